@@ -1,0 +1,33 @@
+//! A single-threaded discrete-event loop whose runs repeat bit for bit.
+//!
+//! A [`Protocol`] is one node's state machine. A [`Simulation`] hosts many of them, carries their
+//! messages over a [`Network`] and shows every change to an [`Observer`].
+
+mod clock;
+mod digest;
+mod hardware;
+mod id;
+mod network;
+mod observer;
+mod protocol;
+pub mod queue;
+mod random;
+mod record;
+mod request;
+mod simulation;
+mod time;
+
+pub use clock::Clock;
+pub use digest::mix;
+pub use id::{NodeId, Point};
+pub use network::{Burst, CutId, Latency, LatencyMatrix, Network, Traffic};
+pub use observer::{Observer, Watched};
+pub use protocol::{Context, Message, Protocol, Timer};
+pub use random::{Purpose, Stream};
+pub use record::{Class, Record, Tap, describe_payload};
+pub use request::{Answer, Command, Item, Operation, Report, Request};
+pub use simulation::{Halt, LogFilter, Simulation, Status};
+pub use time::{Duration, Time};
+
+/// Rises whenever a change to the engine changes the events of an existing experiment.
+pub const ENGINE_REVISION: u32 = 1;

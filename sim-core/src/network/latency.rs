@@ -1,0 +1,107 @@
+//! How long a message takes.
+
+use std::sync::Arc;
+
+use crate::{Duration, NodeId, Purpose, Stream};
+
+const SITES: Purpose = Purpose::named("sites");
+
+/// The distribution of one-way delays.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Latency {
+    /// Always the same.
+    Constant(Duration),
+    /// Uniform, both ends included.
+    Uniform {
+        /// The shortest delay.
+        min: Duration,
+        /// The longest delay.
+        max: Duration,
+    },
+    /// `min` plus an exponential time.
+    Exponential {
+        /// The shortest delay.
+        min: Duration,
+        /// The mean of the whole delay, `min` included.
+        mean: Duration,
+    },
+    /// Log-normal.
+    LogNormal {
+        /// The median delay.
+        median: Duration,
+        /// The standard deviation of the delay's natural logarithm.
+        sigma: f64,
+    },
+    /// Measured delays between sites, over which the nodes are spread by seed.
+    Matrix(Arc<LatencyMatrix>),
+}
+
+impl Default for Latency {
+    fn default() -> Self {
+        Self::Uniform { min: Duration::from_millis(10), max: Duration::from_millis(100) }
+    }
+}
+
+/// One-way delays between sites; the row is the sender's site.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LatencyMatrix {
+    sites: usize,
+    delays: Vec<Duration>,
+}
+
+impl LatencyMatrix {
+    /// A matrix from its rows laid end to end. `None` unless they make a square that is not empty.
+    pub fn new(delays: Vec<Duration>) -> Option<Self> {
+        let sites = delays.len().isqrt();
+        (sites > 0 && sites * sites == delays.len()).then_some(Self { sites, delays })
+    }
+
+    /// The number of sites.
+    pub fn sites(&self) -> usize {
+        self.sites
+    }
+
+    /// The delay from one site to another.
+    pub fn delay(&self, from: usize, to: usize) -> Duration {
+        self.delays[from * self.sites + to]
+    }
+}
+
+/// A [`Latency`] within one run.
+pub(super) struct Delays {
+    latency: Latency,
+    /// A matrix's sites in shuffled order. Nodes take them in turn, so no two share a site before
+    /// all are used, and one more node moves nobody.
+    sites: Vec<usize>,
+}
+
+impl Delays {
+    pub(super) fn new(latency: Latency, seed: u64) -> Self {
+        let mut sites = Vec::new();
+        if let Latency::Matrix(matrix) = &latency {
+            sites.extend(0..matrix.sites());
+            Stream::new(seed, SITES, 0).shuffle(&mut sites);
+        }
+        Self { latency, sites }
+    }
+
+    #[inline(always)]
+    pub(super) fn draw(&self, from: NodeId, to: NodeId, random: &mut Stream) -> Duration {
+        match &self.latency {
+            Latency::Constant(delay) => *delay,
+            Latency::Uniform { min, max } => random.between(*min, *max),
+            Latency::Exponential { min, mean } => {
+                let tail = mean.0.saturating_sub(min.0) as f64;
+                *min + Duration::from_micros_f64(tail * random.exponential())
+            }
+            Latency::LogNormal { median, sigma } => {
+                Duration::from_micros_f64(median.0 as f64 * libm::exp(sigma * random.normal()))
+            }
+            Latency::Matrix(matrix) => {
+                let site = |node: NodeId| self.sites[(node.0 % self.sites.len() as u32) as usize];
+                matrix.delay(site(from), site(to))
+            }
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The channels between nodes.
+//!
+//! A message's fate is settled as it is sent, by the settings of that moment: first partitions,
+//! then loss, then duplication, then each copy's delay. Messages from one node to another arrive
+//! in the order they were sent, across any change of settings, unless `reorder` lets one off.
+
+mod faults;
+mod fifo;
+mod latency;
+
+pub use faults::{Burst, CutId};
+pub use latency::{Latency, LatencyMatrix};
+
+use crate::{NodeId, Purpose, Stream, Time};
+use faults::{Bursts, Coin, Cuts};
+use fifo::{Fifo, Spill};
+use latency::Delays;
+
+const LATENCY: Purpose = Purpose::named("latency");
+
+/// How channels behave. The default is 10 to 100 ms of latency and no fault.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Network {
+    /// One-way delays.
+    pub latency: Latency,
+    /// The probability of losing each message.
+    pub loss: f64,
+    /// Loss in bursts, on top of `loss`.
+    pub burst: Option<Burst>,
+    /// The probability that a message which is not lost arrives twice.
+    pub duplicate: f64,
+    /// The probability that a message ignores FIFO order: it may overtake and be overtaken.
+    pub reorder: f64,
+    /// Kinds of message that `loss` and `burst` spare. Partitions stop them all the same.
+    pub lossless: Vec<u8>,
+}
+
+/// Totals for one kind of message.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Traffic {
+    /// Messages sent, lost ones included; copies made by the network are not.
+    pub messages: u64,
+    /// Their sizes.
+    pub bytes: u64,
+    /// Those that the network lost.
+    pub lost: u64,
+}
+
+/// The network's state for one sender. It lives beside the node, to share its prefetch.
+pub(crate) struct Outlet {
+    fifo: Fifo,
+    random: Stream,
+}
+
+impl Outlet {
+    pub(crate) fn new(seed: u64, node: NodeId) -> Self {
+        Self { fifo: Fifo::default(), random: Stream::new(seed, LATENCY, node.0.into()) }
+    }
+}
+
+pub(crate) struct Channels {
+    seed: u64,
+    delays: Delays,
+    spill: Spill,
+    /// Whether any rule below can strike.
+    faulty: bool,
+    cuts: Cuts,
+    loss: Coin,
+    bursts: Bursts,
+    duplicate: Coin,
+    reorder: Coin,
+    lossless: Vec<u8>,
+}
+
+impl Channels {
+    pub(crate) fn new(seed: u64) -> Self {
+        Self {
+            seed,
+            delays: Delays::new(Latency::default(), seed),
+            spill: Spill::default(),
+            faulty: false,
+            cuts: Cuts::default(),
+            loss: Coin::new(seed, "loss"),
+            bursts: Bursts::new(seed),
+            duplicate: Coin::new(seed, "duplicate"),
+            reorder: Coin::new(seed, "reorder"),
+            lossless: Vec::new(),
+        }
+    }
+
+    pub(crate) fn configure(&mut self, network: &Network) {
+        self.delays = Delays::new(network.latency.clone(), self.seed);
+        self.loss.probability = network.loss;
+        self.bursts.model = network.burst;
+        self.duplicate.probability = network.duplicate;
+        self.reorder.probability = network.reorder;
+        self.lossless.clone_from(&network.lossless);
+        self.review();
+    }
+
+    pub(crate) fn cut(&mut self, nodes: &[NodeId], one_way: bool) -> CutId {
+        self.faulty = true;
+        self.cuts.add(nodes, one_way)
+    }
+
+    pub(crate) fn heal(&mut self, cut: CutId) {
+        self.cuts.remove(cut);
+        self.review();
+    }
+
+    fn review(&mut self) {
+        self.faulty =
+            [&self.loss, &self.duplicate, &self.reorder].iter().any(|c| c.probability > 0.0)
+                || self.bursts.model.is_some()
+                || !self.cuts.is_empty();
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_faulty(&self) -> bool {
+        self.faulty
+    }
+
+    /// How many copies of a message will arrive: 0, 1 or 2.
+    pub(crate) fn copies(&mut self, (from, to): (NodeId, NodeId), kind: u8, now: Time) -> u8 {
+        let lost = self.cuts.strikes(from, to)
+            || (!self.lossless.contains(&kind)
+                && (self.loss.strikes(from) | self.bursts.strikes(from, now)));
+        if lost { 0 } else { 1 + u8::from(self.duplicate.strikes(from)) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn arrival(
+        &mut self,
+        pair: (NodeId, NodeId),
+        now: Time,
+        outlet: &mut Outlet,
+    ) -> Time {
+        let earliest = now + self.delays.draw(pair.0, pair.1, &mut outlet.random);
+        if self.faulty && self.reorder.strikes(pair.0) {
+            return earliest;
+        }
+        outlet.fifo.arrival(pair, now, earliest, &mut self.spill)
+    }
+}

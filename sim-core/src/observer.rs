@@ -1,0 +1,67 @@
+//! Watching a run from outside.
+
+use std::cell::Cell;
+use std::ops::{Deref, DerefMut};
+
+use serde::Serialize;
+
+use crate::{NodeId, Protocol};
+
+/// Sees every event's effect and can change nothing. `()` is the observer that does not look.
+pub trait Observer<P: Protocol> {
+    /// `node` has just handled an event.
+    fn handled(&mut self, _id: NodeId, _node: &P) {}
+
+    /// `message` has entered a channel.
+    fn sent(&mut self, _message: &P::Message) {}
+
+    /// `message` has left its channel, whether or not anyone was there to take it.
+    fn landed(&mut self, _message: &P::Message) {}
+
+    /// Asked after each event; true ends [`Simulation::run_until`](crate::Simulation::run_until)
+    /// right there.
+    fn interrupts(&self) -> bool {
+        false
+    }
+}
+
+impl<P: Protocol> Observer<P> for () {}
+
+/// A part of a node's state that notes every mutable access, so that an observer can skip
+/// unchanged nodes without trusting handlers to announce their changes.
+#[derive(Clone, Debug, Default, Serialize)]
+#[serde(transparent)]
+pub struct Watched<T> {
+    value: T,
+    #[serde(skip)]
+    touched: Cell<bool>,
+}
+
+impl<T> Watched<T> {
+    /// Starts watching `value`.
+    pub fn new(value: T) -> Self {
+        Self { value, touched: Cell::new(false) }
+    }
+
+    /// Whether the value may have changed since the last call. For observers.
+    #[inline]
+    pub fn take_change(&self) -> bool {
+        self.touched.replace(false)
+    }
+}
+
+impl<T> Deref for Watched<T> {
+    type Target = T;
+    #[inline]
+    fn deref(&self) -> &T {
+        &self.value
+    }
+}
+
+impl<T> DerefMut for Watched<T> {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut T {
+        self.touched.set(true);
+        &mut self.value
+    }
+}

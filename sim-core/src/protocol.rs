@@ -1,0 +1,70 @@
+//! The interface between a node and the world. A handler sees its own state, one event and a
+//! [`Context`], and nothing else.
+
+use std::fmt::Debug;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Command, Duration, NodeId, Report, Stream, Time};
+
+/// One node's state machine. Its serialized form enters the run's digest.
+pub trait Protocol: Serialize + Sized + 'static {
+    /// What nodes send each other.
+    type Message: Message;
+    /// The names of a node's timers.
+    type Timer: Timer;
+
+    /// The node is switched on, for the first time or again. No timer is running.
+    fn on_start(&mut self, ctx: &mut impl Context<Self>);
+
+    /// A message has arrived.
+    fn on_message(&mut self, from: NodeId, message: Self::Message, ctx: &mut impl Context<Self>);
+
+    /// A timer has run out.
+    fn on_timer(&mut self, _timer: Self::Timer, _ctx: &mut impl Context<Self>) {}
+
+    /// The node's user wants something.
+    fn on_command(&mut self, _command: Command, _ctx: &mut impl Context<Self>) {}
+}
+
+/// Something that nodes send each other.
+pub trait Message: Clone + Debug + Serialize + DeserializeOwned + 'static {
+    /// Names for the kinds of message, used in statistics and to exempt kinds from loss.
+    fn kinds() -> Vec<&'static str>;
+
+    /// This message's index into [`Self::kinds`].
+    fn kind(&self) -> u8;
+
+    /// Its size on a real network, without transport headers.
+    fn bytes(&self) -> u32;
+}
+
+/// The name of a timer. A node has at most one running timer of each name.
+pub trait Timer: Copy + Ord + Debug + Serialize + DeserializeOwned + 'static {}
+
+impl<T: Copy + Ord + Debug + Serialize + DeserializeOwned + 'static> Timer for T {}
+
+/// All that a handler can do.
+pub trait Context<P: Protocol> {
+    /// This node's address.
+    fn id(&self) -> NodeId;
+
+    /// This node's clock. Readings of different nodes cannot be compared.
+    fn now(&self) -> Time;
+
+    /// This node's random stream.
+    fn random(&mut self) -> &mut Stream;
+
+    /// Sends `message`. The sender never learns whether it arrived.
+    fn send(&mut self, to: NodeId, message: P::Message);
+
+    /// Starts `timer`, replacing a running one of that name. `delay` is on this node's clock.
+    fn set_timer(&mut self, timer: P::Timer, delay: Duration);
+
+    /// Stops `timer` if it is running.
+    fn cancel_timer(&mut self, timer: P::Timer);
+
+    /// Tells this node's user something.
+    fn report(&mut self, report: Report);
+}

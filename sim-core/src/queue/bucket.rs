@@ -1,0 +1,68 @@
+//! One level of the timing wheel: buckets that are chains of pooled chunks.
+
+/// Entries in a chunk. Small enough that sparse buckets waste little.
+const CHUNK: usize = 64;
+
+pub(super) struct Entry<E> {
+    /// Microseconds since the start of the wheel's era.
+    pub(super) offset: u32,
+    pub(super) event: E,
+}
+
+pub(super) type Chunk<E> = Vec<Entry<E>>;
+
+pub(super) struct Level<E, const BUCKETS: usize> {
+    /// The chunk being filled, for each bucket; apart from the rest so that pushes touch little.
+    tails: Box<[Chunk<E>; BUCKETS]>,
+    full: Vec<Vec<Chunk<E>>>,
+    /// A bit for each bucket that holds something.
+    occupied: Vec<u64>,
+}
+
+impl<E, const BUCKETS: usize> Level<E, BUCKETS> {
+    pub(super) fn new() -> Self {
+        let tails: Vec<Chunk<E>> = (0..BUCKETS).map(|_| Vec::new()).collect();
+        Self {
+            tails: tails.try_into().ok().expect("one tail a bucket"),
+            full: (0..BUCKETS).map(|_| Vec::new()).collect(),
+            occupied: vec![0; BUCKETS.div_ceil(64)],
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, bucket: usize, entry: Entry<E>, pool: &mut Vec<Chunk<E>>) {
+        if self.tails[bucket].len() == self.tails[bucket].capacity() {
+            self.add_chunk(bucket, pool);
+        }
+        self.tails[bucket].push(entry);
+    }
+
+    #[inline(never)]
+    fn add_chunk(&mut self, bucket: usize, pool: &mut Vec<Chunk<E>>) {
+        let fresh = pool.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK));
+        let filled = std::mem::replace(&mut self.tails[bucket], fresh);
+        if !filled.is_empty() {
+            self.full[bucket].push(filled);
+        }
+        self.occupied[bucket / 64] |= 1 << (bucket % 64);
+    }
+
+    /// The first bucket that holds something. Those before `hint` are known to be empty.
+    pub(super) fn first_occupied(&self, hint: usize) -> Option<usize> {
+        let word = (hint / 64..self.occupied.len()).find(|&word| self.occupied[word] != 0)?;
+        Some(word * 64 + self.occupied[word].trailing_zeros() as usize)
+    }
+
+    /// Moves a bucket's chunks to `into`, oldest first.
+    pub(super) fn take(&mut self, bucket: usize, into: &mut Vec<Chunk<E>>) {
+        into.append(&mut self.full[bucket]);
+        into.push(std::mem::take(&mut self.tails[bucket]));
+        self.occupied[bucket / 64] &= !(1 << (bucket % 64));
+        // A burst must not leave a long list behind in every bucket it ever hit.
+        self.full[bucket].shrink_to(1024);
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = &Entry<E>> {
+        self.full.iter().flatten().chain(self.tails.iter()).flatten()
+    }
+}

@@ -1,0 +1,8 @@
+//! Event queues. Both give events out by time and, at equal times, in the order they were pushed.
+
+mod bucket;
+mod reference;
+mod wheel;
+
+pub use reference::{ReferenceQueue, Ticket};
+pub use wheel::TimingWheel;

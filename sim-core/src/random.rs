@@ -1,0 +1,161 @@
+//! Random streams and samplers.
+//!
+//! There is one stream for each (seed, purpose, index), so that one more node or one more kind of
+//! draw shifts nobody else's numbers. The samplers are our own because library ones may change
+//! their values between versions.
+
+use std::collections::BTreeMap;
+
+use rand_pcg::Pcg64Mcg;
+use rand_pcg::rand_core::Rng;
+
+use crate::{Duration, mix};
+
+/// What a stream is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Purpose(u64);
+
+impl Purpose {
+    /// The purpose called `name`. Renaming one changes its numbers.
+    pub const fn named(name: &str) -> Self {
+        let (bytes, mut hash, mut i) = (name.as_bytes(), 0, 0);
+        while i < bytes.len() {
+            hash = mix(hash ^ bytes[i] as u64);
+            i += 1;
+        }
+        Self(hash)
+    }
+}
+
+/// A stream of random numbers that is the same on every platform.
+#[derive(Clone, Debug)]
+pub struct Stream(Pcg64Mcg);
+
+impl Stream {
+    /// The stream of `purpose` under `seed`. `index` is usually a node's id.
+    pub fn new(seed: u64, purpose: Purpose, index: u64) -> Self {
+        let run = mix(mix(seed) ^ purpose.0);
+        let high = mix(run ^ mix(index));
+        let low = mix(high.wrapping_add(run));
+        Self(Pcg64Mcg::new(u128::from(high) << 64 | u128::from(low)))
+    }
+
+    /// 64 random bits.
+    #[inline]
+    pub fn bits(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    /// Uniform in `0..bound`, without bias (Lemire's method). Zero if `bound` is zero.
+    #[inline]
+    pub fn below(&mut self, bound: u64) -> u64 {
+        loop {
+            let wide = u128::from(self.bits()) * u128::from(bound);
+            let low = wide as u64;
+            if low >= bound || low >= bound.wrapping_neg() % bound {
+                return (wide >> 64) as u64;
+            }
+        }
+    }
+
+    /// Uniform from `min` to `max`, both included.
+    #[inline]
+    pub fn between(&mut self, min: Duration, max: Duration) -> Duration {
+        min + Duration(self.below(max.0.saturating_sub(min.0).saturating_add(1)))
+    }
+
+    /// Uniform in [0, 1).
+    #[inline]
+    pub fn unit(&mut self) -> f64 {
+        (self.bits() >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    /// True with the given probability.
+    #[inline]
+    pub fn chance(&mut self, probability: f64) -> bool {
+        self.unit() < probability
+    }
+
+    /// Exponential with mean 1.
+    pub fn exponential(&mut self) -> f64 {
+        -libm::log1p(-self.unit())
+    }
+
+    /// Normal with mean 0 and standard deviation 1 (Box and Muller).
+    pub fn normal(&mut self) -> f64 {
+        libm::sqrt(2.0 * self.exponential()) * libm::cos(std::f64::consts::TAU * self.unit())
+    }
+
+    /// A uniformly chosen element, if there is one.
+    pub fn pick<'a, T>(&mut self, from: &'a [T]) -> Option<&'a T> {
+        from.get(self.below(from.len() as u64) as usize)
+    }
+
+    /// Puts `items` in a uniformly random order.
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for i in (1..items.len()).rev() {
+            items.swap(i, self.below(i as u64 + 1) as usize);
+        }
+    }
+
+    /// `count` different elements, or all if there are fewer, in random order.
+    pub fn sample<T: Copy>(&mut self, from: &[T], count: usize) -> Vec<T> {
+        // A shuffle that notes only the places it has touched.
+        let mut moved = BTreeMap::new();
+        (0..count.min(from.len()))
+            .map(|i| {
+                let j = i + self.below((from.len() - i) as u64) as usize;
+                let displaced = moved.remove(&i).unwrap_or(i);
+                from[if i == j { displaced } else { moved.insert(j, displaced).unwrap_or(j) }]
+            })
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stream() -> Stream {
+        Stream::new(1, Purpose::named("test"), 0)
+    }
+
+    fn mean_and_variance(mut draw: impl FnMut() -> f64) -> (f64, f64) {
+        let values: Vec<f64> = (0..200_000).map(|_| draw()).collect();
+        let mean = values.iter().sum::<f64>() / 2e5;
+        (mean, values.iter().map(|v| (v - mean) * (v - mean)).sum::<f64>() / 2e5)
+    }
+
+    #[test]
+    fn samplers_have_their_moments() {
+        let mut s = stream();
+        for ((mean, variance), expected) in [
+            (mean_and_variance(|| s.unit()), (0.5, 1.0 / 12.0)),
+            (mean_and_variance(|| s.exponential()), (1.0, 1.0)),
+            (mean_and_variance(|| s.normal()), (0.0, 1.0)),
+            (mean_and_variance(|| s.between(Duration(2), Duration(4)).0 as f64), (3.0, 2.0 / 3.0)),
+        ] {
+            assert!((mean - expected.0).abs() < 0.01, "{mean} for {expected:?}");
+            assert!((variance / expected.1 - 1.0).abs() < 0.03, "{variance} for {expected:?}");
+        }
+    }
+
+    #[test]
+    fn seed_purpose_and_index_each_select_another_stream() {
+        let first = |seed, name, index| Stream::new(seed, Purpose::named(name), index).bits();
+        let mut draws = [first(1, "a", 2), first(2, "a", 1), first(1, "b", 2), first(1, "a", 3)];
+        draws.sort_unstable();
+        assert!(draws.windows(2).all(|pair| pair[0] != pair[1]));
+    }
+
+    #[test]
+    fn every_ordered_sample_is_equally_likely() {
+        let mut s = stream();
+        let mut counts = BTreeMap::new();
+        for _ in 0..48_000 {
+            *counts.entry(s.sample(&[0, 1, 2, 3], 3)).or_insert(0) += 1;
+        }
+        assert_eq!(counts.len(), 24);
+        assert!(counts.values().all(|count| (1_800..2_200).contains(count)), "{counts:?}");
+    }
+}

@@ -1,0 +1,79 @@
+//! Events as a trace sees them.
+
+use std::fmt::Debug;
+use std::ops::ControlFlow;
+
+use serde::de::DeserializeOwned;
+
+use crate::{Command, NodeId, Protocol, Time};
+
+/// What happened. The numbers are part of the trace format and the digest.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Class {
+    /// A message was handled.
+    Message = 0,
+    /// A timer ran out.
+    Timer = 1,
+    /// A node got a command from its user.
+    Command = 2,
+    /// A node was switched on.
+    Start = 3,
+    /// A node was switched off.
+    Stop = 4,
+    /// A node was frozen.
+    Pause = 5,
+    /// A frozen node went on.
+    Resume = 6,
+    /// The network lost a message as it was sent.
+    Lost = 7,
+    /// A message arrived at a node that was off, or had restarted since it was sent.
+    Missed = 8,
+}
+
+impl Class {
+    /// The class with this number.
+    pub fn from_code(code: u8) -> Option<Self> {
+        use Class::*;
+        [Message, Timer, Command, Start, Stop, Pause, Resume, Lost, Missed]
+            .into_iter()
+            .find(|&class| class as u8 == code)
+    }
+}
+
+/// One event.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Record<'a> {
+    /// When it happened, in true time.
+    pub time: Time,
+    /// What happened.
+    pub class: Class,
+    /// A message's sender; otherwise the same as `to`.
+    pub from: NodeId,
+    /// The node concerned.
+    pub to: NodeId,
+    /// A message's kind; otherwise 0.
+    pub kind: u8,
+    /// The message, timer or command in postcard encoding; otherwise empty.
+    pub payload: &'a [u8],
+}
+
+/// Receives every event of a run, in order.
+pub trait Tap {
+    /// Takes one event. `Break` halts the run, and no more events come.
+    fn record(&mut self, record: Record<'_>) -> ControlFlow<()>;
+}
+
+/// A record's payload as text, or as hex digits if `P` cannot read it.
+pub fn describe_payload<P: Protocol>(record: Record<'_>) -> String {
+    fn decode<T: DeserializeOwned + Debug>(payload: &[u8]) -> Option<String> {
+        postcard::from_bytes::<T>(payload).ok().map(|value| format!("{value:?}"))
+    }
+    match record.class {
+        Class::Message | Class::Lost | Class::Missed => decode::<P::Message>(record.payload),
+        Class::Timer => decode::<P::Timer>(record.payload),
+        Class::Command => decode::<Command>(record.payload),
+        Class::Start | Class::Stop | Class::Pause | Class::Resume => None,
+    }
+    .unwrap_or_else(|| record.payload.iter().map(|byte| format!("{byte:02x}")).collect())
+}

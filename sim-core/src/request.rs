@@ -1,0 +1,89 @@
+//! What the user of a node asks of it, and what the node tells its user.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{NodeId, Point};
+
+/// A datum in the hash table. Items order by point, so an interval's items are a range.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Item {
+    /// Where the key hashes to.
+    pub point: Point,
+    /// The item's name.
+    pub key: u64,
+}
+
+/// An operation on the hash table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Operation {
+    /// Store the item.
+    Insert(Item),
+    /// Find the item.
+    Search(Item),
+    /// Remove the item.
+    Delete(Item),
+    /// Find the node that owns the point.
+    Locate(Point),
+}
+
+impl Operation {
+    /// The point that the operation is routed to.
+    pub fn point(self) -> Point {
+        match self {
+            Self::Insert(item) | Self::Search(item) | Self::Delete(item) => item.point,
+            Self::Locate(point) => point,
+        }
+    }
+}
+
+/// An operation with the number that its answer must carry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Request {
+    /// Unique within a run.
+    pub id: u64,
+    /// What to do.
+    pub operation: Operation,
+}
+
+/// The result of a [`Request`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Answer {
+    /// The request's id.
+    pub id: u64,
+    /// The node that carried it out.
+    pub owner: NodeId,
+    /// Whether the item was stored, found or removed. Always true for [`Operation::Locate`].
+    pub found: bool,
+    /// Forwardings from the node that asked to `owner`; the way back is not counted.
+    pub hops: u32,
+    /// Transmissions that those hops took, up to the one that arrived.
+    pub attempts: u32,
+    /// Redirection pointers followed.
+    pub redirections: u32,
+}
+
+/// An order from a node's user.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Command {
+    /// Enter the overlay through this node.
+    Join(NodeId),
+    /// Hand everything over, then send [`Report::Left`].
+    Leave,
+    /// The node's capacity is now this.
+    SetCapacity(f64),
+    /// Carry out the request, then send [`Report::Answer`].
+    Request(Request),
+}
+
+/// A node's word to its user.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Report {
+    /// The answer to a request has reached the node that asked.
+    Answer(Answer),
+    /// The contact given in [`Command::Join`] never let the node in; it needs another.
+    JoinFailed,
+    /// The node has finished leaving and may be switched off.
+    Left,
+}

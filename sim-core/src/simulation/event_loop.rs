@@ -1,0 +1,107 @@
+//! Taking events from the queue and handing them to nodes.
+
+use tracing::span::EnteredSpan;
+
+use super::engine::{Body, Event, Turn};
+use super::{Halt, Simulation, Slot, Status};
+use crate::hardware::prefetch;
+use crate::{Class, Message, NodeId, Observer, Protocol, Time};
+
+/// How many events ahead a node's state is fetched: about one trip to memory.
+const LOOKAHEAD: usize = 16;
+
+impl<'t, P: Protocol> Simulation<'t, P> {
+    /// Handles events up to and including time `limit`, and returns true once the time is `limit`.
+    /// Returns false, right after the event that caused it, if the observer interrupts or a
+    /// [report](Self::take_report) waits.
+    pub fn run_until(
+        &mut self,
+        limit: Time,
+        observer: &mut impl Observer<P>,
+    ) -> Result<bool, Halt> {
+        while !(self.engine.attention || observer.interrupts()) {
+            let Some((time, event)) = self.engine.queue.pop(limit) else {
+                self.engine.now = self.engine.now.max(limit);
+                return Ok(true);
+            };
+            if let Some(next) = self.engine.queue.upcoming(LOOKAHEAD)
+                && let Some(slot) = self.slots.get(next.to.index())
+            {
+                prefetch(slot);
+            }
+            self.engine.now = time;
+            self.dispatch(event, observer);
+        }
+        self.engine.halt.map_or(Ok(false), Err)
+    }
+
+    #[inline(always)]
+    pub(super) fn dispatch(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
+        let to = event.to;
+        let Some(slot) = self.slots.get(to.index()).filter(|slot| slot.port.status == Status::Up)
+        else {
+            return self.divert(event, observer);
+        };
+        match event.body {
+            Body::Message { from, epoch, message } => {
+                observer.landed(&message);
+                if epoch < slot.port.born {
+                    return self.engine.note(Class::Missed, (from, to), message.kind(), &message);
+                }
+                self.engine.note(Class::Message, (from, to), message.kind(), &message);
+                let _span = self.log(to, || tracing::trace!(%from, content = ?message, "received"));
+                self.handle(to, observer, |node, turn| node.on_message(from, message, turn));
+            }
+            Body::Timer { incarnation, token, timer } => {
+                let timers = self.engine.incarnations.get_mut(incarnation);
+                if timers.is_some_and(|timers| timers.fire(&timer, token)) {
+                    self.engine.note(Class::Timer, (to, to), 0, &timer);
+                    let _span = self.log(to, || tracing::trace!(?timer, "timer"));
+                    self.handle(to, observer, |node, turn| node.on_timer(timer, turn));
+                }
+            }
+        }
+    }
+
+    /// An event for a node that is paused, off or never existed.
+    #[cold]
+    pub(super) fn divert(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
+        if let Some(held) = self.paused.get_mut(&event.to) {
+            held.push(Held::Event(event));
+        } else if let Body::Message { from, message, .. } = event.body {
+            observer.landed(&message);
+            self.engine.note(Class::Missed, (from, event.to), message.kind(), &message);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn handle<O: Observer<P>>(
+        &mut self,
+        id: NodeId,
+        observer: &mut O,
+        handler: impl FnOnce(&mut P, &mut Turn<'_, 't, P, O>),
+    ) {
+        let Slot { port, node } = &mut self.slots[id.index()];
+        handler(node, &mut Turn { id, port, engine: &mut self.engine, observer });
+        self.events += 1;
+        observer.handled(id, node);
+    }
+
+    /// If `node` is logged, opens the span that its lines belong to and writes the first.
+    #[inline(always)]
+    pub(super) fn log(&self, node: NodeId, first_line: impl FnOnce()) -> Option<EnteredSpan> {
+        #[cold]
+        fn open(time: Time, node: NodeId, first_line: impl FnOnce()) -> EnteredSpan {
+            let span = tracing::error_span!("event", %time, %node).entered();
+            first_line();
+            span
+        }
+        self.log_filter.covers(node).then(|| open(self.engine.now, node, first_line))
+    }
+}
+
+/// What waits for a paused node.
+pub(super) enum Held<P: Protocol> {
+    Event(Event<P>),
+    Command(crate::Command),
+}

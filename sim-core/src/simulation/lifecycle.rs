@@ -1,0 +1,120 @@
+//! What can be done to a node from outside. Each call takes effect at once, at the present time.
+
+use slotmap::Key;
+
+use super::engine::{Incarnation, Port, Turn};
+use super::event_loop::Held;
+use super::timers::Timers;
+use super::{Simulation, Slot, Status};
+use crate::network::Outlet;
+use crate::{Class, Clock, Command, NodeId, Observer, Protocol, Purpose, Stream};
+
+const PROTOCOL: Purpose = Purpose::named("protocol");
+
+impl<P: Protocol> Simulation<'_, P> {
+    /// The id that the next node will get.
+    pub fn next_id(&self) -> NodeId {
+        NodeId(self.slots.len() as u32)
+    }
+
+    /// Makes room for `count` more nodes.
+    pub fn reserve(&mut self, count: usize) {
+        self.slots.reserve(count);
+    }
+
+    /// Adds a node, switched off.
+    pub fn add(&mut self, node: P, clock: Clock) -> NodeId {
+        let id = self.next_id();
+        let port = Port {
+            outlet: Outlet::new(self.seed, id),
+            random: Stream::new(self.seed, PROTOCOL, id.0.into()),
+            incarnation: Incarnation::null(),
+            born: 0,
+            status: Status::Down,
+        };
+        self.slots.push(Slot { port, node });
+        self.engine.clocks.push(clock);
+        id
+    }
+
+    /// Switches a node on, if it is off. After a restart, messages sent earlier miss it.
+    pub fn start(&mut self, id: NodeId, observer: &mut impl Observer<P>) {
+        let port = &mut self.slots[id.index()].port;
+        if port.status != Status::Down {
+            return;
+        }
+        if !port.incarnation.is_null() {
+            self.engine.epoch += 1;
+            port.born = self.engine.epoch;
+        }
+        port.incarnation = self.engine.incarnations.insert(Timers::new());
+        port.status = Status::Up;
+        self.engine.note(Class::Start, (id, id), 0, &());
+        let _span = self.log(id, || tracing::info!("started"));
+        self.handle(id, observer, |node, turn| node.on_start(turn));
+    }
+
+    /// Switches a node off. Its timers end; its messages in flight still arrive. Its state stays
+    /// until [`Self::node_mut`] replaces it.
+    pub fn stop(&mut self, id: NodeId, observer: &mut impl Observer<P>) {
+        let port = &mut self.slots[id.index()].port;
+        let Some(timers) = self.engine.incarnations.remove(port.incarnation) else { return };
+        port.status = Status::Down;
+        for ticket in timers.tickets() {
+            self.engine.queue.cancel(ticket);
+        }
+        self.engine.note(Class::Stop, (id, id), 0, &());
+        let _span = self.log(id, || tracing::info!("stopped"));
+        for held in self.paused.remove(&id).unwrap_or_default() {
+            if let Held::Event(event) = held {
+                self.divert(event, observer);
+            }
+        }
+    }
+
+    /// Freezes a running node. Its messages, timers and commands wait; its clock goes on.
+    pub fn pause(&mut self, id: NodeId) {
+        if self.status(id) == Status::Up {
+            self.slots[id.index()].port.status = Status::Paused;
+            self.paused.insert(id, Vec::new());
+            self.engine.note(Class::Pause, (id, id), 0, &());
+            let _span = self.log(id, || tracing::info!("paused"));
+        }
+    }
+
+    /// Lets a paused node go on. It handles what has waited, in order.
+    pub fn resume(&mut self, id: NodeId, observer: &mut impl Observer<P>) {
+        let Some(waiting) = self.paused.remove(&id) else { return };
+        self.slots[id.index()].port.status = Status::Up;
+        self.engine.note(Class::Resume, (id, id), 0, &());
+        drop(self.log(id, || tracing::info!("resumed")));
+        for held in waiting {
+            match held {
+                Held::Event(event) => self.dispatch(event, observer),
+                Held::Command(command) => self.command(id, command, observer),
+            }
+        }
+    }
+
+    /// Gives a node an order from its user. A node that is off does not hear it.
+    pub fn command(&mut self, id: NodeId, command: Command, observer: &mut impl Observer<P>) {
+        if let Some(held) = self.paused.get_mut(&id) {
+            held.push(Held::Command(command));
+        } else if self.status(id) == Status::Up {
+            self.engine.note(Class::Command, (id, id), 0, &command);
+            let _span = self.log(id, || tracing::debug!(?command, "command"));
+            self.handle(id, observer, |node, turn| node.on_command(command, turn));
+        }
+    }
+
+    /// Plants a message in a channel, as if `from` had sent it. It is neither lost nor counted.
+    pub fn inject(
+        &mut self,
+        (from, to): (NodeId, NodeId),
+        message: P::Message,
+        observer: &mut impl Observer<P>,
+    ) {
+        let port = &mut self.slots[from.index()].port;
+        Turn { id: from, port, engine: &mut self.engine, observer }.transmit(to, message);
+    }
+}

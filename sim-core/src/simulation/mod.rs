@@ -1,0 +1,196 @@
+//! A set of nodes, their channels and their queue.
+//!
+//! Events are handled by time and, at equal times, in the order they were caused.
+
+mod engine;
+mod event_loop;
+mod lifecycle;
+mod timers;
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use crate::{CutId, Network, NodeId, Protocol, Report, Tap, Time, Traffic};
+use engine::{Body, Engine, Port};
+use event_loop::Held;
+
+/// Whether a node runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    /// It handles events.
+    Up,
+    /// Its events wait.
+    Paused,
+    /// Its events miss it.
+    Down,
+}
+
+/// Why a run cannot go on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Halt {
+    /// The [`Tap`] asked for it.
+    Tap,
+    /// Events keep causing events without any time passing.
+    Stuck {
+        /// The instant that never ends.
+        time: Time,
+        /// The last node to act.
+        node: NodeId,
+    },
+}
+
+impl fmt::Display for Halt {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tap => f.write_str("the trace stopped the run"),
+            Self::Stuck { time, node } => write!(
+                f,
+                "time stands still at {time}: events keep causing events without any delay, \
+                 last at node {node}"
+            ),
+        }
+    }
+}
+
+impl std::error::Error for Halt {}
+
+/// The nodes whose events get a `tracing` span named `event`, with virtual time and node.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum LogFilter {
+    /// No node.
+    #[default]
+    Nobody,
+    /// Every node.
+    Everybody,
+    /// These nodes.
+    Only(Vec<NodeId>),
+}
+
+impl LogFilter {
+    #[inline(always)]
+    fn covers(&self, node: NodeId) -> bool {
+        match self {
+            Self::Nobody => false,
+            Self::Everybody => true,
+            Self::Only(nodes) => nodes.contains(&node),
+        }
+    }
+}
+
+/// Aligned so that a node and its port take as few cache lines as they can.
+#[repr(C, align(64))]
+struct Slot<P> {
+    port: Port,
+    node: P,
+}
+
+/// One run of protocol `P`. `'t` is the lifetime of its [`Tap`].
+pub struct Simulation<'t, P: Protocol> {
+    seed: u64,
+    slots: Vec<Slot<P>>,
+    engine: Engine<'t, P>,
+    paused: BTreeMap<NodeId, Vec<Held<P>>>,
+    log_filter: LogFilter,
+    events: u64,
+}
+
+impl<'t, P: Protocol> Simulation<'t, P> {
+    /// A run without nodes, at time zero.
+    pub fn new(seed: u64, network: &Network) -> Self {
+        let mut engine = Engine::new(seed);
+        engine.channels.configure(network);
+        let (paused, log_filter) = Default::default();
+        Self { seed, slots: Vec::new(), engine, paused, log_filter, events: 0 }
+    }
+
+    /// Sends every event from now on to `tap`.
+    pub fn set_tap(&mut self, tap: &'t mut dyn Tap) {
+        self.engine.tap = Some(tap);
+    }
+
+    /// Chooses the nodes to log.
+    pub fn set_log_filter(&mut self, filter: LogFilter) {
+        self.log_filter = filter;
+    }
+
+    /// Changes the channels for messages sent from now on.
+    pub fn set_network(&mut self, network: &Network) {
+        self.engine.channels.configure(network);
+    }
+
+    /// Loses all that `nodes` send to the others from now on and, unless `one_way`, the reverse.
+    pub fn partition(&mut self, nodes: &[NodeId], one_way: bool) -> CutId {
+        self.engine.channels.cut(nodes, one_way)
+    }
+
+    /// Ends a partition.
+    pub fn heal(&mut self, cut: CutId) {
+        self.engine.channels.heal(cut);
+    }
+
+    /// The true time.
+    pub fn now(&self) -> Time {
+        self.engine.now
+    }
+
+    /// How often a handler has been called.
+    pub fn events(&self) -> u64 {
+        self.events
+    }
+
+    /// Totals for each of [`Message::kinds`](crate::Message::kinds).
+    pub fn traffic(&self) -> &[Traffic] {
+        &self.engine.traffic
+    }
+
+    /// A node's state.
+    pub fn node(&self, id: NodeId) -> &P {
+        &self.slots[id.index()].node
+    }
+
+    /// A node's state, to build or corrupt it. No observer is told.
+    pub fn node_mut(&mut self, id: NodeId) -> &mut P {
+        &mut self.slots[id.index()].node
+    }
+
+    /// Whether a node runs. One that never existed is down.
+    pub fn status(&self, id: NodeId) -> Status {
+        self.slots.get(id.index()).map_or(Status::Down, |slot| slot.port.status)
+    }
+
+    /// The nodes that are up or paused, by id.
+    pub fn running(&self) -> impl Iterator<Item = (NodeId, &P)> {
+        let slots = (0..).map(NodeId).zip(&self.slots);
+        slots
+            .filter(|(_, slot)| slot.port.status != Status::Down)
+            .map(|(id, slot)| (id, &slot.node))
+    }
+
+    /// (sender, receiver, message) for all that is in a channel or waits for a paused node.
+    pub fn in_flight(&self) -> impl Iterator<Item = (NodeId, NodeId, &P::Message)> {
+        let held = self.paused.values().flatten().filter_map(|held| match held {
+            Held::Event(event) => Some(event),
+            Held::Command(_) => None,
+        });
+        self.engine.queue.events().chain(held).filter_map(|event| match &event.body {
+            Body::Message { from, message, .. } => Some((*from, event.to, message)),
+            Body::Timer { .. } => None,
+        })
+    }
+
+    /// The oldest report not yet taken. The run does not go on while one waits.
+    pub fn take_report(&mut self) -> Option<(NodeId, Report)> {
+        let report = self.engine.reports.pop_front();
+        self.engine.attention = !self.engine.reports.is_empty() || self.engine.halt.is_some();
+        report
+    }
+
+    /// A fingerprint of every event's time, endpoints and kind so far, and of the running nodes'
+    /// present state.
+    pub fn digest(&self) -> u64 {
+        let mut digest = self.engine.digest;
+        self.running().for_each(|entry| digest.value(&entry));
+        digest.finish()
+    }
+}
