@@ -1,0 +1,148 @@
+//! How `Robust` knows who is alive, and how large.
+//!
+//! A link is stored or changed only on a node's own word, which every packet carries. What others
+//! say of a node is merely a reason to ask it. So a departed node or an old capacity cannot come
+//! back from stale copies, and there are no version numbers that a corruption could spoil.
+
+use std::collections::BTreeMap;
+
+use peerloop_core::{Context, NodeId};
+use serde::Serialize;
+
+use super::ConeNode;
+use super::lists::{Fit, Side};
+use super::message::{Body, LEAVING};
+use crate::Host;
+use crate::reliable::Gone;
+
+/// Lost contacts remembered; the one lost longest ago makes room.
+const MOST_LOST: usize = 32;
+/// The longest wait between two tries of a lost contact, in periods.
+const LONGEST_WAIT: u32 = 32;
+/// Periods in which a neighbour, who writes once a period, must be heard.
+const ROLL_CALL_EVERY: u8 = 2;
+
+/// A node that stopped answering. It is tried for ever, since it may be the only way back to the
+/// other side of a partition.
+#[derive(Debug, Serialize)]
+struct Lost {
+    host: Host,
+    wait: u32,
+    periods_left: u32,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub(super) struct Contacts {
+    /// Neighbours and supervisors not heard since the last roll call.
+    quiet: Vec<Host>,
+    /// Nodes that were asked for their own word.
+    asked: BTreeMap<NodeId, Host>,
+    lost: Vec<Lost>,
+    since_roll_call: u8,
+}
+
+impl Contacts {
+    /// The nodes whose ids would be lost if these records were.
+    pub(super) fn all(&self) -> impl Iterator<Item = Host> {
+        self.asked.values().copied().chain(self.lost.iter().map(|lost| lost.host))
+    }
+
+    /// Ends all waiting for `id`; true if it was among [`Self::all`].
+    #[inline]
+    fn release(&mut self, id: NodeId) -> bool {
+        self.quiet.retain(|host| host.id != id);
+        let lost = self.lost.iter().position(|lost| lost.host.id == id);
+        lost.map(|place| self.lost.remove(place)).is_some() | self.asked.remove(&id).is_some()
+    }
+}
+
+impl ConeNode {
+    /// Asks `host` for its own word, and keeps its id until that comes.
+    pub(super) fn verify(&mut self, host: Host, ctx: &mut impl Context<Self>) {
+        if self.contacts.lost.iter().any(|lost| lost.host.id == host.id) {
+            self.channel.ping(host.id, ctx);
+        } else {
+            self.contacts.asked.insert(host.id, host);
+            self.channel.probe(host.id, ctx);
+        }
+    }
+
+    /// Takes a node's own word on itself.
+    #[inline]
+    pub(super) fn hear(&mut self, sender: Host, ctx: &mut impl Context<Self>) {
+        if self.departure.is_some() {
+            return self.hear_while_leaving(sender, ctx);
+        }
+        let mut held = self.contacts.release(sender.id);
+        if sender.capacity == LEAVING {
+            // It has our id, and will name a node to take its place.
+            self.unlink(sender);
+            return;
+        }
+        let mut fit = self.lists.fit(&sender);
+        if matches!(fit, Fit::Stored(capacity) if capacity != sender.capacity) {
+            self.lists_mut().remove(sender.id);
+            (fit, held) = (self.lists.fit(&sender), true);
+        }
+        match fit {
+            Fit::Belongs => self.store_link(sender, ctx),
+            Fit::Hidden if held => self.delegate(sender, ctx),
+            _ => {}
+        }
+    }
+
+    /// Each period: doubts the silent, and tries the lost.
+    pub(super) fn watch_contacts(&mut self, ctx: &mut impl Context<Self>) {
+        for lost in &mut self.contacts.lost {
+            lost.periods_left -= 1;
+            if lost.periods_left == 0 {
+                lost.wait = (2 * lost.wait).min(LONGEST_WAIT);
+                lost.periods_left = lost.wait;
+                self.channel.ping(lost.host.id, ctx);
+            }
+        }
+        self.contacts.since_roll_call = (self.contacts.since_roll_call + 1) % ROLL_CALL_EVERY;
+        if self.contacts.since_roll_call == 0 {
+            let mut quiet = std::mem::take(&mut self.contacts.quiet);
+            quiet.drain(..).for_each(|host| self.verify(host, ctx));
+            quiet.extend(Side::BOTH.into_iter().flat_map(|side| self.lists.star(side)));
+            let supervisors = self.intervals.iter().map(|part| part.supervisor);
+            quiet.extend(supervisors.filter(|host| host.id != self.lists.me.id));
+            self.contacts.quiet = quiet;
+        }
+    }
+
+    /// Drops a node that seems gone, and finds another way for what it never acknowledged.
+    pub(super) fn give_up(&mut self, gone: Gone<Body>, ctx: &mut impl Context<Self>) {
+        tracing::info!(peer = %gone.peer, "gives up on a peer");
+        let host = self.hashes.host(gone.peer, self.me().capacity);
+        if self.departure.is_some() {
+            self.give_up_while_leaving(host, ctx);
+        } else if self.contacts.release(host.id) | self.unlink(host) {
+            if self.contacts.lost.len() == MOST_LOST {
+                self.contacts.lost.remove(0);
+            }
+            self.contacts.lost.push(Lost { host, wait: 1, periods_left: 1 });
+        }
+        for (mut body, attempts) in gone.undelivered {
+            if let Some(errand) = body.errand() {
+                errand.attempts += u32::from(attempts);
+            }
+            self.take_over(body, ctx);
+        }
+    }
+
+    /// Removes `host` from the lists and the intervals; true if it was in either.
+    fn unlink(&mut self, host: Host) -> bool {
+        let linked = matches!(self.lists.fit(&host), Fit::Stored(_));
+        if linked {
+            self.lists_mut().remove(host.id);
+        }
+        // Their items get a new interval in the next period.
+        let supervises = self.intervals.iter().any(|part| part.supervisor.id == host.id);
+        if supervises {
+            self.intervals.retain(|part| part.supervisor.id != host.id);
+        }
+        linked || supervises
+    }
+}

@@ -1,0 +1,127 @@
+//! CONE-DHT: a self-stabilizing overlay for hosts of unequal capacity.
+//!
+//! | Module | In the paper |
+//! |---|---|
+//! | `lists`, `topology` | P+, P-, S+, S-; BuildTriangle, ListUpdate |
+//! | `routing` | greedy routing; Search, Insert, Delete |
+//! | `cones`, `intervals`, `data` | capacity functions; DS; CheckInterval and its kin |
+//! | `leave` | Leave |
+//! | `contacts` | nothing: how `Robust` learns who is alive, and how large |
+
+mod cones;
+mod contacts;
+mod data;
+mod intervals;
+mod leave;
+mod lists;
+mod message;
+mod node;
+mod observer;
+mod routing;
+mod start;
+mod topology;
+
+use peerloop_core::Duration;
+use serde::{Deserialize, Serialize};
+
+use crate::reliable::Packet;
+use crate::{Abilities, About, Garbage, Hashes, Host, Invalid, Setup};
+pub use message::Body;
+pub use node::{ConeNode, ConeTimer};
+pub use observer::ConeGraph;
+
+/// Which rules a node follows.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Variant {
+    /// As published, with its slips corrected. It assumes no loss, departure or capacity change.
+    Paper,
+    /// Keeps ids and items until their handover is acknowledged, and believes only what a node
+    /// says of itself.
+    #[default]
+    Robust,
+}
+
+/// The height of a cone of capacity c at distance d.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Height {
+    /// -ln(1 - d) / c
+    #[default]
+    Logarithmic,
+    /// d / c
+    Linear,
+}
+
+/// CONE's parameters.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Cone {
+    /// The time between a node's periodic actions.
+    pub period: Duration,
+    /// Which rules nodes follow.
+    pub variant: Variant,
+    /// The cones' shape.
+    pub height: Height,
+    /// `Robust`: unanswered transmissions in a row after which a node counts as gone.
+    pub attempts: u16,
+}
+
+impl Default for Cone {
+    fn default() -> Self {
+        let (variant, height) = Default::default();
+        Self { period: Duration::from_secs(1), variant, height, attempts: 16 }
+    }
+}
+
+impl Setup for Cone {
+    type Node = ConeNode;
+    type Legality = ConeGraph;
+
+    const ABOUT: About = About {
+        name: "Cone",
+        revision: 1,
+        summary: "CONE-DHT, a self-stabilizing overlay for hosts of unequal capacity",
+        starter: include_str!("starter.ron"),
+    };
+
+    fn validate(&self) -> Result<(), Invalid> {
+        Invalid::unless(self.period > Duration::ZERO, "period", "must be longer than zero")?;
+        Invalid::unless((1..=1000).contains(&self.attempts), "attempts", "must be from 1 to 1000")
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities {
+            self_stabilizing: true,
+            storage: true,
+            membership: true,
+            assumes_no_change: self.variant == Variant::Paper,
+        }
+    }
+
+    fn period(&self) -> Option<Duration> {
+        Some(self.period)
+    }
+
+    fn node(&self, host: Host, hashes: Hashes, _nodes: u32) -> ConeNode {
+        ConeNode::new(*self, host, hashes)
+    }
+
+    fn link_legally(&self, hosts: &[Host], nodes: &mut [&mut ConeNode]) {
+        start::link_legally(hosts, nodes);
+    }
+
+    fn legality(&self) -> ConeGraph {
+        ConeGraph::new(self.height, self.variant)
+    }
+
+    fn acquaint(&self, node: &mut ConeNode, others: &[Host]) {
+        node.acquaint(others);
+    }
+
+    fn scramble(&self, node: &mut ConeNode, keep: &[Host], garbage: &mut Garbage<'_>) {
+        node.scramble(keep, garbage);
+    }
+
+    fn garbage_message(&self, from: Host, garbage: &mut Garbage<'_>) -> Option<Packet<Body>> {
+        Some(start::garbage_message(self.variant, from, garbage))
+    }
+}

@@ -1,0 +1,59 @@
+//! Hosts, and the hash functions that place hosts and items in [0, 1).
+
+use std::fmt;
+
+use peerloop_core::{Item, NodeId, Point, Purpose, Stream, mix};
+use serde::{Deserialize, Serialize};
+
+/// A node as others know it.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Host {
+    /// Its address.
+    pub id: NodeId,
+    /// The hash of its id. Anyone can compute it, so messages and traces leave it out.
+    #[serde(skip)]
+    pub position: Point,
+    /// Its capacity, in any unit.
+    pub capacity: f64,
+}
+
+impl Host {
+    /// Bytes in a message: a 64-bit address and the capacity.
+    pub const BYTES: u32 = 16;
+
+    /// Decides which of two hosts of equal capacity counts as larger. It is a further hash, since
+    /// ordering equal hosts by position would link all of them to each other.
+    pub fn tie_break(&self) -> u64 {
+        mix(self.position.0)
+    }
+}
+
+impl fmt::Debug for Host {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:?}(c={})", self.id, self.capacity)
+    }
+}
+
+/// The hash functions that all nodes of a run agree on. Each is one to one, so nothing collides.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Hashes {
+    salt: u64,
+}
+
+impl Hashes {
+    /// The functions of the run with this seed.
+    pub fn new(seed: u64) -> Self {
+        Self { salt: Stream::new(seed, Purpose::named("hashes"), 0).bits() }
+    }
+
+    /// The host with this id and capacity.
+    #[inline]
+    pub fn host(self, id: NodeId, capacity: f64) -> Host {
+        Host { id, position: Point(mix(self.salt ^ mix(id.0.into()))), capacity }
+    }
+
+    /// The item with this key.
+    pub fn item(self, key: u64) -> Item {
+        Item { point: Point(mix(mix(self.salt) ^ mix(key))), key }
+    }
+}

@@ -1,0 +1,85 @@
+//! Why a state is not legal.
+
+use std::fmt;
+
+use peerloop_core::{NodeId, Simulation};
+
+use super::{Judge, Standing, components};
+use crate::{Inspect, Legality};
+
+/// How many nodes, items or components are named.
+const EXAMPLES: usize = 5;
+
+/// The reasons why a state is not legal, a line each.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Diagnosis(Vec<String>);
+
+impl fmt::Display for Diagnosis {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.join("\n"))
+    }
+}
+
+impl<L> Judge<L> {
+    /// The members, grouped by whether they could still find each other: through any id that a
+    /// running node holds and, if `with_channels`, any id in a message. Largest group first.
+    pub fn components<N: Inspect>(
+        &self,
+        sim: &Simulation<'_, N>,
+        with_channels: bool,
+    ) -> Vec<Vec<NodeId>> {
+        let running: Vec<NodeId> = sim.running().map(|(id, _)| id).collect();
+        let held = sim.running().map(|(id, node)| (id, node.acquaintances()));
+        let sent = with_channels.then(|| sim.in_flight()).into_iter().flatten();
+        let known = held.chain(sent.map(|(from, to, message)| (to, N::ids_in(from, message))));
+        let edges = known.flat_map(|(id, others)| others.into_iter().map(move |other| (id, other)));
+        let mut groups = components(&running, edges);
+        groups.retain_mut(|group| {
+            group.retain(|id| self.standings[id.index()] != Standing::Outsider);
+            !group.is_empty()
+        });
+        groups.sort_by_key(|group| std::cmp::Reverse(group.len()));
+        groups
+    }
+
+    /// Says what keeps the state from being legal.
+    pub fn diagnose<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Diagnosis
+    where
+        L: Legality<N>,
+    {
+        let mut lines = Vec::new();
+        let groups = self.components(sim, true);
+        if groups.len() > 1 {
+            lines.push(format!("the overlay has split into {} components", groups.len()));
+            for group in groups.iter().take(EXAMPLES) {
+                lines.push(format!("  {} nodes, among them node {}", group.len(), group[0]));
+            }
+        } else {
+            lines.push("the overlay is still 1 component".into());
+        }
+        if self.illegal_nodes > 0 {
+            let members: usize = groups.iter().map(Vec::len).sum();
+            lines.push(format!("{} of {members} nodes are not legal", self.illegal_nodes));
+            let standings = (0..).map(NodeId).zip(&self.standings);
+            for (id, _) in standings.filter(|(_, s)| **s == Standing::Illegal).take(EXAMPLES) {
+                lines.push(format!("  node {id} {}", self.legality.explain(id, sim.node(id))));
+            }
+        }
+        if !self.misplaced.is_empty() {
+            lines.push(format!("{} items are misplaced", self.misplaced.len()));
+            for (id, item) in self.misplaced.iter().take(EXAMPLES) {
+                let owner = self.legality.owner(item.point);
+                let owner = owner.map_or("nobody".into(), |owner| format!("node {owner}"));
+                lines.push(format!("  item {} is at node {id} but belongs to {owner}", item.key));
+            }
+        }
+        if self.carriers.len() + self.items_in_channels > 0 {
+            lines.push(format!(
+                "items are moving: {} in messages, and {} nodes wait to hand some over",
+                self.items_in_channels,
+                self.carriers.len()
+            ));
+        }
+        Diagnosis(lines)
+    }
+}

@@ -1,0 +1,104 @@
+//! The account of every item that was ever stored.
+
+use std::collections::BTreeSet;
+
+use peerloop_core::NodeId;
+
+#[derive(Clone, Copy, Default)]
+struct Entry {
+    /// Running nodes that store it.
+    copies: u32,
+    /// The last node to have stored it; `None` if none ever did.
+    holder: Option<NodeId>,
+    /// Its deletion was asked for, so its absence is no loss.
+    doomed: bool,
+    /// A crash took the last copy that any node held, and none has been stored since.
+    crashed: bool,
+}
+
+/// Where the items are. Each item that was ever stored counts in exactly one field.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Account {
+    /// Stored by some running node.
+    pub stored: u64,
+    /// Only in a message, or held for a handover.
+    pub in_transit: u64,
+    /// Gone, as the user asked.
+    pub deleted: u64,
+    /// Gone with a crashed node.
+    pub lost_in_crash: u64,
+    /// Gone in any other way.
+    pub lost_by_protocol: u64,
+}
+
+/// Follows items by key. Keys are numbered from 0.
+#[derive(Default)]
+pub struct Ledger {
+    entries: Vec<Entry>,
+    moves: u64,
+}
+
+impl Ledger {
+    /// How often an item was stored by another node than the last one to store it.
+    pub fn moves(&self) -> u64 {
+        self.moves
+    }
+
+    /// Whether some running node stores the item.
+    pub fn is_stored(&self, key: u64) -> bool {
+        self.entries.get(key as usize).is_some_and(|entry| entry.copies > 0)
+    }
+
+    /// Whether the item was ever stored.
+    pub fn was_stored(&self, key: u64) -> bool {
+        self.entries.get(key as usize).is_some_and(|entry| entry.holder.is_some())
+    }
+
+    /// The keys that a user would expect to find: once stored, and never asked to be deleted.
+    pub fn expected_keys(&self) -> Vec<u64> {
+        let keys = (0..).zip(&self.entries);
+        keys.filter(|(_, entry)| entry.holder.is_some() && !entry.doomed).map(|e| e.0).collect()
+    }
+
+    /// The user has asked to delete the item.
+    pub fn doom(&mut self, key: u64) {
+        self.entry(key).doomed = true;
+    }
+
+    pub(super) fn add(&mut self, key: u64, node: NodeId) {
+        let entry = self.entry(key);
+        let moved = entry.holder.is_some_and(|holder| holder != node);
+        *entry = Entry { copies: entry.copies + 1, holder: Some(node), crashed: false, ..*entry };
+        self.moves += u64::from(moved);
+    }
+
+    pub(super) fn remove(&mut self, key: u64) {
+        self.entry(key).copies -= 1;
+    }
+
+    pub(super) fn blame_crash(&mut self, key: u64) {
+        let entry = self.entry(key);
+        entry.crashed = entry.copies == 0;
+    }
+
+    pub(super) fn account(&self, travelling: &BTreeSet<u64>) -> Account {
+        let mut account = Account::default();
+        for (key, entry) in (0..).zip(&self.entries).filter(|(_, entry)| entry.holder.is_some()) {
+            *match entry {
+                Entry { copies: 1.., .. } => &mut account.stored,
+                _ if travelling.contains(&key) => &mut account.in_transit,
+                Entry { doomed: true, .. } => &mut account.deleted,
+                Entry { crashed: true, .. } => &mut account.lost_in_crash,
+                _ => &mut account.lost_by_protocol,
+            } += 1;
+        }
+        account
+    }
+
+    fn entry(&mut self, key: u64) -> &mut Entry {
+        if self.entries.len() <= key as usize {
+            self.entries.resize(key as usize + 1, Entry::default());
+        }
+        &mut self.entries[key as usize]
+    }
+}

@@ -1,0 +1,250 @@
+//! The observer of every protocol: knows after each event whether the state is legal.
+//!
+//! A state is legal when every member passes its protocol's [`Legality`], every stored item is at
+//! its owner, and no item is on its way between nodes. Only nodes that changed are looked at.
+
+mod components;
+mod diagnosis;
+mod edges;
+mod ledger;
+
+use std::collections::BTreeSet;
+
+use peerloop_core::{Item, NodeId, Observer, Point, Simulation};
+
+use crate::{Host, Inspect, Legality, Span};
+pub use components::components;
+pub use diagnosis::Diagnosis;
+pub use edges::Edges;
+pub use ledger::{Account, Ledger};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Standing {
+    /// Off, or leaving.
+    #[default]
+    Outsider,
+    Legal,
+    Illegal,
+}
+
+/// Watches one run. It interrupts the event loop whenever the state turns legal or illegal.
+pub struct Judge<L> {
+    legality: L,
+    standings: Vec<Standing>,
+    illegal_nodes: usize,
+    misplaced: BTreeSet<(NodeId, Item)>,
+    /// Nodes that hold items for a handover.
+    carriers: BTreeSet<NodeId>,
+    items_in_channels: usize,
+    /// The sum of the four above; zero when legal.
+    flaws: usize,
+    acknowledged_legal: bool,
+    edges: Edges,
+    ledger: Ledger,
+}
+
+impl<L> Judge<L> {
+    /// A judge that knows no member yet; see [`Self::review`].
+    pub fn new(legality: L) -> Self {
+        Self {
+            legality,
+            standings: Vec::new(),
+            illegal_nodes: 0,
+            misplaced: BTreeSet::new(),
+            carriers: BTreeSet::new(),
+            items_in_channels: 0,
+            flaws: 0,
+            acknowledged_legal: true,
+            edges: Edges::default(),
+            ledger: Ledger::default(),
+        }
+    }
+
+    /// Whether the state is legal now.
+    pub fn is_legal(&self) -> bool {
+        self.flaws == 0
+    }
+
+    /// [`Self::is_legal`], after which the event loop runs on until the verdict changes.
+    pub fn acknowledge(&mut self) -> bool {
+        self.acknowledged_legal = self.is_legal();
+        self.acknowledged_legal
+    }
+
+    /// Members whose variables are wrong.
+    pub fn illegal_nodes(&self) -> usize {
+        self.illegal_nodes
+    }
+
+    /// Stored copies of items that are not at their owner.
+    pub fn misplaced_items(&self) -> usize {
+        self.misplaced.len()
+    }
+
+    /// The overlay's edges and their changes.
+    pub fn edges(&self) -> &Edges {
+        &self.edges
+    }
+
+    /// See [`Edges::take_net_changes`].
+    pub fn take_net_edge_changes(&mut self) -> u64 {
+        self.edges.take_net_changes()
+    }
+
+    /// The items.
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
+    }
+
+    /// See [`Ledger::doom`].
+    pub fn doom(&mut self, key: u64) {
+        self.ledger.doom(key);
+    }
+
+    /// The member that owns `point`.
+    pub fn owner<N>(&self, point: Point) -> Option<NodeId>
+    where
+        L: Legality<N>,
+    {
+        self.legality.owner(point)
+    }
+
+    /// Judges everything afresh. Call it after members, capacities or states were changed from
+    /// outside, and before the next event. `members` is ordered by id.
+    pub fn review<N: Inspect>(&mut self, members: &[Host], sim: &Simulation<'_, N>)
+    where
+        L: Legality<N>,
+    {
+        self.legality.set_members(members);
+        self.standings = vec![Standing::Outsider; sim.next_id().index()];
+        members.iter().for_each(|host| self.standings[host.id.index()] = Standing::Legal);
+        self.illegal_nodes = 0;
+        self.misplaced.clear();
+        for (id, node) in sim.running() {
+            self.recheck(id, node);
+            stored(node).for_each(|item| self.place(id, item));
+        }
+        self.count_flaws();
+    }
+
+    /// Call it before a running node is switched off.
+    pub fn switching_off<N: Inspect>(&mut self, id: NodeId, crash: bool, sim: &Simulation<'_, N>)
+    where
+        L: Legality<N>,
+    {
+        let node = sim.node(id);
+        self.recheck(id, node);
+        self.edges.update(id, std::iter::empty());
+        self.carriers.remove(&id);
+        for item in stored(node) {
+            self.ledger.remove(item.key);
+            self.misplaced.remove(&(id, item));
+        }
+        if crash {
+            let elsewhere: BTreeSet<Item> =
+                self.carriers.iter().flat_map(|&other| sim.node(other).cargo()).collect();
+            let taken = stored(node).chain(node.cargo()).filter(|item| !elsewhere.contains(item));
+            taken.for_each(|item| self.ledger.blame_crash(item.key));
+        }
+        self.count_flaws();
+    }
+
+    /// Call it before a node that kept its state is switched on again.
+    pub fn switching_on<N: Inspect>(&mut self, id: NodeId, node: &N) {
+        stored(node).for_each(|item| self.ledger.add(item.key, id));
+    }
+
+    /// Where every item is.
+    pub fn account<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Account {
+        let held = self.carriers.iter().flat_map(|&id| sim.node(id).cargo());
+        let mut travelling: BTreeSet<u64> = held.map(|item| item.key).collect();
+        if self.items_in_channels > 0 {
+            let sent = sim.in_flight().filter_map(|(_, _, message)| N::cargo_of(message));
+            travelling.extend(sent.map(|item| item.key));
+        }
+        self.ledger.account(&travelling)
+    }
+
+    #[inline(never)]
+    fn recheck<N: Inspect>(&mut self, id: NodeId, node: &N)
+    where
+        L: Legality<N>,
+    {
+        self.edges.update(id, node.links());
+        if let Some(standing) = self.standings.get_mut(id.index())
+            && *standing != Standing::Outsider
+        {
+            let legal = self.legality.is_legal(id, node);
+            self.illegal_nodes += usize::from(!legal);
+            self.illegal_nodes -= usize::from(*standing == Standing::Illegal);
+            *standing = if legal { Standing::Legal } else { Standing::Illegal };
+        }
+        if let Some(store) = node.store() {
+            store.take_changes(|item, added| {
+                if added {
+                    self.ledger.add(item.key, id);
+                    self.place(id, item);
+                } else {
+                    self.ledger.remove(item.key);
+                    self.misplaced.remove(&(id, item));
+                }
+            });
+        }
+        if node.has_cargo() {
+            self.carriers.insert(id);
+        } else {
+            self.carriers.remove(&id);
+        }
+        self.count_flaws();
+    }
+
+    fn place<N>(&mut self, id: NodeId, item: Item)
+    where
+        L: Legality<N>,
+    {
+        if self.legality.owner(item.point) != Some(id) {
+            self.misplaced.insert((id, item));
+        }
+    }
+
+    fn count_flaws(&mut self) {
+        self.flaws = self.illegal_nodes
+            + self.misplaced.len()
+            + self.carriers.len()
+            + self.items_in_channels;
+    }
+}
+
+fn stored<N: Inspect>(node: &N) -> impl Iterator<Item = Item> {
+    node.store().into_iter().flat_map(|store| store.within(Span::ALL))
+}
+
+impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
+    #[inline]
+    fn handled(&mut self, id: NodeId, node: &N) {
+        if node.take_change() || node.store().is_some_and(|store| store.has_changes()) {
+            self.recheck(id, node);
+        }
+    }
+
+    #[inline]
+    fn sent(&mut self, message: &N::Message) {
+        if N::cargo_of(message).is_some() {
+            self.items_in_channels += 1;
+            self.count_flaws();
+        }
+    }
+
+    #[inline]
+    fn landed(&mut self, message: &N::Message) {
+        if N::cargo_of(message).is_some() {
+            self.items_in_channels -= 1;
+            self.count_flaws();
+        }
+    }
+
+    #[inline]
+    fn interrupts(&self) -> bool {
+        self.is_legal() != self.acknowledged_legal
+    }
+}

@@ -1,0 +1,292 @@
+//! Acknowledge-and-retry, the one copy that all protocols use.
+//!
+//! A message given to [`Reliable::send`] is either handled by its receiver or handed back in a
+//! [`Gone`] notice. It is handled at most once while the receiver remembers it; one that is handed
+//! back may have been handled too, if only the acknowledgements were lost. Retries may overtake
+//! each other. All of this is ordinary traffic: counted, delayed and lost like any other.
+
+mod packet;
+mod round_trip;
+mod seen;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Time, Watched};
+use serde::Serialize;
+
+pub use packet::{Frame, Packet, Payload, Stamp};
+use round_trip::RoundTrips;
+use seen::Seen;
+
+/// A peer that talks but never acknowledges is given up after this many times the usual attempts.
+const DEAF_FACTOR: u16 = 4;
+/// Unanswered transmissions after which a peer is suspect.
+const SUSPECT_AFTER: u16 = 2;
+
+/// A protocol whose messages travel in [`Packet`]s.
+pub trait Retrying<P: Payload>: Protocol<Message = Packet<P>> {
+    /// The timer at which the protocol calls [`Reliable::retry`].
+    const RETRY: Self::Timer;
+}
+
+/// The notice that a peer seems gone. It may only be slow or cut off.
+#[derive(Debug)]
+pub struct Gone<P> {
+    /// The peer.
+    pub peer: NodeId,
+    /// What it never acknowledged, oldest first, with the transmissions spent on each.
+    pub undelivered: Vec<(P, u16)>,
+}
+
+#[derive(Debug, Serialize)]
+struct Pending<P> {
+    /// `None` for a probe.
+    payload: Option<P>,
+    attempt: u16,
+    sent: Time,
+    due: Time,
+    /// Transmissions since the peer was last heard.
+    unanswered: u16,
+}
+
+/// A peer from which acknowledgements are due.
+#[derive(Debug, Default, Serialize)]
+struct Debtor {
+    messages: u32,
+    probe: Option<u64>,
+    heard: Option<Time>,
+    suspect: bool,
+}
+
+/// One node's end of all its acknowledged exchanges.
+#[derive(Debug, Serialize)]
+#[serde(bound = "")]
+pub struct Reliable<P: Payload> {
+    /// Goes into every packet from now on.
+    pub header: P::Header,
+    debtors: BTreeMap<NodeId, Debtor>,
+    cargo_count: Watched<u32>,
+    pending: BTreeMap<(NodeId, u64), Pending<P>>,
+    deadlines: BTreeSet<(Time, NodeId, u64)>,
+    /// When the retry timer will fire.
+    alarm: Option<Time>,
+    attempts: u16,
+    /// Starts at random in each life of a node, so that receivers need not tell senders or lives
+    /// apart to recognise a duplicate.
+    last_id: Option<u64>,
+    round_trips: RoundTrips,
+    seen: Seen,
+}
+
+impl<P: Payload> Reliable<P> {
+    /// A peer is given up when `attempts` transmissions in a row get no sign of life.
+    pub fn new(header: P::Header, attempts: u16) -> Self {
+        Self {
+            header,
+            debtors: BTreeMap::new(),
+            cargo_count: Watched::default(),
+            pending: BTreeMap::new(),
+            deadlines: BTreeSet::new(),
+            alarm: None,
+            attempts,
+            last_id: None,
+            round_trips: RoundTrips::default(),
+            seen: Seen::default(),
+        }
+    }
+
+    /// Call it from `on_start`: a node that restarts with its state has lost its timers.
+    pub fn start<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) {
+        self.alarm = None;
+        self.set_alarm(ctx);
+    }
+
+    /// Sends `payload` once, without acknowledgement.
+    #[inline]
+    pub fn post<N: Retrying<P>>(&self, to: NodeId, payload: P, ctx: &mut impl Context<N>) {
+        ctx.send(to, Packet { header: self.header, frame: Frame::Bare(payload) });
+    }
+
+    /// Sends `payload` until it is acknowledged or `to` seems gone.
+    pub fn send<N: Retrying<P>>(&mut self, to: NodeId, payload: P, ctx: &mut impl Context<N>) {
+        if payload.cargo().is_some() {
+            *self.cargo_count += 1;
+        }
+        self.enqueue(to, Some(payload), ctx);
+    }
+
+    /// Makes sure that either a packet from `to` arrives or it is reported gone.
+    pub fn probe<N: Retrying<P>>(&mut self, to: NodeId, ctx: &mut impl Context<N>) {
+        if !self.debtors.contains_key(&to) {
+            self.enqueue(to, None, ctx);
+        }
+    }
+
+    /// Asks `to` once for a sign of life.
+    pub fn ping<N: Retrying<P>>(&self, to: NodeId, ctx: &mut impl Context<N>) {
+        let stamp = Stamp { id: 0, sent_at: ctx.now().0 as u32, attempt: 1 };
+        ctx.send(to, Packet { header: self.header, frame: Frame::Ping(stamp) });
+    }
+
+    /// Takes every packet that arrives. Returns a message to handle, and which transmission of it
+    /// this was.
+    #[inline]
+    pub fn receive<N: Retrying<P>>(
+        &mut self,
+        from: NodeId,
+        frame: Frame<P>,
+        ctx: &mut impl Context<N>,
+    ) -> Option<(P, u16)> {
+        if let Frame::Data(stamp, _) | Frame::Ping(stamp) = frame {
+            ctx.send(from, Packet { header: self.header, frame: Frame::Ack(stamp) });
+        }
+        let message = match frame {
+            Frame::Bare(payload) => Some((payload, 1)),
+            Frame::Data(stamp, payload) => {
+                let lifetime = self.patience() * u64::from(2 * DEAF_FACTOR);
+                self.seen.is_new(stamp.id, ctx.now(), lifetime).then_some((payload, stamp.attempt))
+            }
+            Frame::Ping(_) => None,
+            Frame::Ack(stamp) => {
+                if self.settle(from, stamp.id).is_some() || stamp.id == 0 {
+                    self.round_trips
+                        .measure(from, (ctx.now().0 as u32).wrapping_sub(stamp.sent_at));
+                }
+                None
+            }
+        };
+        if self.alarm.is_some() {
+            self.hear(from, ctx);
+        }
+        message
+    }
+
+    /// Call it when [`Retrying::RETRY`] fires. Repeats what is overdue.
+    pub fn retry<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) -> Vec<Gone<P>> {
+        let mut gone = Vec::new();
+        while let Some(&(due, peer, id)) = self.deadlines.first().filter(|d| d.0 <= ctx.now()) {
+            let pending = self.pending.get_mut(&(peer, id)).expect("a deadline has its message");
+            let debtor = self.debtors.get_mut(&peer).expect("a message has its debtor");
+            let heard = debtor.heard >= Some(pending.sent);
+            pending.unanswered = if heard { 0 } else { pending.unanswered + 1 };
+            debtor.suspect |= pending.unanswered >= SUSPECT_AFTER;
+            if pending.unanswered >= self.attempts
+                || pending.attempt >= self.attempts.saturating_mul(DEAF_FACTOR)
+            {
+                gone.push(Gone { peer, undelivered: self.recall(peer) });
+            } else {
+                self.deadlines.remove(&(due, peer, id));
+                self.transmit(peer, id, ctx);
+            }
+        }
+        self.start(ctx);
+        gone
+    }
+
+    /// Stops waiting for `peer`, and returns what it has not acknowledged.
+    pub fn recall(&mut self, peer: NodeId) -> Vec<(P, u16)> {
+        let keys = self.pending.range((peer, 0)..=(peer, u64::MAX));
+        let ids: Vec<u64> = keys.map(|(key, _)| key.1).collect();
+        let recalled = ids.into_iter().filter_map(|id| self.settle(peer, id));
+        recalled.filter_map(|pending| Some((pending.payload?, pending.attempt))).collect()
+    }
+
+    /// Whether `peer` has let several transmissions pass without a sign of life.
+    pub fn suspects(&self, peer: NodeId) -> bool {
+        self.debtors.get(&peer).is_some_and(|debtor| debtor.suspect)
+    }
+
+    /// Whether no acknowledgement is due.
+    pub fn is_idle(&self) -> bool {
+        self.pending.is_empty()
+    }
+
+    /// About how long a silent peer is tried.
+    pub fn patience(&self) -> Duration {
+        self.round_trips.for_strangers() * self.attempts.into()
+    }
+
+    /// (receiver, message) for all that is not yet acknowledged.
+    pub fn unacknowledged(&self) -> impl Iterator<Item = (NodeId, &P)> {
+        self.pending.iter().filter_map(|(key, pending)| Some((key.0, pending.payload.as_ref()?)))
+    }
+
+    /// The items in those messages.
+    pub fn cargo(&self) -> Vec<Item> {
+        self.unacknowledged().filter_map(|(_, payload)| payload.cargo()).collect()
+    }
+
+    /// How many items those are.
+    pub fn cargo_count(&self) -> &Watched<u32> {
+        &self.cargo_count
+    }
+
+    fn enqueue<N: Retrying<P>>(
+        &mut self,
+        to: NodeId,
+        payload: Option<P>,
+        ctx: &mut impl Context<N>,
+    ) {
+        let id = self.last_id.unwrap_or_else(|| ctx.random().bits() >> 1) + 1;
+        self.last_id = Some(id);
+        let debtor = self.debtors.entry(to).or_default();
+        debtor.messages += 1;
+        if payload.is_none() {
+            debtor.probe = Some(id);
+        }
+        let now = ctx.now();
+        self.pending
+            .insert((to, id), Pending { payload, attempt: 0, sent: now, due: now, unanswered: 0 });
+        self.transmit(to, id, ctx);
+        self.set_alarm(ctx);
+    }
+
+    fn transmit<N: Retrying<P>>(&mut self, to: NodeId, id: u64, ctx: &mut impl Context<N>) {
+        let pending = self.pending.get_mut(&(to, id)).expect("the message is pending");
+        pending.attempt += 1;
+        pending.sent = ctx.now();
+        pending.due = pending.sent + self.round_trips.timeout(to, pending.attempt);
+        self.deadlines.insert((pending.due, to, id));
+        let stamp = Stamp { id, sent_at: pending.sent.0 as u32, attempt: pending.attempt };
+        let frame = pending.payload.clone().map_or(Frame::Ping(stamp), |p| Frame::Data(stamp, p));
+        ctx.send(to, Packet { header: self.header, frame });
+    }
+
+    /// Any packet is a sign of life, and answers a probe.
+    fn hear<N: Retrying<P>>(&mut self, from: NodeId, ctx: &mut impl Context<N>) {
+        if let Some(debtor) = self.debtors.get_mut(&from) {
+            (debtor.heard, debtor.suspect) = (Some(ctx.now()), false);
+            if let Some(probe) = debtor.probe.take() {
+                self.settle(from, probe);
+            }
+        }
+        if self.is_idle() {
+            self.alarm = None;
+            ctx.cancel_timer(N::RETRY);
+        }
+    }
+
+    fn settle(&mut self, peer: NodeId, id: u64) -> Option<Pending<P>> {
+        let pending = self.pending.remove(&(peer, id))?;
+        self.deadlines.remove(&(pending.due, peer, id));
+        if pending.payload.as_ref().is_some_and(|payload| payload.cargo().is_some()) {
+            *self.cargo_count -= 1;
+        }
+        let debtor = self.debtors.get_mut(&peer).expect("a message has its debtor");
+        debtor.messages -= 1;
+        if debtor.messages == 0 {
+            self.debtors.remove(&peer);
+        }
+        Some(pending)
+    }
+
+    /// The alarm is only ever moved forward in time by firing, which saves most re-arming.
+    fn set_alarm<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) {
+        if let Some(&(due, ..)) = self.deadlines.first()
+            && self.alarm.is_none_or(|alarm| due < alarm)
+        {
+            self.alarm = Some(due);
+            ctx.set_timer(N::RETRY, due - ctx.now());
+        }
+    }
+}

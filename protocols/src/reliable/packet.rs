@@ -1,0 +1,91 @@
+//! What acknowledge-and-retry puts on the wire.
+
+use std::fmt::Debug;
+
+use peerloop_core::{Item, Message};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+/// A protocol's own messages, carried in [`Packet`]s.
+pub trait Payload: Message {
+    /// What a node says about itself in every packet. It is filled in anew for each transmission,
+    /// so unlike a retransmitted payload it is never out of date.
+    type Header: Copy + Debug + Serialize + DeserializeOwned + 'static;
+
+    /// The header's size.
+    const HEADER_BYTES: u32;
+
+    /// The item that this message moves between nodes.
+    fn cargo(&self) -> Option<Item> {
+        None
+    }
+}
+
+/// Identifies one transmission. An acknowledgement echoes it, which makes every round-trip sample
+/// unambiguous even after retries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp {
+    /// The message's number; 0 for a ping that nobody waits for.
+    pub id: u64,
+    /// The low bits of the sender's clock.
+    pub sent_at: u32,
+    /// 1 for the first transmission.
+    pub attempt: u16,
+}
+
+const STAMP_BYTES: u32 = 14;
+
+/// A packet's content.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Frame<P> {
+    /// A message that is sent once.
+    Bare(P),
+    /// A message that is sent until it is acknowledged.
+    Data(Stamp, P),
+    /// Asks for an acknowledgement and nothing else.
+    Ping(Stamp),
+    /// Acknowledges data or a ping.
+    Ack(Stamp),
+}
+
+/// The message type of a protocol that uses [`Reliable`](super::Reliable).
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(bound = "")]
+pub struct Packet<P: Payload> {
+    /// The sender's word on itself.
+    pub header: P::Header,
+    /// The content.
+    pub frame: Frame<P>,
+}
+
+impl<P: Payload> Packet<P> {
+    /// The protocol's message, unless this is a ping or an acknowledgement.
+    #[inline]
+    pub fn payload(&self) -> Option<&P> {
+        match &self.frame {
+            Frame::Bare(payload) | Frame::Data(_, payload) => Some(payload),
+            Frame::Ping(_) | Frame::Ack(_) => None,
+        }
+    }
+}
+
+impl<P: Payload> Message for Packet<P> {
+    fn kinds() -> Vec<&'static str> {
+        [vec!["ack", "ping"], P::kinds()].concat()
+    }
+
+    #[inline]
+    fn kind(&self) -> u8 {
+        match &self.frame {
+            Frame::Ack(_) => 0,
+            Frame::Ping(_) => 1,
+            Frame::Bare(payload) | Frame::Data(_, payload) => 2 + payload.kind(),
+        }
+    }
+
+    #[inline]
+    fn bytes(&self) -> u32 {
+        let stamp = if matches!(self.frame, Frame::Bare(_)) { 0 } else { STAMP_BYTES };
+        1 + P::HEADER_BYTES + stamp + self.payload().map_or(0, P::bytes)
+    }
+}

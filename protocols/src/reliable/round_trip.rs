@@ -1,0 +1,78 @@
+//! Time-outs that follow the measured round trip (Jacobson and Karels).
+
+use peerloop_core::{Duration, NodeId};
+use serde::Serialize;
+
+/// Peers with an estimate of their own; the one not measured for longest makes room.
+const MOST_PEERS: usize = 48;
+/// The time-out before anything has been measured.
+const INITIAL: Duration = Duration::from_secs(1);
+/// Backing off may always go this far, however near the peers measured so far, so that a fast
+/// neighbourhood does not make a node give up on a distant or briefly slow peer.
+const CAUTIOUS: Duration = Duration::from_millis(500);
+
+#[derive(Clone, Copy, Debug, Serialize)]
+struct Estimate {
+    mean: u32,
+    deviation: u32,
+}
+
+impl Estimate {
+    fn after(previous: Option<Self>, sample: u32) -> Self {
+        previous.map_or(Self { mean: sample, deviation: sample / 2 }, |old| Self {
+            mean: old.mean - old.mean / 8 + sample / 8,
+            deviation: old.deviation - old.deviation / 4 + old.mean.abs_diff(sample) / 4,
+        })
+    }
+
+    /// Keeps a margin even when the deviation has decayed to nothing.
+    fn timeout(self) -> Duration {
+        let (mean, deviation) = (u64::from(self.mean), u64::from(self.deviation));
+        Duration(mean + (4 * deviation).max(mean / 4) + 1_000)
+    }
+}
+
+#[derive(Debug, Default, Serialize)]
+pub(super) struct RoundTrips {
+    /// Most recently measured last.
+    peers: Vec<(NodeId, Estimate)>,
+    overall: Option<Estimate>,
+}
+
+impl RoundTrips {
+    pub(super) fn measure(&mut self, peer: NodeId, micros: u32) {
+        let place = self.peers.iter().rposition(|entry| entry.0 == peer);
+        let previous = place.map(|place| self.peers.remove(place).1);
+        if self.peers.len() == MOST_PEERS {
+            self.peers.remove(0);
+        }
+        self.peers.push((peer, Estimate::after(previous, micros)));
+        self.overall = Some(Estimate::after(self.overall, micros));
+    }
+
+    /// How long to wait for transmission number `attempt`. It doubles only up to a cap: channels
+    /// do not congest, so backing off merely guards against an estimate that is too low.
+    pub(super) fn timeout(&self, peer: NodeId, attempt: u16) -> Duration {
+        let known = self.peers.iter().rfind(|entry| entry.0 == peer);
+        let first = known.map_or(self.for_strangers(), |entry| entry.1.timeout());
+        (first * (1 << (attempt - 1).min(16))).min((first * 2).max(CAUTIOUS))
+    }
+
+    pub(super) fn for_strangers(&self) -> Duration {
+        self.overall.map_or(INITIAL, |overall| overall.timeout().max(CAUTIOUS))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_latest_peers_are_kept() {
+        let mut round_trips = RoundTrips::default();
+        (0..1_000).for_each(|peer| round_trips.measure(NodeId(peer), 10_000));
+        assert_eq!(round_trips.peers.len(), MOST_PEERS);
+        assert_eq!(round_trips.timeout(NodeId(999), 1), Duration(31_000));
+        assert_eq!(round_trips.timeout(NodeId(0), 1), CAUTIOUS);
+    }
+}

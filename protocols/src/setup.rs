@@ -1,0 +1,158 @@
+//! What an experiment needs from a protocol besides its handlers. No node can reach any of it.
+
+use peerloop_core::{Duration, Item, NodeId, Point, Protocol};
+use serde::de::DeserializeOwned;
+
+use crate::{Garbage, Hashes, Host, Store};
+
+/// A protocol's description.
+#[derive(Clone, Copy, Debug)]
+pub struct About {
+    /// Its name in experiment files.
+    pub name: &'static str,
+    /// Rises whenever a change alters the events of an existing experiment. Traces carry it.
+    pub revision: u32,
+    /// One line on what it is.
+    pub summary: &'static str,
+    /// A commented experiment file to start from.
+    pub starter: &'static str,
+}
+
+/// Which starts and steps make sense for a protocol.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Abilities {
+    /// It starts from any weakly connected graph, and can be corrupted.
+    pub self_stabilizing: bool,
+    /// It answers [`Command::Request`](peerloop_core::Command::Request).
+    pub storage: bool,
+    /// Nodes can join and leave.
+    pub membership: bool,
+    /// It takes every id it has heard of to be alive, and every capacity to be current.
+    pub assumes_no_change: bool,
+}
+
+/// A parameter that is out of range.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Invalid {
+    /// The parameter's name.
+    pub field: &'static str,
+    /// What it must be.
+    pub message: String,
+}
+
+impl Invalid {
+    /// An error about `field` unless `holds`.
+    pub fn unless(holds: bool, field: &'static str, message: &str) -> Result<(), Self> {
+        if holds { Ok(()) } else { Err(Self { field, message: format!("`{field}` {message}") }) }
+    }
+}
+
+/// A protocol's parameters, as written in an experiment file, and the builder of its nodes.
+pub trait Setup: DeserializeOwned + Send + Sync + 'static {
+    /// One node.
+    type Node: Inspect;
+    /// The definition of the legal state.
+    type Legality: Legality<Self::Node>;
+
+    /// Name, revision and help.
+    const ABOUT: About;
+
+    /// Checks the parameters.
+    fn validate(&self) -> Result<(), Invalid> {
+        Ok(())
+    }
+
+    /// What it can do with these parameters.
+    fn abilities(&self) -> Abilities;
+
+    /// The time between a node's periodic actions, if it has any.
+    fn period(&self) -> Option<Duration>;
+
+    /// A node that knows nobody. `nodes` is the size of the network at the start, which only a
+    /// benchmark has any business knowing.
+    fn node(&self, host: Host, hashes: Hashes, nodes: u32) -> Self::Node;
+
+    /// Links new nodes into the legal state directly. `hosts` is ordered by id from 0.
+    fn link_legally(&self, hosts: &[Host], nodes: &mut [&mut Self::Node]);
+
+    /// An observer's definition, before any member is known.
+    fn legality(&self) -> Self::Legality;
+
+    /// Puts `others` into a new node's variables. Needed if it is self-stabilizing.
+    fn acquaint(&self, _node: &mut Self::Node, _others: &[Host]) {}
+
+    /// Overwrites a node's variables with garbage that names at least the hosts in `keep`, and
+    /// destroys no item. Needed if it is self-stabilizing.
+    fn scramble(&self, _node: &mut Self::Node, _keep: &[Host], _garbage: &mut Garbage<'_>) {}
+
+    /// A message of random content, without items, that seems to come from `from`.
+    fn garbage_message(
+        &self,
+        _from: Host,
+        _garbage: &mut Garbage<'_>,
+    ) -> Option<<Self::Node as Protocol>::Message> {
+        None
+    }
+}
+
+/// A node's state as seen from outside.
+pub trait Inspect: Protocol {
+    /// The overlay's edges from this node, in any order and perhaps repeated.
+    fn links(&self) -> impl Iterator<Item = NodeId>;
+
+    /// Every id that the node holds anywhere.
+    fn acquaintances(&self) -> Vec<NodeId> {
+        self.links().collect()
+    }
+
+    /// Whether anything that the observer reads, other than the store, may have changed since the
+    /// last call. Use [`Watched`](peerloop_core::Watched); always true is right but slow.
+    fn take_change(&self) -> bool {
+        true
+    }
+
+    /// The items that the node stores.
+    fn store(&self) -> Option<&Store> {
+        None
+    }
+
+    /// The same, for corrupting it.
+    fn store_mut(&mut self) -> Option<&mut Store> {
+        None
+    }
+
+    /// Items that the node no longer stores, but keeps until their handover is acknowledged.
+    fn cargo(&self) -> Vec<Item> {
+        Vec::new()
+    }
+
+    /// Whether there is any [`Self::cargo`].
+    fn has_cargo(&self) -> bool {
+        !self.cargo().is_empty()
+    }
+
+    /// The item that `message` moves between nodes. A request to insert a new one is no move.
+    fn cargo_of(_message: &Self::Message) -> Option<Item> {
+        None
+    }
+
+    /// The ids that `message` would teach its receiver.
+    fn ids_in(_from: NodeId, _message: &Self::Message) -> Vec<NodeId> {
+        Vec::new()
+    }
+}
+
+/// The legal state, computed from its definition and sharing no logic with the handlers.
+pub trait Legality<N> {
+    /// The members are now these, ordered by id.
+    fn set_members(&mut self, members: &[Host]);
+
+    /// Whether a member's variables are right. Where its items sit is judged apart.
+    fn is_legal(&self, id: NodeId, node: &N) -> bool;
+
+    /// What is wrong with a member that is not legal.
+    fn explain(&self, id: NodeId, node: &N) -> String;
+
+    /// The member that owns `point`.
+    fn owner(&self, point: Point) -> Option<NodeId>;
+}

@@ -1,0 +1,79 @@
+//! The items that a node stores.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
+use peerloop_core::Item;
+use serde::Serialize;
+
+use crate::Span;
+
+/// A set of items that journals its own changes, so that the judge need neither trust the handlers
+/// nor read the whole set after each event.
+#[derive(Debug, Default, Serialize)]
+pub struct Store {
+    items: BTreeSet<Item>,
+    /// (item, whether it was added) since the judge last looked.
+    #[serde(skip)]
+    journal: RefCell<Vec<(Item, bool)>>,
+}
+
+impl Store {
+    /// Adds `item`; false if it was here already.
+    pub fn insert(&mut self, item: Item) -> bool {
+        let added = self.items.insert(item);
+        self.journal.get_mut().extend(added.then_some((item, true)));
+        added
+    }
+
+    /// Removes `item`; false if it was not here.
+    pub fn remove(&mut self, item: Item) -> bool {
+        let removed = self.items.remove(&item);
+        self.journal.get_mut().extend(removed.then_some((item, false)));
+        removed
+    }
+
+    /// Removes and returns the items within `span`.
+    pub fn take(&mut self, span: Span) -> Vec<Item> {
+        let mut items: Vec<Item> = self.within(span).collect();
+        items.retain(|&item| self.remove(item));
+        items
+    }
+
+    /// Whether `item` is here.
+    pub fn contains(&self, item: Item) -> bool {
+        self.items.contains(&item)
+    }
+
+    /// The items within `span`, by point.
+    pub fn within(&self, span: Span) -> impl DoubleEndedIterator<Item = Item> {
+        let ends = Item { point: span.first, key: 0 }..=Item { point: span.last, key: u64::MAX };
+        self.items.range(ends).copied()
+    }
+
+    /// The shortest span that holds all the items within `span`; `None` if there is none.
+    pub fn hull(&self, span: Span) -> Option<Span> {
+        let mut items = self.within(span);
+        let first = items.next()?.point;
+        Some(Span { first, last: items.next_back().map_or(first, |item| item.point) })
+    }
+
+    /// The number of items.
+    pub fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    /// Whether there is no item.
+    pub fn is_empty(&self) -> bool {
+        self.items.is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn has_changes(&self) -> bool {
+        !self.journal.borrow().is_empty()
+    }
+
+    pub(crate) fn take_changes(&self, mut visit: impl FnMut(Item, bool)) {
+        self.journal.borrow_mut().drain(..).for_each(|(item, added)| visit(item, added));
+    }
+}
