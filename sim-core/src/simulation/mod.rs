@@ -154,6 +154,11 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         &mut self.slots[id.index()].node
     }
 
+    /// The same for all nodes, by id.
+    pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut P> {
+        self.slots.iter_mut().map(|slot| &mut slot.node)
+    }
+
     /// Whether a node runs. One that never existed is down.
     pub fn status(&self, id: NodeId) -> Status {
         self.slots.get(id.index()).map_or(Status::Down, |slot| slot.port.status)

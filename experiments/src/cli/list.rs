@@ -1,0 +1,61 @@
+//! `peerloop list`.
+
+use crate::Registry;
+use crate::metrics::{self, Metric};
+
+const STARTS: [(&str, &str); 7] = [
+    ("Legal", "the legal state, built directly (default)"),
+    (
+        "Joins(every:, within:)",
+        "one join after another, then until legal; has Converge's metrics as start.*",
+    ),
+    ("RandomTree", "each node knows its parent in a random tree"),
+    ("Line", "each node knows the next, in shuffled order"),
+    ("Star", "every node knows one random node"),
+    ("Arbitrary(false_capacities:)", "garbage in variables and channels, weakly connected"),
+    ("Edges(path:) or Edges(list:)", "a given directed graph"),
+];
+
+const STEPS: [(&str, &str); 15] = [
+    ("Converge(within:, stable_for:)", "runs until links and items are legal"),
+    ("Hold(time:)", "lets time pass"),
+    ("Insert(items:, per_second:, timeout:)", "stores new items"),
+    ("Delete(items:, per_second:, timeout:)", "removes stored items"),
+    (
+        "Lookup(count:, per_second:, timeout:)",
+        "finds stored items or, if there are none, points' owners",
+    ),
+    ("Join(count: or share:, capacity:)", "adds nodes; instant"),
+    ("Leave(NODES)", "nodes hand over and go; instant"),
+    ("Crash(NODES)", "nodes stop and lose their state; instant"),
+    ("SetCapacity(NODES, factor: or to:)", "changes capacities; instant"),
+    ("Corrupt(NODES, false_capacities:)", "scrambles state and plants garbage messages; instant"),
+    ("SetNetwork(latency:, loss:, ...)", "also burst:, duplicate:, reorder:, lossless:; instant"),
+    ("Partition(NODES, time:, one_way:)", "cuts nodes off; instant with background: true"),
+    ("Pause(NODES, time:)", "freezes nodes; instant with background: true"),
+    (
+        "Restart(NODES, time:, keep_state:)",
+        "crashes nodes and starts them again; instant with background: true",
+    ),
+    ("NODES", "is count:, share:, ids: [..] or ranks: [..] (1 is the largest)"),
+];
+
+pub(super) fn list(registry: &Registry) -> String {
+    let protocols: Vec<Metric> = registry.all().map(|about| (about.name, about.summary)).collect();
+    let sections: [(&str, &[Metric]); 7] = [
+        ("Protocols (`peerloop new NAME` shows the parameters)", &protocols),
+        ("Starts", &STARTS),
+        ("Steps (each also takes name:)", &STEPS),
+        ("Metrics of Converge, as <step>.<metric>", &metrics::CONVERGE),
+        ("Metrics of Hold, Partition, Pause, Restart, Insert, Delete and Lookup", &metrics::HOLD),
+        ("Further metrics of Insert, Delete and Lookup", &metrics::OPERATIONS),
+        ("Metrics at the end, as final.<metric>", &metrics::FINAL),
+    ];
+    let section = |(title, rows): (&str, &[Metric])| {
+        let width = rows.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
+        let rows: String =
+            rows.iter().map(|(name, meaning)| format!("  {name:width$}  {meaning}\n")).collect();
+        format!("{title}\n{rows}")
+    };
+    sections.map(section).join("\n")
+}

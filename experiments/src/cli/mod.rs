@@ -1,0 +1,104 @@
+//! The command line. Results go to standard output; progress, warnings and logs to standard error.
+
+mod list;
+mod logging;
+mod replay;
+mod run;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use clap::{Args, Parser};
+
+use crate::{Experiment, Problem, Registry};
+
+#[derive(Parser)]
+#[command(
+    name = "peerloop",
+    version,
+    about = "A deterministic discrete-event simulator for peer-to-peer overlays",
+    after_help = "Exit status: 0 fine; 1 an expectation failed or a replay diverged; 2 bad input."
+)]
+enum Command {
+    /// Run every sweep point and seed, print a summary, and check `expect`
+    Run(run::Options),
+    /// Validate an experiment without running it, and say how many runs it would be
+    Check(Input),
+    /// Execute a recorded run again, and verify each event
+    Replay(replay::Options),
+    /// Print a commented experiment file to start from
+    New {
+        /// A protocol from `peerloop list`
+        protocol: String,
+    },
+    /// List the protocols, steps and metrics
+    List,
+}
+
+#[derive(Args)]
+struct Input {
+    /// The experiment, in RON
+    file: PathBuf,
+    /// Replace a value of the file, as in network.loss=0.1; may be repeated
+    #[arg(long, value_name = "PATH=VALUE")]
+    set: Vec<String>,
+}
+
+impl Input {
+    fn load(&self, registry: &Registry) -> Result<Experiment, Problem> {
+        let experiment = Experiment::load(&self.file, &self.set, registry)?;
+        experiment.warnings().iter().for_each(|warning| note(&format!("warning: {warning}\n")));
+        Ok(experiment)
+    }
+}
+
+/// A command's standard output, and whether all was as expected.
+type Printed = Result<(String, bool), Problem>;
+
+/// The whole `peerloop` command, with the protocols of `registry`.
+pub fn main(registry: &Registry) -> ExitCode {
+    let printed = match Command::parse() {
+        Command::Run(options) => run::run(&options, registry),
+        Command::Check(input) => check(&input, registry),
+        Command::Replay(options) => replay::replay(&options, registry),
+        Command::New { protocol } => new(&protocol, registry),
+        Command::List => Ok((list::list(registry), true)),
+    };
+    match printed.and_then(|(text, fine)| print(&text).map(|()| fine)) {
+        Ok(fine) => ExitCode::from(u8::from(!fine)),
+        Err(problem) => {
+            note(&problem.render());
+            ExitCode::from(2)
+        }
+    }
+}
+
+fn check(input: &Input, registry: &Registry) -> Printed {
+    let experiment = input.load(registry)?;
+    let count =
+        |number: usize, noun| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
+    let runs = count(experiment.points().iter().map(|point| point.plan.runs as usize).sum(), "run");
+    let points = count(experiment.points().len(), "sweep point");
+    Ok((format!("{} is valid: {runs} at {points}\n", input.file.display()), true))
+}
+
+fn new(protocol: &str, registry: &Registry) -> Printed {
+    let about = registry.all().find(|about| about.name.eq_ignore_ascii_case(protocol));
+    Ok((about.ok_or_else(|| registry.unknown(protocol))?.starter.into(), true))
+}
+
+/// A reader that has seen enough, such as `head`, is no error.
+fn print(text: &str) -> Result<(), Problem> {
+    match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Problem::new(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes to standard error, whose failure there is nobody to tell.
+fn note(text: &str) {
+    let _ = io::stderr().write_all(text.as_bytes());
+}

@@ -1,0 +1,31 @@
+//! Experiments on peer-to-peer overlays that repeat bit for bit.
+//!
+//! Data flows one way: file, validated [`Plan`]s, runs, metrics, outputs.
+//!
+//! ```
+//! use peerloop::{Experiment, Hooks, Registry};
+//!
+//! let text = r#"Experiment(nodes: 50, protocol: Cone, start: Line, steps: [Converge(within: "5m")])"#;
+//! let experiment = Experiment::parse(text, &Registry::standard())?;
+//! let outcome = experiment.points()[0].plan.run(1, Hooks::default())?;
+//! assert_eq!(outcome.metric("converge.ok"), Some(1.0));
+//! # Ok::<(), peerloop::Problem>(())
+//! ```
+
+mod cli;
+mod document;
+mod expect;
+mod metrics;
+mod output;
+mod plan;
+mod problem;
+mod registry;
+mod run;
+mod schema;
+mod statistics;
+
+pub use cli::main;
+pub use plan::{Experiment, Plan, SweepPoint};
+pub use problem::Problem;
+pub use registry::Registry;
+pub use run::{Hooks, Outcome};

@@ -1,0 +1,5 @@
+//! The `peerloop` command.
+
+fn main() -> std::process::ExitCode {
+    peerloop::main(&peerloop::Registry::standard())
+}

@@ -1,0 +1,70 @@
+//! The names and meanings of all metrics. A run gives its values in these orders.
+
+use crate::schema::Step;
+
+/// (name, meaning)
+pub(crate) type Metric = (&'static str, &'static str);
+
+pub(crate) const CONVERGE: [Metric; 9] = [
+    ("ok", "1 if the state became legal in time, else 0"),
+    ("components", "groups of members that can no longer learn of each other; 1 if unsplit"),
+    ("time_s", "time until the event that made the state legal"),
+    ("periods", "the same in the protocol's periods"),
+    ("messages_per_node", "messages sent until then, lost ones included, for each member"),
+    ("bytes_per_node", "their size"),
+    ("edge_changes", "edges created plus edges deleted"),
+    ("edge_changes_net", "edges that differ between before and after, so without temporary ones"),
+    ("items_moved", "times an item was stored by another node than before"),
+];
+
+pub(crate) const HOLD: [Metric; 5] = [
+    ("edge_changes", "edges created plus edges deleted"),
+    ("items_moved", "times an item was stored by another node than before"),
+    ("illegal_s", "time spent in a state that is not legal"),
+    ("messages_per_node_s", "messages sent, for each member and second"),
+    ("bytes_per_node_s", "their size"),
+];
+
+pub(crate) const OPERATIONS: [Metric; 7] = [
+    ("success", "share whose right answer reached the node that asked, within the timeout"),
+    ("hops_mean", "forwardings from the asking node to the answering one, over the successes"),
+    ("hops_max", "the most of those"),
+    ("attempts_per_hop", "transmissions for each of those hops, up to the one that arrived"),
+    ("redirected", "share of the successes that followed a redirection pointer"),
+    ("latency_p50_s", "median time from question to answer, over the successes"),
+    ("latency_p99_s", "its 99th percentile"),
+];
+
+pub(crate) const FINAL: [Metric; 18] = [
+    ("nodes", "members: nodes that are switched on and not leaving"),
+    ("legal", "1 if the state is legal, else 0"),
+    ("time_s", "virtual time"),
+    ("events", "starts, messages, timers and commands handled"),
+    ("messages", "messages sent"),
+    ("messages_lost", "those that the network lost"),
+    ("bytes", "the size of all that were sent"),
+    ("items", "items stored by a running node"),
+    ("items_in_transit", "items that are only in a message or a pending handover"),
+    ("items_deleted", "items removed on request"),
+    ("items_lost", "items once stored and now nowhere: the next two together"),
+    ("items_lost_in_crash", "those whose last copy went with a crashed node"),
+    ("items_lost_by_protocol", "those lost in any other way"),
+    ("items_misplaced", "stored items that are not at their owner"),
+    (
+        "load_max_over_fair",
+        "the greatest ratio of a member's share of items to its share of capacity",
+    ),
+    ("degree_out_mean", "links held by a member, on average"),
+    ("degree_out_max", "the most links held by one member"),
+    ("degree_in_max", "the most links to one member"),
+];
+
+/// The metrics of `step`; none for an instant one.
+pub(crate) fn of_step(step: &Step) -> Vec<Metric> {
+    match step {
+        Step::Converge(_) => CONVERGE.to_vec(),
+        Step::Insert(_) | Step::Delete(_) | Step::Lookup(_) => [&OPERATIONS[..], &HOLD].concat(),
+        _ if step.holds_for().is_some() => HOLD.to_vec(),
+        _ => Vec::new(),
+    }
+}

@@ -1,0 +1,95 @@
+//! The data files that an experiment names, each read once however many sweep points use it.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use peerloop_core::{Duration, LatencyMatrix};
+use peerloop_traces::data::{self, DataError, EdgeList};
+use peerloop_traces::trace::Files;
+
+use crate::Problem;
+
+#[derive(Default)]
+pub(crate) struct Library {
+    /// What paths are relative to; `None` if only the files at hand may be used.
+    folder: Option<PathBuf>,
+    files: BTreeMap<String, Arc<Vec<u8>>>,
+    graphs: BTreeMap<String, Arc<EdgeList>>,
+    /// By path and by the bits of the scale.
+    matrices: BTreeMap<(String, u64), Arc<LatencyMatrix>>,
+    /// The files asked for since this was last emptied.
+    pub(super) used: BTreeMap<String, Arc<Vec<u8>>>,
+    pub(super) warnings: Vec<String>,
+}
+
+impl Library {
+    pub fn in_folder(folder: &Path) -> Self {
+        Self { folder: Some(folder.into()), ..Self::default() }
+    }
+
+    /// A library that never looks at the disk.
+    pub fn of(files: Files) -> Self {
+        let files = files.into_iter().map(|(path, bytes)| (path, Arc::new(bytes))).collect();
+        Self { files, ..Self::default() }
+    }
+
+    pub(super) fn warn(&mut self, warning: String) {
+        if !self.warnings.contains(&warning) {
+            self.warnings.push(warning);
+        }
+    }
+
+    pub(super) fn graph(&mut self, path: &str) -> Result<Arc<EdgeList>, Problem> {
+        let bytes = self.bytes(path)?;
+        if !self.graphs.contains_key(path) {
+            let graph = self.parse(path, &bytes, data::read_edges)?;
+            graph.warnings.iter().for_each(|warning| self.warn(format!("{path}: {warning}")));
+            self.graphs.insert(path.into(), Arc::new(graph));
+        }
+        Ok(self.graphs[path].clone())
+    }
+
+    /// The matrix at `path`, whose values times `scale` are one-way delays in microseconds.
+    pub(super) fn matrix(&mut self, path: &str, scale: f64) -> Result<Arc<LatencyMatrix>, Problem> {
+        let (bytes, key) = (self.bytes(path)?, (path.to_owned(), scale.to_bits()));
+        if !self.matrices.contains_key(&key) {
+            let matrix = self.parse(path, &bytes, data::read_matrix)?;
+            matrix.warnings.iter().for_each(|warning| self.warn(format!("{path}: {warning}")));
+            let delays = matrix.values.iter().map(|value| Duration::from_micros_f64(value * scale));
+            let matrix = LatencyMatrix::new(delays.collect()).expect("the reader checks the shape");
+            self.matrices.insert(key.clone(), Arc::new(matrix));
+        }
+        Ok(self.matrices[&key].clone())
+    }
+
+    fn bytes(&mut self, path: &str) -> Result<Arc<Vec<u8>>, Problem> {
+        if !self.files.contains_key(path) {
+            let folder = self.folder.as_ref();
+            let file =
+                folder.ok_or_else(|| Problem::new(format!("the trace lacks {path}")))?.join(path);
+            let bytes = data::read_file(&file).map_err(|error| {
+                Problem::new(format!("cannot read {}: {error}", file.display()))
+                    .with_help("paths are relative to the experiment file")
+            })?;
+            self.files.insert(path.into(), Arc::new(bytes));
+        }
+        self.used.insert(path.into(), self.files[path].clone());
+        Ok(self.files[path].clone())
+    }
+
+    fn parse<T>(
+        &self,
+        path: &str,
+        bytes: &[u8],
+        read: fn(&str) -> Result<T, DataError>,
+    ) -> Result<T, Problem> {
+        let file = self.folder.as_deref().unwrap_or(Path::new("")).join(path);
+        data::decode(bytes).and_then(|text| read(&text)).map_err(|error| in_file(&file, &error))
+    }
+}
+
+pub(super) fn in_file(file: &Path, error: &DataError) -> Problem {
+    let place = error.place.map_or(String::new(), |(line, column)| format!(":{line}:{column}"));
+    Problem::new(format!("{}{place}: {error}", file.display()))
+}

@@ -1,0 +1,176 @@
+//! Checking the steps, following the number of nodes and items through them.
+
+use std::collections::BTreeSet;
+
+use peerloop_core::Network;
+
+use super::build::Checker;
+use super::{MOST_ITEMS, MOST_NODES, PlannedStep};
+use crate::Problem;
+use crate::schema::{Choice, Step};
+
+/// What exists before a step, if all went well.
+struct Census {
+    members: usize,
+    /// Ids given out so far.
+    ids: usize,
+    items: u64,
+    keys: u64,
+}
+
+impl Checker<'_> {
+    pub fn steps(
+        &mut self,
+        steps: Vec<Step>,
+        nodes: usize,
+        network: &Network,
+    ) -> Result<Vec<PlannedStep>, Problem> {
+        let names = self.document.get("steps").expect("the schema requires it").element_names();
+        let mut census = Census { members: nodes, ids: nodes, items: 0, keys: 0 };
+        let (mut network, mut planned) = (network.clone(), Vec::new());
+        let mut taken = BTreeSet::from(["start".to_owned(), "final".to_owned()]);
+        for (index, (step, name)) in steps.into_iter().zip(names).enumerate() {
+            let path = format!("steps.{index}");
+            let is_word = name.starts_with(char::is_alphabetic)
+                && name.chars().all(|c| c.is_alphanumeric() || "_- ".contains(c));
+            let rule = "a step's name begins with a letter, and has only letters, digits, spaces, `_` and `-`";
+            self.require(is_word, &format!("{path}.name"), rule)?;
+            self.require(
+                taken.insert(name.clone()),
+                &format!("{path}.name"),
+                format!("the name `{name}` is taken"),
+            )?;
+            self.suits_protocol(&step, &path)?;
+            self.step(&step, &mut census, &path)?;
+            if let Step::SetNetwork(change) = &step {
+                network = self.network(&change.settings(), network, &path)?;
+            }
+            let network = matches!(step, Step::SetNetwork(_)).then(|| network.clone());
+            planned.push(PlannedStep {
+                name,
+                step,
+                network,
+                origin: self.document.origin_of(&path).clone(),
+            });
+        }
+        Ok(planned)
+    }
+
+    fn suits_protocol(&mut self, step: &Step, path: &str) -> Result<(), Problem> {
+        let abilities = self.protocol.abilities();
+        let outdates = match step {
+            Step::Corrupt(corrupt) => corrupt.false_capacities != Some(false),
+            _ => matches!(step, Step::Leave(_) | Step::Crash(_) | Step::SetCapacity(_)),
+        };
+        if outdates && abilities.assumes_no_change {
+            let message = "this variant takes every id to be alive and every capacity to be current, \
+                           so it is not expected to recover from this step";
+            self.warn(path, message);
+        }
+        match step {
+            Step::Insert(_) | Step::Delete(_) | Step::Lookup(_) => {
+                self.needs(abilities.storage, path, "stores nothing")
+            }
+            Step::Join(_) | Step::Leave(_) => {
+                self.needs(abilities.membership, path, "has no joins or leaves")
+            }
+            Step::Corrupt(_) => {
+                self.needs(abilities.self_stabilizing, path, "is not self-stabilizing")
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn step(&self, step: &Step, census: &mut Census, path: &str) -> Result<(), Problem> {
+        let chosen = step.choice().map_or(0, |choice| choice.size(census.members));
+        match (step, step.choice()) {
+            (Step::Join(join), _) => {
+                self.require(
+                    join.count.is_some() != join.share.is_some(),
+                    path,
+                    "give either `count` or `share`",
+                )?;
+            }
+            (_, Some(choice)) => self.choice(choice, census, path)?,
+            _ => {}
+        }
+        match step {
+            Step::Join(join) => {
+                join.capacity.iter().try_for_each(|capacity| {
+                    self.capacity(capacity, &format!("{path}.capacity"))
+                })?;
+                (census.members, census.ids) = (census.members + chosen, census.ids + chosen);
+                self.require(
+                    census.ids <= MOST_NODES,
+                    path,
+                    format!("that makes more than the limit of {MOST_NODES} nodes"),
+                )
+            }
+            Step::Leave(_) | Step::Crash(_) => {
+                census.members -= chosen;
+                self.require(census.members > 0, path, "this would leave no node")
+            }
+            Step::SetCapacity(change) => self.require(
+                change.factor.is_some() != change.to.is_some(),
+                path,
+                "give either `factor` or `to`",
+            ),
+            Step::Insert(insert) => {
+                census.items += u64::from(insert.items);
+                census.keys += u64::from(insert.items);
+                self.require(
+                    census.keys <= MOST_ITEMS,
+                    path,
+                    format!("that makes more than the limit of {MOST_ITEMS} items"),
+                )
+            }
+            Step::Delete(delete) => {
+                let message = format!("there are only {} items by then", census.items);
+                self.require(
+                    u64::from(delete.items) <= census.items,
+                    &format!("{path}.items"),
+                    message,
+                )?;
+                census.items -= u64::from(delete.items);
+                Ok(())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    fn choice(&self, choice: Choice<'_>, census: &Census, path: &str) -> Result<(), Problem> {
+        let Choice { count, share, ids, ranks } = choice;
+        let given = [count.is_some(), share.is_some(), ids.is_some(), ranks.is_some()];
+        let one = given.iter().filter(|&&given| given).count() == 1;
+        self.require(one, path, "give exactly one of `count`, `share`, `ids` and `ranks`")?;
+        let members = census.members;
+        self.require(
+            choice.size(members) <= members,
+            path,
+            format!("there are only {members} nodes by then"),
+        )?;
+        let mut seen = BTreeSet::new();
+        for (index, &id) in ids.unwrap_or_default().iter().enumerate() {
+            let path = format!("{path}.ids.{index}");
+            self.require(
+                (id as usize) < census.ids,
+                &path,
+                format!("ids go from 0 to {} by then", census.ids - 1),
+            )?;
+            self.require(seen.insert(i64::from(id)), &path, "this node is chosen twice")?;
+        }
+        for (index, &rank) in ranks.unwrap_or_default().iter().enumerate() {
+            let path = format!("{path}.ranks.{index}");
+            let rule = format!(
+                "ranks go from 1, the largest, to {members}, or from -1, the smallest, to -{members}"
+            );
+            self.require((1..=members as u64).contains(&rank.unsigned_abs()), &path, rule)?;
+            self.require(
+                seen.insert(rank.rem_euclid(members as i64 + 1)),
+                &path,
+                "this node is chosen twice",
+            )?;
+        }
+        Ok(())
+    }
+}

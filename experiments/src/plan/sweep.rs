@@ -1,0 +1,201 @@
+//! An experiment file with its overrides and its sweep applied.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use peerloop_traces::data;
+
+use super::library::in_file;
+use super::{Library, MOST_POINTS, MOST_RUNS, Plan};
+use crate::document::{Shape, Value};
+use crate::problem::{Origin, Source};
+use crate::{Problem, Registry};
+
+/// All the plans of one file.
+pub struct Experiment {
+    name: String,
+    paths: Vec<String>,
+    points: Vec<SweepPoint>,
+    warnings: Vec<String>,
+}
+
+/// One combination of swept values.
+pub struct SweepPoint {
+    /// The value of each of [`Experiment::swept_paths`].
+    pub values: Vec<String>,
+    /// What to run.
+    pub plan: Plan,
+}
+
+/// A path and the values to put there: one for `--set`, any number for a sweep.
+struct Axis {
+    path: String,
+    origin: Origin,
+    values: Vec<Value>,
+    swept: bool,
+}
+
+impl Experiment {
+    /// Reads a file. Each of `settings` is `PATH=VALUE`, and wins over the file and its sweep.
+    pub fn load(file: &Path, settings: &[String], registry: &Registry) -> Result<Self, Problem> {
+        let name = file.display().to_string();
+        let bytes =
+            data::read_file(file).map_err(|e| Problem::new(format!("cannot read {name}: {e}")))?;
+        let text = data::decode_strictly(&bytes).map_err(|error| in_file(file, &error))?;
+        let library = Library::in_folder(file.parent().unwrap_or(Path::new("")));
+        Self::read(&name, &text, settings, library, registry)
+    }
+
+    /// Reads an experiment's text. Its paths are relative to the working directory.
+    pub fn parse(text: &str, registry: &Registry) -> Result<Self, Problem> {
+        Self::read("experiment", text, &[], Library::in_folder(Path::new("")), registry)
+    }
+
+    /// The experiment's name, or else its file's.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The swept paths, in the file's order.
+    pub fn swept_paths(&self) -> &[String] {
+        &self.paths
+    }
+
+    /// Every combination of swept values; the last path varies fastest. Never empty.
+    pub fn points(&self) -> &[SweepPoint] {
+        &self.points
+    }
+
+    /// What is suspicious but not wrong.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// A sweep point as `path = value, ...`.
+    pub(crate) fn describe(&self, point: &SweepPoint) -> String {
+        describe(&self.paths, &point.values)
+    }
+
+    pub(crate) fn read(
+        name: &str,
+        text: &str,
+        settings: &[String],
+        mut library: Library,
+        registry: &Registry,
+    ) -> Result<Self, Problem> {
+        let mut document = Value::parse(name, text)?;
+        let mut fixed = settings.iter().map(|text| setting(text)).collect::<Result<Vec<_>, _>>()?;
+        let mut sweep = document.take("sweep");
+        for axis in fixed.extract_if(.., |axis| axis.path == "sweep") {
+            sweep = axis.values.into_iter().next();
+        }
+        let mut axes = sweep.as_ref().map_or(Ok(Vec::new()), sweep_axes)?;
+        axes.retain(|axis| fixed.iter().all(|setting| setting.path != axis.path));
+        let paths: Vec<String> = axes.iter().map(|axis| axis.path.clone()).collect();
+        let count =
+            axes.iter().fold(1u64, |count, axis| count.saturating_mul(axis.values.len() as u64));
+        if let Some(sweep) = sweep.filter(|_| count > MOST_POINTS) {
+            return Err(sweep
+                .origin
+                .problem(format!("the sweep has more than the limit of {MOST_POINTS} points")));
+        }
+        axes.extend(fixed);
+
+        let (mut points, mut runs) = (Vec::new(), 0);
+        for index in 0..count {
+            let chosen = choose(&axes, index as usize);
+            let swept = chosen.iter().filter(|(axis, _)| axis.swept);
+            let values: Vec<String> = swept.map(|(_, value)| value.label()).collect();
+            let plan = apply(document.clone(), chosen)
+                .and_then(|at| Plan::build(&at, &mut library, registry));
+            let plan = plan.map_err(|problem| match index {
+                0 => problem,
+                _ => problem.during(format!("at {}", describe(&paths, &values))),
+            })?;
+            runs += u64::from(plan.runs);
+            if runs > MOST_RUNS {
+                let message = format!("that makes more than the limit of {MOST_RUNS} runs");
+                return Err(document.origin_of("runs").problem(message));
+            }
+            points.push(SweepPoint { values, plan });
+        }
+        let name = points[0].plan.name.clone().unwrap_or_else(|| {
+            Path::new(name).file_stem().unwrap_or_default().to_string_lossy().into()
+        });
+        Ok(Self { name, paths, points, warnings: library.warnings })
+    }
+}
+
+fn describe(paths: &[String], values: &[String]) -> String {
+    let pairs = paths.iter().zip(values).map(|(path, value)| format!("{path} = {value}"));
+    pairs.collect::<Vec<_>>().join(", ")
+}
+
+/// The values of sweep point `index`.
+fn choose(axes: &[Axis], mut index: usize) -> Vec<(&Axis, &Value)> {
+    let mut chosen = Vec::new();
+    for axis in axes.iter().rev() {
+        chosen.push((axis, &axis.values[index % axis.values.len()]));
+        index /= axis.values.len();
+    }
+    chosen.reverse();
+    chosen
+}
+
+/// Shorter paths go first, so that `protocol` does not overwrite `protocol.period`.
+fn apply(mut document: Value, mut chosen: Vec<(&Axis, &Value)>) -> Result<Value, Problem> {
+    chosen.sort_by_key(|(axis, _)| axis.path.matches('.').count());
+    for (axis, value) in chosen {
+        if axis.path.split('.').next() == Some("sweep") {
+            let problem = axis.origin.problem("a sweep can only be replaced as a whole");
+            return Err(problem.with_help("for example: --set 'sweep={\"nodes\": [10, 20]}'"));
+        }
+        document.set(&axis.path, value.clone(), &axis.origin)?;
+    }
+    Ok(document)
+}
+
+fn setting(text: &str) -> Result<Axis, Problem> {
+    let source = Arc::new(Source { name: "--set".into(), text: text.into() });
+    let origin = |bytes| Origin { source: source.clone(), bytes };
+    let Some((path, value)) = text.split_once('=') else {
+        return Err(origin(0..text.len()).problem("expected PATH=VALUE, as in nodes=100"));
+    };
+    let value = Value::parse(&format!("--set {path}"), value).or_else(|problem| {
+        // A shell takes the quotes off `period="2s"`.
+        let is_bare = !value.is_empty() && !value.contains(['(', '[', '{', '"']);
+        let origin = origin(path.len() + 1..text.len());
+        is_bare.then(|| Value { shape: Shape::Text(value.into()), origin }).ok_or(problem)
+    })?;
+    Ok(Axis {
+        path: path.trim().into(),
+        origin: origin(0..path.len()),
+        values: vec![value],
+        swept: false,
+    })
+}
+
+fn sweep_axes(sweep: &Value) -> Result<Vec<Axis>, Problem> {
+    let Shape::Map(pairs) = &sweep.shape else {
+        return Err(sweep.origin.problem("expected a map such as {\"nodes\": [100, 1000]}"));
+    };
+    let mut axes: Vec<Axis> = Vec::new();
+    for (key, list) in pairs {
+        let path: String = key.read()?;
+        if axes.iter().any(|axis| axis.path == path) {
+            return Err(key.origin.problem(format!("`{path}` is swept twice")));
+        }
+        match &list.shape {
+            Shape::List(values) if !values.is_empty() => {
+                axes.push(Axis {
+                    path,
+                    origin: key.origin.clone(),
+                    values: values.clone(),
+                    swept: true,
+                });
+            }
+            _ => return Err(list.origin.problem("expected a list of at least one value")),
+        }
+    }
+    Ok(axes)
+}

@@ -1,0 +1,140 @@
+//! Bad input: what is wrong, where, and what was probably meant.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, SourceCode};
+
+/// Longer lines are not worth quoting.
+const LONGEST_EXCERPT: usize = 300;
+
+/// A text that the user wrote.
+#[derive(Debug)]
+pub(crate) struct Source {
+    pub name: String,
+    pub text: String,
+}
+
+/// A stretch of a [`Source`].
+#[derive(Clone, Debug)]
+pub(crate) struct Origin {
+    pub source: Arc<Source>,
+    pub bytes: Range<usize>,
+}
+
+impl Origin {
+    pub fn text(&self) -> &str {
+        &self.source.text[self.bytes.clone()]
+    }
+
+    pub fn problem(&self, message: impl fmt::Display) -> Problem {
+        Problem::new(message).or_at(self)
+    }
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let before = &self.source.text[..self.bytes.start];
+        let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
+        write!(f, "{}:{}:{column}", self.source.name, before.split('\n').count())
+    }
+}
+
+/// Why an experiment cannot be read or run.
+#[derive(Clone, Debug)]
+pub struct Problem {
+    message: String,
+    origin: Option<Origin>,
+    help: Option<String>,
+}
+
+impl Problem {
+    pub(crate) fn new(message: impl fmt::Display) -> Self {
+        Self { message: message.to_string(), origin: None, help: None }
+    }
+
+    pub(crate) fn cannot_write(path: &std::path::Path, error: impl fmt::Display) -> Self {
+        Self::new(format!("cannot write {}: {error}", path.display()))
+    }
+
+    /// "unknown `what` `name`", with the nearest of `valid`.
+    pub(crate) fn unknown(what: &str, name: &str, valid: &[impl AsRef<str>]) -> Self {
+        let valid: Vec<&str> = valid.iter().map(AsRef::as_ref).collect();
+        // Long names cannot be slips of the finger, and would take long to compare.
+        let typed: String = name.to_lowercase().chars().take(100).collect();
+        let likeness = |other: &str| {
+            let other = other.to_lowercase();
+            strsim::normalized_damerau_levenshtein(&typed, &other)
+                + strsim::jaro_winkler(&typed, &other)
+        };
+        let Some(nearest) = valid.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+        else {
+            return Self::new(format!("unknown {what} `{name}`; none is expected here"));
+        };
+        Self::new(format!("unknown {what} `{name}`; did you mean `{nearest}`?"))
+            .with_help(format!("valid here: {}", valid.join(", ")))
+    }
+
+    /// Blames `origin`, unless a more exact place is known.
+    pub(crate) fn or_at(mut self, origin: &Origin) -> Self {
+        self.origin.get_or_insert_with(|| origin.clone());
+        self
+    }
+
+    pub(crate) fn with_help(self, help: impl fmt::Display) -> Self {
+        Self { help: Some(help.to_string()), ..self }
+    }
+
+    /// Adds the circumstances in which it arose.
+    pub(crate) fn during(self, circumstances: impl fmt::Display) -> Self {
+        Self { message: format!("{} ({circumstances})", self.message), ..self }
+    }
+
+    /// The message with the offending line quoted and marked.
+    pub fn render(&self) -> String {
+        let handler = GraphicalReportHandler::new_themed(GraphicalTheme::none());
+        let mut report = String::new();
+        let rendered =
+            handler.with_wrap_lines(false).with_context_lines(0).render_report(&mut report, self);
+        // miette's own first line would only repeat the message.
+        let details =
+            report.split_once('\n').filter(|_| rendered.is_ok()).map_or("", |split| split.1);
+        format!("error: {self}\n{details}")
+    }
+
+    fn excerpt(&self) -> Option<&Origin> {
+        self.origin.as_ref().filter(|origin| {
+            let (before, after) = origin.source.text.split_at(origin.bytes.start);
+            let line = before.rsplit('\n').take(1).chain(after.split('\n').take(1));
+            !origin.source.text.is_empty() && line.map(str::len).sum::<usize>() <= LONGEST_EXCERPT
+        })
+    }
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.origin {
+            Some(origin) => write!(f, "{origin}: {}", self.message),
+            None => f.write_str(&self.message),
+        }
+    }
+}
+
+impl std::error::Error for Problem {}
+
+impl Diagnostic for Problem {
+    fn help(&self) -> Option<Box<dyn fmt::Display + '_>> {
+        self.help.as_ref().map(|help| Box::new(help) as _)
+    }
+
+    fn source_code(&self) -> Option<&dyn SourceCode> {
+        self.excerpt().map(|origin| &origin.source.text as _)
+    }
+
+    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
+        let origin = self.excerpt()?;
+        let first_line = origin.text().split('\n').next().map_or(0, str::len);
+        Some(Box::new(std::iter::once(LabeledSpan::underline((origin.bytes.start, first_line)))))
+    }
+}

@@ -1,0 +1,86 @@
+//! Nodes coming and going.
+
+use peerloop_core::{Clock, Command, Duration, NodeId, Status};
+use peerloop_protocols::Setup;
+
+use super::world::World;
+use crate::schema::Capacity;
+
+impl<S: Setup> World<'_, S> {
+    /// Adds a node that is switched off and knows nobody. `ordinal` is its place in a list of
+    /// capacities.
+    pub fn create(&mut self, capacities: &Capacity, ordinal: usize) -> NodeId {
+        let id = self.sim.next_id();
+        let capacity = match capacities {
+            Capacity::Equal => 1.0,
+            Capacity::Constant { value } => value.0,
+            Capacity::Uniform { min, max } => {
+                min.0 + (max.0 - min.0) * self.stream("capacity", id.0.into()).unit()
+            }
+            Capacity::List { values } => values[ordinal % values.len()].0,
+        };
+        self.hosts.push(self.hashes.host(id, capacity));
+        let mut random = self.stream("clock", id.0.into());
+        let offset = random.between(Duration::ZERO, self.plan.clocks.offset);
+        let drift_ppb = (2.0 * random.unit() - 1.0) * self.plan.clocks.drift_ppm * 1e3;
+        self.sim.add(self.blank(id), Clock::new(offset, drift_ppb as i32))
+    }
+
+    pub fn blank(&self, id: NodeId) -> S::Node {
+        self.setup.node(self.hosts[id.index()], self.hashes, self.plan.nodes)
+    }
+
+    /// Makes a node a member and starts it.
+    pub fn switch_on(&mut self, id: NodeId) {
+        self.members.insert(self.members.partition_point(|&other| other < id), id);
+        self.unreviewed = true;
+        self.judge.switching_on(id, self.sim.node(id));
+        self.sim.start(id, &mut self.judge);
+    }
+
+    /// Takes nodes off the list of members; they keep running.
+    pub fn dismiss(&mut self, nodes: &[NodeId]) {
+        let mut nodes = nodes.to_vec();
+        nodes.sort_unstable();
+        self.members.retain(|id| nodes.binary_search(id).is_err());
+        self.unreviewed = true;
+    }
+
+    /// Stops a node that is no longer a member.
+    pub fn switch_off(&mut self, id: NodeId, crash: bool, keep_state: bool) {
+        if self.sim.status(id) != Status::Down {
+            self.judge.switching_off(id, crash, &self.sim);
+            self.sim.stop(id, &mut self.judge);
+            if !keep_state {
+                *self.sim.node_mut(id) = self.blank(id);
+            }
+        }
+    }
+
+    /// Starts `nodes`, and has each join through a random one of the members so far.
+    pub fn admit(&mut self, nodes: &[NodeId]) {
+        // If nobody is there, the first of them founds the network anew.
+        let founder = nodes.first().copied().filter(|_| self.members.is_empty());
+        let gateways: Vec<_> =
+            nodes.iter().map(|_| self.gateways.pick(&self.members).copied().or(founder)).collect();
+        for (&id, gateway) in nodes.iter().zip(gateways) {
+            self.switch_on(id);
+            if let Some(gateway) = gateway.filter(|&gateway| gateway != id) {
+                self.sim.command(id, Command::Join(gateway), &mut self.judge);
+            }
+        }
+    }
+
+    /// Gives a joiner whose gateway failed another, if possible one that is not stranded itself.
+    pub fn send_to_gateway(&mut self, id: NodeId) {
+        let mut others: Vec<NodeId> =
+            self.members.iter().copied().filter(|&other| other != id).collect();
+        let is_linked = |&other: &NodeId| !self.judge.edges().of(other).is_empty();
+        if others.iter().any(is_linked) {
+            others.retain(is_linked);
+        }
+        if let Some(&gateway) = self.gateways.pick(&others) {
+            self.sim.command(id, Command::Join(gateway), &mut self.judge);
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! One run: a plan and a seed in, metrics out. Nothing here knows which protocol it drives.
+
+mod disturb;
+mod measure;
+mod membership;
+mod operations;
+mod series;
+mod snapshot;
+mod start;
+mod steps;
+mod world;
+
+use std::io::Write;
+use std::sync::Arc;
+
+use peerloop_core::{LogFilter, Tap, Time, Traffic};
+use peerloop_protocols::Setup;
+
+use crate::{Plan, Problem};
+pub(crate) use series::Sample;
+use world::World;
+
+/// Ways to look into a run. None of them changes it.
+#[derive(Default)]
+pub struct Hooks<'a> {
+    /// Gets every event.
+    pub tap: Option<&'a mut dyn Tap>,
+    /// Gets the nodes' final state as JSON.
+    pub snapshot: Option<&'a mut dyn Write>,
+    /// The nodes whose events are logged.
+    pub log: LogFilter,
+    /// Is told the step and the virtual time now and then.
+    pub progress: Option<Progress<'a>>,
+}
+
+type Progress<'a> = &'a dyn Fn(&str, Time);
+
+/// What a run gave.
+#[derive(Clone, Debug)]
+pub struct Outcome {
+    /// A fingerprint of every event and of the final state.
+    pub digest: u64,
+    /// (step, why the state was not legal) for each `Converge` that failed.
+    pub failures: Vec<(String, String)>,
+    pub(crate) names: Arc<[String]>,
+    pub(crate) values: Vec<Option<f64>>,
+    pub(crate) series: Vec<Sample>,
+    /// (step, kind of message, its totals in that step)
+    pub(crate) traffic: Vec<(String, &'static str, Traffic)>,
+    pub(crate) events: u64,
+    pub(crate) setup_s: f64,
+    pub(crate) wall_s: f64,
+}
+
+impl Outcome {
+    /// A metric such as `converge.periods`; `None` if it is unknown or has no value in this run.
+    pub fn metric(&self, name: &str) -> Option<f64> {
+        self.values[self.names.iter().position(|other| other == name)?]
+    }
+}
+
+pub(crate) fn run<S: Setup>(
+    setup: &S,
+    plan: &Plan,
+    seed: u64,
+    hooks: Hooks<'_>,
+) -> Result<Outcome, Problem> {
+    #[expect(clippy::disallowed_types, reason = "it is only reported, in timing.csv")]
+    let began = std::time::Instant::now();
+    let mut world = World::new(setup, plan, seed, hooks.progress);
+    world.sim.set_log_filter(hooks.log);
+    if let Some(tap) = hooks.tap {
+        world.sim.set_tap(tap);
+    }
+    let mut values = world.start()?;
+    let setup_s = began.elapsed().as_secs_f64();
+    for (index, planned) in plan.steps.iter().enumerate() {
+        values
+            .extend(world.step(index, planned).map_err(|problem| problem.or_at(&planned.origin))?);
+    }
+    let wall_s = began.elapsed().as_secs_f64() - setup_s;
+    values.extend(world.final_metrics());
+    assert_eq!(values.len(), plan.metrics.len(), "each metric has its value");
+    if let Some(out) = hooks.snapshot {
+        world
+            .write_snapshot(out)
+            .map_err(|e| Problem::new(format!("cannot write the snapshot: {e}")))?;
+    }
+    Ok(Outcome {
+        digest: world.sim.digest(),
+        names: plan.metrics.clone(),
+        values,
+        events: world.sim.events(),
+        failures: world.failures,
+        series: world.series.into_samples(),
+        traffic: world.meter.by_step,
+        setup_s,
+        wall_s,
+    })
+}

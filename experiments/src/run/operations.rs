@@ -1,0 +1,178 @@
+//! Insert, Delete and Lookup: requests spread over time, and their answers judged.
+
+use std::collections::BTreeMap;
+
+use hdrhistogram::Histogram;
+use peerloop_core::{Answer, Command, Duration, NodeId, Operation, Point, Request, Stream, Time};
+use peerloop_protocols::Setup;
+
+use super::world::World;
+use crate::schema::{Delete, Insert, Lookup, Positive};
+use crate::{Problem, metrics};
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+
+struct Workload {
+    count: u64,
+    per_second: Option<Positive>,
+    timeout: Option<Duration>,
+}
+
+struct Open {
+    origin: NodeId,
+    operation: Operation,
+    issued: Time,
+}
+
+/// Sums over the successes.
+struct Tally {
+    hops: u64,
+    hops_max: u32,
+    attempts: u64,
+    redirected: u64,
+    latencies: Histogram<u64>,
+}
+
+impl Tally {
+    fn new() -> Self {
+        let latencies = Histogram::new(4).expect("4 digits are allowed");
+        Self { hops: 0, hops_max: 0, attempts: 0, redirected: 0, latencies }
+    }
+
+    fn add(&mut self, answer: Answer, latency: Duration) {
+        self.hops += u64::from(answer.hops);
+        self.hops_max = self.hops_max.max(answer.hops);
+        self.attempts += u64::from(answer.attempts);
+        self.redirected += u64::from(answer.redirections > 0);
+        self.latencies.record(latency.0).expect("the histogram grows as needed");
+    }
+
+    fn metrics(&self, issued: u64) -> [Option<f64>; metrics::OPERATIONS.len()] {
+        let ratio = |a: u64, b: u64| (b > 0).then(|| a as f64 / b as f64);
+        let successes = self.latencies.len();
+        let latency = |q| {
+            (successes > 0).then(|| Duration(self.latencies.value_at_quantile(q)).as_secs_f64())
+        };
+        [
+            ratio(successes, issued),
+            ratio(self.hops, successes),
+            (successes > 0).then_some(self.hops_max.into()),
+            ratio(self.attempts, self.hops),
+            ratio(self.redirected, successes),
+            latency(0.5),
+            latency(0.99),
+        ]
+    }
+}
+
+impl<S: Setup> World<'_, S> {
+    pub fn insert(
+        &mut self,
+        step: &Insert,
+        random: &mut Stream,
+    ) -> Result<Vec<Option<f64>>, Problem> {
+        let (first, hashes) = (self.next_key, self.hashes);
+        self.next_key += u64::from(step.items);
+        let workload = Workload {
+            count: step.items.into(),
+            per_second: step.per_second,
+            timeout: step.timeout,
+        };
+        self.operate(&workload, random, |i, _| Operation::Insert(hashes.item(first + i)))
+    }
+
+    pub fn delete(
+        &mut self,
+        step: &Delete,
+        random: &mut Stream,
+    ) -> Result<Vec<Option<f64>>, Problem> {
+        let (keys, hashes) =
+            (random.sample(&self.judge.ledger().expected_keys(), step.items as usize), self.hashes);
+        let workload = Workload {
+            count: keys.len() as u64,
+            per_second: step.per_second,
+            timeout: step.timeout,
+        };
+        self.operate(&workload, random, |i, _| Operation::Delete(hashes.item(keys[i as usize])))
+    }
+
+    pub fn lookup(
+        &mut self,
+        step: &Lookup,
+        random: &mut Stream,
+    ) -> Result<Vec<Option<f64>>, Problem> {
+        let (keys, hashes) = (self.judge.ledger().expected_keys(), self.hashes);
+        let workload = Workload {
+            count: step.count.into(),
+            per_second: step.per_second,
+            timeout: step.timeout,
+        };
+        self.operate(&workload, random, |_, random| match random.pick(&keys) {
+            Some(&key) => Operation::Search(hashes.item(key)),
+            None => Operation::Locate(Point(random.bits())),
+        })
+    }
+
+    /// Issues the requests at even intervals, each at a random member, until all are answered or
+    /// have timed out.
+    fn operate(
+        &mut self,
+        workload: &Workload,
+        random: &mut Stream,
+        mut operation: impl FnMut(u64, &mut Stream) -> Operation,
+    ) -> Result<Vec<Option<f64>>, Problem> {
+        let timeout = workload.timeout.unwrap_or(DEFAULT_TIMEOUT);
+        let rate = workload.per_second.map_or(self.members.len().max(1) as f64, |rate| rate.0);
+        let offset = |index: u64| Duration((index as f64 * 1e6 / rate) as u64);
+        self.deadline(offset(workload.count.saturating_sub(1)) + timeout)?;
+        let began = self.now();
+        let (mut issued, mut open, mut tally) = (0, BTreeMap::<u64, Open>::new(), Tally::new());
+        loop {
+            let next_issue = (issued < workload.count).then(|| began + offset(issued));
+            let next_timeout = open.first_key_value().map(|(_, oldest)| oldest.issued + timeout);
+            let Some(limit) = next_issue.into_iter().chain(next_timeout).min() else { break };
+            let reached = self.advance(limit)?;
+            self.judge_answers(&mut open, &mut tally);
+            if reached && Some(limit) == next_issue {
+                open.extend(self.issue(operation(issued, random), random));
+                issued += 1;
+                self.judge_answers(&mut open, &mut tally);
+            } else if reached {
+                open.first_entry()
+                    .filter(|oldest| oldest.get().issued + timeout <= limit)
+                    .map(|e| e.remove());
+            }
+        }
+        Ok([&tally.metrics(issued)[..], &self.hold_metrics()].concat())
+    }
+
+    /// With no member to ask, the request fails at once.
+    fn issue(&mut self, operation: Operation, random: &mut Stream) -> Option<(u64, Open)> {
+        let (id, origin) = (self.next_request, *random.pick(&self.members)?);
+        self.next_request += 1;
+        if let Operation::Delete(item) = operation {
+            self.judge.doom(item.key);
+        }
+        self.sim.command(origin, Command::Request(Request { id, operation }), &mut self.judge);
+        self.settle();
+        Some((id, Open { origin, operation, issued: self.now() }))
+    }
+
+    /// A node's claim of success counts only if the judge has seen it come true.
+    fn judge_answers(&mut self, open: &mut BTreeMap<u64, Open>, tally: &mut Tally) {
+        let now = self.now();
+        for (node, answer) in self.answers.drain(..) {
+            let Some(request) = open.remove(&answer.id) else { continue };
+            let is_right = match request.operation {
+                Operation::Insert(item) | Operation::Search(item) => {
+                    self.judge.ledger().was_stored(item.key)
+                }
+                Operation::Delete(item) => !self.judge.ledger().is_stored(item.key),
+                Operation::Locate(point) => self.judge.owner(point) == Some(answer.owner),
+            };
+            if answer.found && is_right && node == request.origin {
+                tally.add(answer, now - request.issued);
+            }
+        }
+    }
+}

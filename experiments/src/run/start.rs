@@ -1,0 +1,102 @@
+//! The state in which a run begins.
+
+use peerloop_core::{Duration, NodeId, Stream};
+use peerloop_protocols::{Garbage, Host, Setup};
+
+use super::world::World;
+use crate::Problem;
+use crate::schema::Start;
+
+impl<S: Setup> World<'_, S> {
+    /// Builds the network. Returns the metrics of `start`, if it has any.
+    pub fn start(&mut self) -> Result<Vec<Option<f64>>, Problem> {
+        self.sim.reserve(self.plan.nodes as usize);
+        let ids: Vec<NodeId> =
+            (0..self.plan.nodes as usize).map(|i| self.create(&self.plan.capacity, i)).collect();
+        let mut random = self.stream("start", 0);
+        let mut garbage_in_channels = None;
+        match self.plan.start {
+            Start::Joins { every, within } => return self.start_by_joins(&ids, every, within),
+            Start::Legal => {
+                self.setup.link_legally(&self.hosts, &mut self.sim.nodes_mut().collect::<Vec<_>>())
+            }
+            Start::Arbitrary { false_capacities } => {
+                let false_capacities =
+                    false_capacities.unwrap_or(!self.setup.abilities().assumes_no_change);
+                let edges = random_tree(&ids, true, &mut random);
+                let garbage =
+                    &mut Garbage { random: &mut random, hosts: &self.hosts, false_capacities };
+                for (&id, keep) in ids.iter().zip(self.out_lists(&edges)) {
+                    self.setup.scramble(self.sim.node_mut(id), &keep, garbage);
+                }
+                garbage_in_channels = Some(false_capacities);
+            }
+            _ => {
+                let edges = self.start_edges(&ids, &mut random);
+                for (&id, others) in ids.iter().zip(self.out_lists(&edges)) {
+                    self.setup.acquaint(self.sim.node_mut(id), &others);
+                }
+            }
+        }
+        ids.iter().for_each(|&id| self.switch_on(id));
+        if let Some(false_capacities) = garbage_in_channels {
+            self.inject_garbage(&ids, false_capacities, &mut random);
+        }
+        self.uncounted(Self::settle);
+        self.judge.take_net_edge_changes();
+        Ok(Vec::new())
+    }
+
+    fn start_edges(&self, ids: &[NodeId], random: &mut Stream) -> Vec<(NodeId, NodeId)> {
+        if let Some(graph) = &self.plan.graph {
+            return graph.edges.iter().map(|&(from, to)| (NodeId(from), NodeId(to))).collect();
+        }
+        let mut order = ids.to_vec();
+        random.shuffle(&mut order);
+        match self.plan.start {
+            Start::Line => order.windows(2).map(|pair| (pair[0], pair[1])).collect(),
+            Start::Star => order[1..].iter().map(|&leaf| (leaf, order[0])).collect(),
+            _ => random_tree(ids, false, random),
+        }
+    }
+
+    /// For each node, the hosts that its edges lead to.
+    fn out_lists(&self, edges: &[(NodeId, NodeId)]) -> Vec<Vec<Host>> {
+        let mut lists = vec![Vec::new(); self.hosts.len()];
+        edges.iter().for_each(|(from, to)| lists[from.index()].push(self.hosts[to.index()]));
+        lists
+    }
+
+    fn start_by_joins(
+        &mut self,
+        ids: &[NodeId],
+        every: Option<Duration>,
+        within: Option<Duration>,
+    ) -> Result<Vec<Option<f64>>, Problem> {
+        let period = self.setup.period().unwrap_or(Duration::from_secs(1));
+        self.admit(&ids[..1]);
+        for id in &ids[1..] {
+            self.hold(every.unwrap_or(Duration(period.0 / 10)))?;
+            self.admit(&[*id]);
+        }
+        let values = self.converge(within.unwrap_or(period * 1000), Duration::ZERO)?;
+        self.close_step();
+        Ok(values.to_vec())
+    }
+}
+
+/// In random order, each node gets an edge to a random earlier one, or with `either_way` as likely
+/// one from it.
+pub(super) fn random_tree(
+    ids: &[NodeId],
+    either_way: bool,
+    random: &mut Stream,
+) -> Vec<(NodeId, NodeId)> {
+    let mut order = ids.to_vec();
+    random.shuffle(&mut order);
+    let edge = |i: usize| {
+        let (child, parent) = (order[i], order[random.below(i as u64) as usize]);
+        if either_way && random.chance(0.5) { (parent, child) } else { (child, parent) }
+    };
+    (1..order.len()).map(edge).collect()
+}

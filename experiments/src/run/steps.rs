@@ -1,0 +1,92 @@
+//! Carrying out a step.
+
+use peerloop_core::Duration;
+use peerloop_protocols::Setup;
+
+use super::world::World;
+use crate::plan::PlannedStep;
+use crate::schema::Step;
+use crate::{Problem, metrics};
+
+impl<'a, S: Setup> World<'a, S> {
+    /// Returns the values of [`metrics::of_step`].
+    pub fn step(
+        &mut self,
+        index: usize,
+        planned: &'a PlannedStep,
+    ) -> Result<Vec<Option<f64>>, Problem> {
+        self.step_name = &planned.name;
+        let random = &mut self.stream("step", index as u64);
+        let values = match &planned.step {
+            Step::Converge(step) => self.converge(step.within, step.stable_for)?.to_vec(),
+            Step::Insert(step) => self.insert(step, random)?,
+            Step::Delete(step) => self.delete(step, random)?,
+            Step::Lookup(step) => self.lookup(step, random)?,
+            step => {
+                planned.network.iter().for_each(|network| self.sim.set_network(network));
+                self.disturb(step, random)?;
+                self.settle();
+                // An instant step leaves the meter running, so the next step counts its effects.
+                let Some(time) = step.holds_for() else { return Ok(Vec::new()) };
+                self.hold(time)?;
+                self.hold_metrics().to_vec()
+            }
+        };
+        self.close_step();
+        Ok(values)
+    }
+
+    /// Runs until the state has been legal for `stable_for`, having turned so within `within`.
+    pub fn converge(
+        &mut self,
+        within: Duration,
+        stable_for: Duration,
+    ) -> Result<[Option<f64>; metrics::CONVERGE.len()], Problem> {
+        let deadline = self.deadline(within)?;
+        self.settle();
+        let (mut turned_legal, mut limit, mut reached) = (None, deadline, false);
+        let spent = loop {
+            if !self.judge.is_legal() {
+                if (reached && limit == deadline) || self.now() > deadline {
+                    break None;
+                }
+                (turned_legal, limit) = (None, deadline);
+            } else {
+                let (since, spent) =
+                    *turned_legal.get_or_insert_with(|| (self.now(), self.spent()));
+                limit = since + stable_for;
+                if self.now() >= limit {
+                    break Some(spent);
+                }
+            }
+            reached = self.advance(limit)?;
+        };
+        let components = Some(match spent {
+            Some(_) => 1.0,
+            None => self.judge.components(&self.sim, true).len() as f64,
+        });
+        // Costs up to a time-out are not the costs of converging, and must not be averaged as such.
+        let Some(spent) = spent else {
+            self.failures.push((self.step_name.into(), self.judge.diagnose(&self.sim).to_string()));
+            return Ok([Some(0.0), components, None, None, None, None, None, None, None]);
+        };
+        let time = spent.time;
+        let members = if time.0 > 0 {
+            spent.member_micros as f64 / time.0 as f64
+        } else {
+            self.members.len() as f64
+        };
+        let per_node = |total: u64| (members > 0.0).then(|| total as f64 / members);
+        Ok([
+            Some(1.0),
+            components,
+            Some(time.as_secs_f64()),
+            self.setup.period().map(|period| time.0 as f64 / period.0 as f64),
+            per_node(spent.messages),
+            per_node(spent.bytes),
+            Some(spent.edge_changes as f64),
+            Some(self.judge.take_net_edge_changes() as f64),
+            Some(spent.items_moved as f64),
+        ])
+    }
+}

@@ -1,0 +1,136 @@
+//! A simulation, its judge, and what the experimenter knows; and the one place where time passes.
+
+use std::collections::BTreeMap;
+
+use peerloop_core::{Answer, CutId, Duration, NodeId, Purpose, Report, Simulation, Stream, Time};
+use peerloop_protocols::judge::Judge;
+use peerloop_protocols::{Hashes, Host, Setup};
+
+use super::Progress;
+use super::measure::Meter;
+use super::series::Series;
+use crate::{Plan, Problem};
+
+/// The end of a fault that lasts.
+pub(super) enum Recovery {
+    Heal(CutId),
+    Resume(Vec<NodeId>),
+    Revive { nodes: Vec<NodeId>, keep_state: bool },
+}
+
+pub(super) struct World<'a, S: Setup> {
+    pub setup: &'a S,
+    pub plan: &'a Plan,
+    pub seed: u64,
+    pub hashes: Hashes,
+    pub sim: Simulation<'a, S::Node>,
+    pub judge: Judge<S::Legality>,
+    /// Every node that ever was, by id, with its present capacity.
+    pub hosts: Vec<Host>,
+    /// The nodes that are on and not leaving, by id.
+    pub members: Vec<NodeId>,
+    /// Something was changed from outside that the judge has not reviewed.
+    pub unreviewed: bool,
+    pub agenda: BTreeMap<Time, Vec<Recovery>>,
+    /// Chooses the nodes that others join through.
+    pub gateways: Stream,
+    /// Answers that the running step has yet to look at, with the node that each reached.
+    pub answers: Vec<(NodeId, Answer)>,
+    pub next_key: u64,
+    pub next_request: u64,
+    pub step_name: &'a str,
+    pub meter: Meter,
+    pub series: Series,
+    pub failures: Vec<(String, String)>,
+    progress: Option<Progress<'a>>,
+}
+
+impl<'a, S: Setup> World<'a, S> {
+    pub fn new(setup: &'a S, plan: &'a Plan, seed: u64, progress: Option<Progress<'a>>) -> Self {
+        Self {
+            setup,
+            plan,
+            seed,
+            hashes: Hashes::new(seed),
+            sim: Simulation::new(seed, &plan.network),
+            judge: Judge::new(setup.legality()),
+            hosts: Vec::new(),
+            members: Vec::new(),
+            unreviewed: false,
+            agenda: BTreeMap::new(),
+            gateways: Stream::new(seed, Purpose::named("gateways"), 0),
+            answers: Vec::new(),
+            next_key: 0,
+            next_request: 0,
+            step_name: "start",
+            meter: Meter::default(),
+            series: Series::new(plan.sample_every),
+            failures: Vec::new(),
+            progress,
+        }
+    }
+
+    pub fn now(&self) -> Time {
+        self.sim.now()
+    }
+
+    pub fn stream(&self, purpose: &str, index: u64) -> Stream {
+        Stream::new(self.seed, Purpose::named(purpose), index)
+    }
+
+    pub fn member_hosts(&self) -> Vec<Host> {
+        self.members.iter().map(|id| self.hosts[id.index()]).collect()
+    }
+
+    /// Acts on the nodes' reports, and brings the judge up to date.
+    pub fn settle(&mut self) {
+        while let Some((id, report)) = self.sim.take_report() {
+            match report {
+                Report::Answer(answer) => self.answers.push((id, answer)),
+                Report::JoinFailed => self.send_to_gateway(id),
+                Report::Left => self.switch_off(id, false, false),
+                _ => {}
+            }
+        }
+        if std::mem::take(&mut self.unreviewed) {
+            self.judge.review(&self.member_hosts(), &self.sim);
+        }
+    }
+
+    /// Lets time pass, at most until `limit`, and returns true once it is that late. It returns
+    /// early after anything that a step may be waiting for: an answer or a change of legality.
+    pub fn advance(&mut self, limit: Time) -> Result<bool, Problem> {
+        self.settle();
+        let (before, legal) = (self.now(), self.judge.acknowledge());
+        let recovery = self.agenda.keys().next().copied();
+        let stop = limit.min(self.series.next).min(recovery.unwrap_or(limit));
+        let reached = self.sim.run_until(stop, &mut self.judge).map_err(Problem::new)?;
+        self.meter.pass(self.now() - before, self.members.len(), legal);
+        if reached {
+            for recovery in self.agenda.remove(&stop).unwrap_or_default() {
+                self.recover(recovery);
+            }
+        }
+        self.settle();
+        if reached && stop == self.series.next {
+            self.series.push_regular(self.sample());
+            self.progress.inspect(|progress| progress(self.step_name, stop));
+        }
+        Ok(reached && stop == limit)
+    }
+
+    pub fn hold(&mut self, time: Duration) -> Result<(), Problem> {
+        let limit = self.deadline(time)?;
+        while !self.advance(limit)? {}
+        Ok(())
+    }
+
+    /// The moment `time` from now, which must be well within what 64 bits hold.
+    pub fn deadline(&self, time: Duration) -> Result<Time, Problem> {
+        let deadline =
+            Some(self.now() + time).filter(|&end| end <= Time::ZERO + Duration::LONGEST * 100);
+        deadline.ok_or_else(|| {
+            Problem::new("the run would pass the limit of 10,000 years of virtual time")
+        })
+    }
+}

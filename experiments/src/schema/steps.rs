@@ -1,0 +1,140 @@
+//! The steps.
+
+use peerloop_core::Duration;
+use serde::Deserialize;
+
+use super::{Burst, Capacity, Latency, Network, Positive, Probability};
+
+#[derive(Clone, Debug, Deserialize)]
+pub(crate) enum Step {
+    Converge(Converge),
+    Hold(Hold),
+    Insert(Insert),
+    Delete(Delete),
+    Lookup(Lookup),
+    Join(Join),
+    Leave(Leave),
+    Crash(Crash),
+    SetCapacity(SetCapacity),
+    Corrupt(Corrupt),
+    SetNetwork(SetNetwork),
+    Partition(Partition),
+    Pause(Pause),
+    Restart(Restart),
+}
+
+/// Which members a step acts on. Exactly one field is given.
+#[derive(Clone, Copy)]
+pub(crate) struct Choice<'a> {
+    pub count: Option<u32>,
+    pub share: Option<Probability>,
+    pub ids: Option<&'a [u32]>,
+    pub ranks: Option<&'a [i64]>,
+}
+
+impl Choice<'_> {
+    /// How many of `members` nodes it chooses.
+    pub fn size(self, members: usize) -> usize {
+        let of_share = self.share.map(|share| (share.0 * members as f64).round() as usize);
+        let listed = self.ids.map(<[_]>::len).or(self.ranks.map(<[_]>::len));
+        self.count.map(|count| count as usize).or(of_share).or(listed).unwrap_or(0)
+    }
+}
+
+/// Declares a step. The shared fields are repeated because serde's `flatten` would lose the places
+/// of errors and accept unknown fields.
+macro_rules! step {
+    ($kind:ident chooses { $($(#[$meta:meta])* $field:ident: $type:ty),* }) => {
+        step!($kind {
+            count: Option<u32>,
+            share: Option<Probability>,
+            ids: Option<Vec<u32>>,
+            ranks: Option<Vec<i64>>
+            $(, $(#[$meta])* $field: $type)*
+        });
+
+        impl $kind {
+            pub fn choice(&self) -> Choice<'_> {
+                let (ids, ranks) = (self.ids.as_deref(), self.ranks.as_deref());
+                Choice { count: self.count, share: self.share, ids, ranks }
+            }
+        }
+    };
+    ($kind:ident { $($(#[$meta:meta])* $field:ident: $type:ty),* }) => {
+        #[derive(Clone, Debug, Deserialize)]
+        #[serde(deny_unknown_fields)]
+        pub(crate) struct $kind {
+            $($(#[$meta])* pub $field: $type,)*
+            /// Read from the document, as for any element of a list.
+            #[serde(rename = "name")]
+            _name: Option<String>,
+        }
+    };
+}
+
+step!(Converge {
+    within: Duration,
+    #[serde(default)]
+    stable_for: Duration
+});
+step!(Hold { time: Duration });
+step!(Insert { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
+step!(Delete { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
+step!(Lookup { count: u32, per_second: Option<Positive>, timeout: Option<Duration> });
+step!(Join { count: Option<u32>, share: Option<Probability>, capacity: Option<Capacity> });
+step!(Leave chooses {});
+step!(Crash chooses {});
+step!(SetCapacity chooses { factor: Option<Positive>, to: Option<Positive> });
+step!(Corrupt chooses { false_capacities: Option<bool> });
+step!(SetNetwork {
+    latency: Option<Latency>,
+    loss: Option<Probability>,
+    burst: Option<Burst>,
+    duplicate: Option<Probability>,
+    reorder: Option<Probability>,
+    lossless: Option<Vec<String>>
+});
+step!(Partition chooses { time: Duration, #[serde(default)] one_way: bool, #[serde(default)] background: bool });
+step!(Pause chooses { time: Duration, #[serde(default)] background: bool });
+step!(Restart chooses { time: Duration, #[serde(default)] keep_state: bool, #[serde(default)] background: bool });
+
+impl Join {
+    pub fn choice(&self) -> Choice<'_> {
+        Choice { count: self.count, share: self.share, ids: None, ranks: None }
+    }
+}
+
+impl SetNetwork {
+    pub fn settings(&self) -> Network {
+        let Self { latency, loss, burst, duplicate, reorder, lossless, _name } = self.clone();
+        Network { latency, loss, burst, duplicate, reorder, lossless }
+    }
+}
+
+impl Step {
+    /// The nodes that the step acts on, if it acts on some.
+    pub fn choice(&self) -> Option<Choice<'_>> {
+        match self {
+            Self::Join(step) => Some(step.choice()),
+            Self::Leave(step) => Some(step.choice()),
+            Self::Crash(step) => Some(step.choice()),
+            Self::SetCapacity(step) => Some(step.choice()),
+            Self::Corrupt(step) => Some(step.choice()),
+            Self::Partition(step) => Some(step.choice()),
+            Self::Pause(step) => Some(step.choice()),
+            Self::Restart(step) => Some(step.choice()),
+            _ => None,
+        }
+    }
+
+    /// How long the step lets time pass, if that is fixed.
+    pub fn holds_for(&self) -> Option<Duration> {
+        match *self {
+            Self::Hold(Hold { time, .. })
+            | Self::Partition(Partition { time, background: false, .. })
+            | Self::Pause(Pause { time, background: false, .. })
+            | Self::Restart(Restart { time, background: false, .. }) => Some(time),
+            _ => None,
+        }
+    }
+}

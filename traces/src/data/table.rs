@@ -1,0 +1,89 @@
+//! From text to rows of cells, whatever separates them.
+
+use std::borrow::Cow;
+
+use super::DataError;
+
+/// Rows looked at to tell the separator. They are the last ones, since titles come first.
+const SAMPLE: usize = 50;
+
+pub(super) struct Table<'a> {
+    text: &'a str,
+    /// `None` is any run of white space.
+    pub(super) separator: Option<char>,
+}
+
+/// A line that holds something.
+pub(super) struct Row<'a> {
+    line: usize,
+    text: &'a str,
+    /// Trimmed, and without the empty ones at the end.
+    pub(super) cells: Vec<Cow<'a, str>>,
+    /// The number of cells with those.
+    pub(super) full_width: usize,
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn new(text: &'a str) -> Self {
+        let sample: Vec<&str> =
+            text.lines().rev().filter(|l| has_content(l)).take(SAMPLE).collect();
+        let is_common = |separator: &char| {
+            2 * sample.iter().filter(|line| line.trim().contains(*separator)).count() > sample.len()
+        };
+        Self { text, separator: ['\t', ';', '|', ','].into_iter().find(is_common) }
+    }
+
+    pub(super) fn rows(&self) -> impl Iterator<Item = Row<'a>> {
+        let lines = (1..).zip(self.text.lines()).filter(|(_, text)| has_content(text));
+        let rows = lines.map(|(line, text)| {
+            let mut cells = self.split(text);
+            let full_width = cells.len();
+            while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+            Row { line, text, cells, full_width }
+        });
+        rows.filter(|row| !row.cells.is_empty())
+    }
+
+    fn split(&self, line: &'a str) -> Vec<Cow<'a, str>> {
+        if line.contains('"') {
+            let mut reader = csv::ReaderBuilder::new()
+                .has_headers(false)
+                .delimiter(self.separator.unwrap_or(' ') as u8)
+                .from_reader(line.as_bytes());
+            if let Some(Ok(record)) = reader.records().next() {
+                let cells = record.iter().map(|cell| cell.trim().trim_matches('"').trim());
+                let cells = cells.filter(|cell| self.separator.is_some() || !cell.is_empty());
+                return cells.map(|cell| cell.to_owned().into()).collect();
+            }
+        }
+        match self.separator {
+            // A file of tabs may have a line typed with spaces.
+            Some(separator) if separator != '\t' || line.contains('\t') => {
+                line.split(separator).map(|cell| cell.trim().into()).collect()
+            }
+            _ => line.split_whitespace().map(Cow::from).collect(),
+        }
+    }
+}
+
+fn has_content(line: &str) -> bool {
+    let line = line.trim_start();
+    !(line.is_empty() || line.starts_with(['#', '%']) || line.starts_with("sep="))
+}
+
+impl Row<'_> {
+    /// The cell at `index`; empty beyond the end.
+    pub(super) fn cell(&self, index: usize) -> &str {
+        self.cells.get(index).map_or("", |cell| cell)
+    }
+
+    /// An error about the cell at `index`.
+    pub(super) fn error(&self, index: usize, message: String) -> DataError {
+        let (mut start, mut end) = (0, 0);
+        for cell in self.cells.iter().take(index + 1) {
+            let Some(distance) = self.text[end..].find(&**cell) else { break };
+            (start, end) = (end + distance, end + distance + cell.len());
+        }
+        DataError { place: Some((self.line, self.text[..start].chars().count() + 1)), message }
+    }
+}

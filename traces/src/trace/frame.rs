@@ -1,0 +1,89 @@
+//! A trace's blocks: each is compressed and checksummed by itself, so that damage spoils nothing
+//! before it.
+
+use std::io::{self, Read, Write};
+
+use flate2::Compression;
+use flate2::read::DeflateDecoder;
+use flate2::write::DeflateEncoder;
+use peerloop_core::Time;
+
+pub(super) const MAGIC: &[u8; 8] = b"PEERLOOP";
+/// A block is closed once it holds this much.
+pub(super) const BLOCK_SIZE: usize = 256 << 10;
+/// Bounds what a damaged length can make a reader allocate.
+const LARGEST_BLOCK: usize = 64 << 20;
+const HEAD_SIZE: usize = 33;
+
+pub(super) const HEADER: u8 = b'H';
+pub(super) const FILE: u8 = b'F';
+pub(super) const EVENTS: u8 = b'E';
+pub(super) const END: u8 = b'Z';
+
+/// What a block says of itself without being decompressed.
+#[derive(Clone, Copy)]
+pub(super) struct Head {
+    pub(super) tag: u8,
+    /// Events in all earlier blocks.
+    pub(super) events: u64,
+    /// The time of the last of those.
+    pub(super) time: Time,
+}
+
+pub(super) enum Fault {
+    Cut,
+    Damaged(&'static str),
+    Io(io::Error),
+}
+
+impl From<io::Error> for Fault {
+    fn from(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::UnexpectedEof { Self::Cut } else { Self::Io(error) }
+    }
+}
+
+pub(super) fn write(out: &mut impl Write, head: Head, content: &[u8]) -> io::Result<()> {
+    if content.len() > LARGEST_BLOCK / 2 {
+        return Err(io::Error::other("a single event or experiment is too large for a trace"));
+    }
+    let mut encoder = DeflateEncoder::new(Vec::new(), Compression::fast());
+    encoder.write_all(content)?;
+    let stored = encoder.finish()?;
+    let mut bytes = vec![head.tag];
+    bytes.extend(head.events.to_le_bytes());
+    bytes.extend(head.time.0.to_le_bytes());
+    bytes.extend((stored.len() as u32).to_le_bytes());
+    bytes.extend((content.len() as u32).to_le_bytes());
+    bytes.extend(crc32fast::hash(&stored).to_le_bytes());
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    out.write_all(&bytes)?;
+    out.write_all(&stored)
+}
+
+/// Reads one block into `content`; returns its head and its size in the file.
+pub(super) fn read(input: &mut impl Read, content: &mut Vec<u8>) -> Result<(Head, u64), Fault> {
+    let mut bytes = [0; HEAD_SIZE];
+    input.read_exact(&mut bytes)?;
+    let number = |at: usize, size: usize| {
+        bytes[at..at + size].iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+    };
+    if number(29, 4) != u64::from(crc32fast::hash(&bytes[..29])) {
+        return Err(Fault::Damaged("its head's checksum is wrong"));
+    }
+    let (stored_size, size) = (number(17, 4), number(21, 4));
+    if stored_size.max(size) > LARGEST_BLOCK as u64 {
+        return Err(Fault::Damaged("it is too large"));
+    }
+    let mut stored = vec![0; stored_size as usize];
+    input.read_exact(&mut stored)?;
+    if number(25, 4) != u64::from(crc32fast::hash(&stored)) {
+        return Err(Fault::Damaged("its checksum is wrong"));
+    }
+    content.clear();
+    let inflated = DeflateDecoder::new(&stored[..]).take(size + 1).read_to_end(content);
+    if inflated.is_err() || content.len() as u64 != size {
+        return Err(Fault::Damaged("it cannot be decompressed"));
+    }
+    let head = Head { tag: bytes[0], events: number(1, 8), time: Time(number(9, 8)) };
+    Ok((head, HEAD_SIZE as u64 + stored_size))
+}
