@@ -1,14 +1,15 @@
-//! Hints to the processor. The only `unsafe` code in peerloop; no result depends on it.
+//! Hints to the processor and the kernel. The only `unsafe` code in peerloop; no result depends on it.
 #![allow(unsafe_code)]
 
 const CACHE_LINE: usize = 64;
 /// A large node keeps its hot fields first; fetching all of it would evict more than it saves.
 const MOST_LINES: usize = 6;
 
-/// Starts loading `value` into the cache. Does nothing where there is no such instruction.
+/// Starts loading a `T` into the cache. The address need not be valid. Does nothing where there is
+/// no such instruction.
 #[inline(always)]
-pub(crate) fn prefetch<T>(value: &T) {
-    let start = std::ptr::from_ref(value).cast::<i8>();
+pub(crate) fn prefetch<T>(address: *const T) {
+    let start = address.cast::<i8>();
     for line in 0..size_of::<T>().div_ceil(CACHE_LINE).min(MOST_LINES) {
         prefetch_line(start.wrapping_add(line * CACHE_LINE));
     }
@@ -25,3 +26,22 @@ fn prefetch_line(address: *const i8) {
 #[cfg(not(target_arch = "x86_64"))]
 #[inline(always)]
 fn prefetch_line(_address: *const i8) {}
+
+/// Asks for huge pages under the unused part of `vector`. Visiting nodes at random otherwise
+/// misses the TLB on nearly every event.
+#[cfg(target_os = "linux")]
+pub(crate) fn prefer_huge_pages<T>(vector: &mut Vec<T>) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let spare = vector.spare_capacity_mut();
+    let (start, bytes) = (spare.as_mut_ptr().cast::<u8>(), size_of_val(spare));
+    let skip = start.align_offset(HUGE_PAGE);
+    let length = bytes.saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
+    if length > 0 {
+        // SAFETY: the range lies within the vector's allocation, and this advice changes no
+        // content. A refusal is harmless.
+        unsafe { libc::madvise(start.add(skip).cast(), length, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn prefer_huge_pages<T>(_vector: &mut Vec<T>) {}

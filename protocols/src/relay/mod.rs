@@ -47,7 +47,7 @@ impl Message for Baton {
 
 impl RelayNode {
     /// Folds `baton` into the state and passes the result on.
-    #[inline]
+    #[inline(always)]
     fn pass(&mut self, Baton([a, b, c, d]): Baton, ctx: &mut impl Context<Self>) {
         let join = |high: u32, low: u32| u64::from(high) << 32 | u64::from(low);
         let word = &mut self.words[(a % 7) as usize];

@@ -1,5 +1,7 @@
 //! One level of the timing wheel: buckets that are chains of pooled chunks.
 
+use crate::hardware::prefetch;
+
 /// Entries in a chunk. Small enough that sparse buckets waste little.
 const CHUNK: usize = 64;
 
@@ -30,11 +32,19 @@ impl<E, const BUCKETS: usize> Level<E, BUCKETS> {
     }
 
     #[inline(always)]
-    pub(super) fn push(&mut self, bucket: usize, entry: Entry<E>, pool: &mut Vec<Chunk<E>>) {
+    pub(super) fn push(
+        &mut self,
+        bucket: usize,
+        entry: impl FnOnce() -> Entry<E>,
+        pool: &mut Vec<Chunk<E>>,
+    ) {
         if self.tails[bucket].len() == self.tails[bucket].capacity() {
             self.add_chunk(bucket, pool);
         }
-        self.tails[bucket].push(entry);
+        let tail = &mut self.tails[bucket];
+        // A store that misses the cache holds up all later ones, so the next place is fetched now.
+        prefetch(tail.as_ptr().wrapping_add(tail.len() + 2));
+        tail.extend(std::iter::once_with(entry));
     }
 
     #[inline(never)]

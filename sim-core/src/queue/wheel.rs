@@ -18,6 +18,7 @@ use std::collections::VecDeque;
 use super::bucket::{Chunk, Entry, Level};
 use super::{ReferenceQueue, Ticket};
 use crate::Time;
+use crate::hardware::prefetch;
 
 const BUCKET_BITS: u32 = 8;
 const TURN_BITS: u32 = 20;
@@ -73,14 +74,20 @@ impl<E> TimingWheel<E> {
     /// `pop` that found nothing, its limit. A far-off event gets a ticket for [`Self::cancel`].
     #[inline(always)]
     pub fn push(&mut self, time: Time, event: E) -> Option<Ticket> {
+        self.push_with(time, || event)
+    }
+
+    /// As [`Self::push`]. Building the event where it will lie saves a slow copy through the stack.
+    #[inline(always)]
+    pub fn push_with(&mut self, time: Time, event: impl FnOnce() -> E) -> Option<Ticket> {
         debug_assert!(time.0 >= self.cursor, "an event in the past");
         let difference = time.0 ^ self.cursor;
         if (1 << BUCKET_BITS..1 << TURN_BITS).contains(&difference) {
-            let entry = Entry { offset: (time.0 & ERA_MASK) as u32, event };
+            let entry = || Entry { offset: (time.0 & ERA_MASK) as u32, event: event() };
             self.fine.push(fine_bucket(time.0), entry, &mut self.pool);
             None
         } else {
-            self.push_elsewhere(time, difference, event)
+            self.push_elsewhere(time, difference, event())
         }
     }
 
@@ -92,7 +99,7 @@ impl<E> TimingWheel<E> {
             self.late_tick = self.late_tick.min(tick);
             self.late_count += 1;
         } else if difference < 1 << ERA_BITS {
-            let entry = Entry { offset: (time.0 & ERA_MASK) as u32, event };
+            let entry = || Entry { offset: (time.0 & ERA_MASK) as u32, event };
             self.coarse.push(coarse_bucket(time.0), entry, &mut self.pool);
         } else {
             return Some(self.far.push(time, event));
@@ -201,7 +208,7 @@ impl<E> TimingWheel<E> {
         self.coarse.take(turn, &mut self.scratch);
         for mut chunk in self.scratch.drain(..) {
             for entry in chunk.drain(..) {
-                self.fine.push(fine_bucket(entry.offset.into()), entry, &mut self.pool);
+                self.fine.push(fine_bucket(entry.offset.into()), || entry, &mut self.pool);
             }
             self.pool.push(chunk);
         }
@@ -235,8 +242,10 @@ impl<E> TimingWheel<E> {
 
     fn sort_by_counting(&mut self) {
         let mut places = [0u32; TICKS];
-        for chunk in &self.scratch {
-            for entry in chunk {
+        for (index, chunk) in self.scratch.iter().enumerate() {
+            let next = self.scratch.get(index + 1).unwrap_or(chunk).as_ptr();
+            for (place, entry) in chunk.iter().enumerate() {
+                prefetch(next.wrapping_add(place));
                 places[tick(entry.offset)] += 1;
             }
         }

@@ -101,12 +101,18 @@ impl<P: Protocol> Engine<'_, P> {
         kind: u8,
         payload: &impl Serialize,
     ) {
-        let what = u64::from(class as u8) << 8 | u64::from(kind);
-        self.digest.word(self.now.0 ^ what << 52);
-        self.digest.word(u64::from(from.0) << 32 | u64::from(to.0));
+        self.fingerprint(class, (from, to), kind);
         if self.tap.is_some() {
             self.record(Record { time: self.now, class, from, to, kind, payload: &[] }, payload);
         }
+    }
+
+    /// Enters an event into the digest alone.
+    #[inline(always)]
+    pub(super) fn fingerprint(&mut self, class: Class, (from, to): (NodeId, NodeId), kind: u8) {
+        let what = u64::from(class as u8) << 8 | u64::from(kind);
+        self.digest.word(self.now.0 ^ what << 52);
+        self.digest.word(u64::from(from.0) << 32 | u64::from(to.0));
     }
 
     #[inline(never)]
@@ -153,8 +159,10 @@ impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
             engine.count_instant_event(self.id);
         }
         self.observer.sent(&message);
-        let body = Body::Message { from: self.id, epoch: engine.epoch, message };
-        engine.queue.push(arrival, Event { to, body });
+        let (from, epoch) = (self.id, engine.epoch);
+        engine
+            .queue
+            .push_with(arrival, move || Event { to, body: Body::Message { from, epoch, message } });
     }
 
     #[inline(never)]
@@ -191,7 +199,7 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
         &mut self.port.random
     }
 
-    #[inline]
+    #[inline(always)]
     fn send(&mut self, to: NodeId, message: P::Message) {
         let traffic = &mut self.engine.traffic[usize::from(message.kind())];
         traffic.messages += 1;

@@ -8,7 +8,7 @@ use crate::hardware::prefetch;
 use crate::{Class, Message, NodeId, Observer, Protocol, Time};
 
 /// How many events ahead a node's state is fetched: about one trip to memory.
-const LOOKAHEAD: usize = 16;
+const LOOKAHEAD: usize = 24;
 
 impl<'t, P: Protocol> Simulation<'t, P> {
     /// Handles events up to and including time `limit`, and returns true once the time is `limit`.
@@ -43,14 +43,14 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             return self.divert(event, observer);
         };
         match event.body {
-            Body::Message { from, epoch, message } => {
-                observer.landed(&message);
-                if epoch < slot.port.born {
-                    return self.engine.note(Class::Missed, (from, to), message.kind(), &message);
+            Body::Message { epoch, .. } if epoch < slot.port.born => self.divert(event, observer),
+            Body::Message { from, message, .. } => {
+                if self.engine.tap.is_some() || self.log_filter.covers(to) {
+                    return self.deliver_in_view((from, to), message, observer);
                 }
-                self.engine.note(Class::Message, (from, to), message.kind(), &message);
-                let _span = self.log(to, || tracing::trace!(%from, content = ?message, "received"));
-                self.handle(to, observer, |node, turn| node.on_message(from, message, turn));
+                // Nothing takes the message's address here, so a small one stays in registers.
+                self.engine.fingerprint(Class::Message, (from, to), message.kind());
+                self.deliver((from, to), message, observer);
             }
             Body::Timer { incarnation, token, timer } => {
                 let timers = self.engine.incarnations.get_mut(incarnation);
@@ -63,7 +63,35 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         }
     }
 
-    /// An event for a node that is paused, off or never existed.
+    #[inline(always)]
+    fn deliver<O: Observer<P>>(
+        &mut self,
+        pair: (NodeId, NodeId),
+        message: P::Message,
+        observer: &mut O,
+    ) {
+        observer.landed(&message);
+        self.handle(
+            pair.1,
+            observer,
+            #[inline(always)]
+            move |node, turn| node.on_message(pair.0, message, turn),
+        );
+    }
+
+    #[inline(never)]
+    fn deliver_in_view(
+        &mut self,
+        (from, to): (NodeId, NodeId),
+        message: P::Message,
+        observer: &mut impl Observer<P>,
+    ) {
+        self.engine.note(Class::Message, (from, to), message.kind(), &message);
+        let _span = self.log(to, || tracing::trace!(%from, content = ?message, "received"));
+        self.deliver((from, to), message, observer);
+    }
+
+    /// An event for a node that is paused, off, restarted since, or never existed.
     #[cold]
     pub(super) fn divert(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
         if let Some(held) = self.paused.get_mut(&event.to) {

@@ -6,6 +6,7 @@ use super::engine::{Incarnation, Port, Turn};
 use super::event_loop::Held;
 use super::timers::Timers;
 use super::{Simulation, Slot, Status};
+use crate::hardware::prefer_huge_pages;
 use crate::network::Outlet;
 use crate::{Class, Clock, Command, NodeId, Observer, Protocol, Purpose, Stream};
 
@@ -20,6 +21,7 @@ impl<P: Protocol> Simulation<'_, P> {
     /// Makes room for `count` more nodes.
     pub fn reserve(&mut self, count: usize) {
         self.slots.reserve(count);
+        prefer_huge_pages(&mut self.slots);
     }
 
     /// Adds a node, switched off.
