@@ -42,8 +42,12 @@ impl<S: Setup> World<'_, S> {
                 self.schedule(step.time, Recovery::Heal(cut));
             }
             Step::Pause(step) => {
-                nodes.iter().for_each(|&id| self.sim.pause(id));
-                self.schedule(step.time, Recovery::Resume(nodes));
+                for id in nodes {
+                    self.sim.pause(id);
+                    let until = self.paused_until.entry(id).or_default();
+                    *until = (self.sim.now() + step.time).max(*until);
+                }
+                self.schedule(step.time, Recovery::Resume);
             }
             Step::Restart(step) => {
                 self.crash(&nodes, step.keep_state);
@@ -57,11 +61,19 @@ impl<S: Setup> World<'_, S> {
     pub fn recover(&mut self, recovery: Recovery) {
         match recovery {
             Recovery::Heal(cut) => self.sim.heal(cut),
-            Recovery::Resume(nodes) => {
-                nodes.into_iter().for_each(|id| self.sim.resume(id, &mut self.judge))
+            Recovery::Resume => {
+                let now = self.now();
+                for (id, _) in self.paused_until.extract_if(.., |_, until| *until <= now) {
+                    self.sim.resume(id, &mut self.judge);
+                }
             }
             Recovery::Revive { nodes, keep_state: true } => {
-                nodes.into_iter().for_each(|id| self.switch_on(id))
+                for id in nodes {
+                    self.switch_on(id);
+                    // It may have crashed while paused, with a change of capacity still waiting.
+                    let capacity = self.hosts[id.index()].capacity;
+                    self.sim.command(id, Command::SetCapacity(capacity), &mut self.judge);
+                }
             }
             Recovery::Revive { nodes, keep_state: false } => self.admit(&nodes),
         }

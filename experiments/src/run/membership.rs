@@ -51,6 +51,7 @@ impl<S: Setup> World<'_, S> {
         if self.sim.status(id) != Status::Down {
             self.judge.switching_off(id, crash, &self.sim);
             self.sim.stop(id, &mut self.judge);
+            self.paused_until.remove(&id);
             if !keep_state {
                 *self.sim.node_mut(id) = self.blank(id);
             }

@@ -63,7 +63,7 @@ impl<'a, S: Setup> World<'a, S> {
         };
         let components = Some(match spent {
             Some(_) => 1.0,
-            None => self.judge.components(&self.sim, true).len() as f64,
+            None => self.judge.components(&self.sim).len() as f64,
         });
         // Costs up to a time-out are not the costs of converging, and must not be averaged as such.
         let Some(spent) = spent else {

@@ -14,7 +14,7 @@ use crate::{Plan, Problem};
 /// The end of a fault that lasts.
 pub(super) enum Recovery {
     Heal(CutId),
-    Resume(Vec<NodeId>),
+    Resume,
     Revive { nodes: Vec<NodeId>, keep_state: bool },
 }
 
@@ -32,6 +32,8 @@ pub(super) struct World<'a, S: Setup> {
     /// Something was changed from outside that the judge has not reviewed.
     pub unreviewed: bool,
     pub agenda: BTreeMap<Time, Vec<Recovery>>,
+    /// Pauses may overlap; a node goes on when its last one ends.
+    pub paused_until: BTreeMap<NodeId, Time>,
     /// Chooses the nodes that others join through.
     pub gateways: Stream,
     /// Answers that the running step has yet to look at, with the node that each reached.
@@ -58,6 +60,7 @@ impl<'a, S: Setup> World<'a, S> {
             members: Vec::new(),
             unreviewed: false,
             agenda: BTreeMap::new(),
+            paused_until: BTreeMap::new(),
             gateways: Stream::new(seed, Purpose::named("gateways"), 0),
             answers: Vec::new(),
             next_key: 0,

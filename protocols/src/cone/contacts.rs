@@ -59,11 +59,16 @@ impl Contacts {
 impl ConeNode {
     /// Asks `host` for its own word, and keeps its id until that comes.
     pub(super) fn verify(&mut self, host: Host, ctx: &mut impl Context<Self>) {
+        self.contacts.asked.insert(host.id, host);
+        self.channel.probe(host.id, ctx);
+    }
+
+    /// Follows up a rumour of a node that is not linked. One that is lost already gets one try.
+    pub(super) fn approach(&mut self, host: Host, ctx: &mut impl Context<Self>) {
         if self.contacts.lost.iter().any(|lost| lost.host.id == host.id) {
             self.channel.ping(host.id, ctx);
         } else {
-            self.contacts.asked.insert(host.id, host);
-            self.channel.probe(host.id, ctx);
+            self.verify(host, ctx);
         }
     }
 
@@ -103,13 +108,32 @@ impl ConeNode {
         }
         self.contacts.since_roll_call = (self.contacts.since_roll_call + 1) % ROLL_CALL_EVERY;
         if self.contacts.since_roll_call == 0 {
-            let mut quiet = std::mem::take(&mut self.contacts.quiet);
-            quiet.drain(..).for_each(|host| self.verify(host, ctx));
-            quiet.extend(Side::BOTH.into_iter().flat_map(|side| self.lists.star(side)));
-            let supervisors = self.intervals.iter().map(|part| part.supervisor);
-            quiet.extend(supervisors.filter(|host| host.id != self.lists.me.id));
-            self.contacts.quiet = quiet;
+            self.roll_call(ctx);
         }
+    }
+
+    fn roll_call(&mut self, ctx: &mut impl Context<Self>) {
+        let mut quiet = std::mem::take(&mut self.contacts.quiet);
+        // A node behind a suspect may be gone too, or leaving and waiting only for those it hears
+        // from. Asking now lets the time-outs run side by side, and is in time for the leaver.
+        for side in Side::BOTH {
+            if self.lists.star(side).iter().any(|host| self.channel.suspects(host.id)) {
+                quiet.extend(self.lists.plus(side));
+            }
+        }
+        for (to, body) in self.channel.unacknowledged() {
+            if let Body::BuildTriangle(host) = body
+                && self.channel.suspects(to)
+                && host.id != ctx.id()
+            {
+                self.channel.ping(host.id, ctx);
+            }
+        }
+        quiet.drain(..).for_each(|host| self.verify(host, ctx));
+        quiet.extend(Side::BOTH.into_iter().flat_map(|side| self.lists.star(side)));
+        let supervisors = self.intervals.iter().map(|part| part.supervisor);
+        quiet.extend(supervisors.filter(|host| host.id != self.lists.me.id));
+        self.contacts.quiet = quiet;
     }
 
     /// Drops a node that seems gone, and finds another way for what it never acknowledged.

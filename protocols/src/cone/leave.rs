@@ -30,13 +30,14 @@ enum Contact {
     Silent,
 }
 
-#[derive(Debug, Serialize)]
+#[derive(Debug, Default, Serialize)]
 pub(super) struct Departure {
     anchor: Option<Host>,
     contacts: BTreeMap<NodeId, Contact>,
     /// Requests and silent contacts that wait for an anchor.
     waiting: Vec<Body>,
     last_news: Time,
+    anchor_heard: Time,
 }
 
 impl Departure {
@@ -52,8 +53,7 @@ impl ConeNode {
         }
         let others = self.acquaintances().into_iter().filter(|&id| id != ctx.id());
         let contacts = others.map(|id| (id, Contact::Untold)).collect();
-        let departure =
-            Departure { anchor: None, contacts, waiting: Vec::new(), last_news: ctx.now() };
+        let departure = Departure { contacts, ..Departure::default() };
         self.departure = Some(Box::new(departure));
         self.channel.header = LEAVING;
         self.lists_mut().sides = Default::default();
@@ -84,10 +84,13 @@ impl ConeNode {
     pub(super) fn continue_leaving(&mut self, ctx: &mut impl Context<Self>) {
         let Some(departure) = &self.departure else { return };
         let linger = (self.config.period * LINGER).max(self.channel.patience());
-        if departure.anchor.is_none() {
-            departure.ids().for_each(|id| self.channel.ping(id, ctx));
-        } else if self.channel.is_idle() && ctx.now() - departure.last_news >= linger {
-            ctx.report(Report::Left);
+        let due = departure.last_news + linger;
+        match departure.anchor {
+            None => departure.ids().for_each(|id| self.channel.ping(id, ctx)),
+            Some(_) if ctx.now() < due || !self.channel.is_idle() => {}
+            // Everybody was referred to the anchor, so it must not have crashed meanwhile.
+            Some(anchor) if departure.anchor_heard < due => self.channel.probe(anchor.id, ctx),
+            Some(_) => ctx.report(Report::Left),
         }
     }
 
@@ -100,6 +103,7 @@ impl ConeNode {
             Some(anchor) if anchor.id == sender.id && sender.capacity == LEAVING => {
                 departure.anchor = None;
             }
+            Some(anchor) if anchor.id == sender.id => departure.anchor_heard = ctx.now(),
             None if sender.capacity != LEAVING => self.set_anchor(sender, ctx),
             _ => {}
         }

@@ -71,9 +71,10 @@ impl ConeNode {
         }
         match self.lists.fit(&host) {
             Fit::Stored(capacity) if capacity == host.capacity || !self.is_robust() => {}
+            Fit::Stored(_) => self.verify(host, ctx),
             Fit::Hidden => self.delegate(host, ctx),
-            _ if self.is_robust() => self.verify(host, ctx),
-            _ => self.store_link(host, ctx),
+            Fit::Belongs if self.is_robust() => self.approach(host, ctx),
+            Fit::Belongs => self.store_link(host, ctx),
         }
     }
 

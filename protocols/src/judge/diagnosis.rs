@@ -21,25 +21,26 @@ impl fmt::Display for Diagnosis {
 }
 
 impl<L> Judge<L> {
-    /// The members, grouped by whether they could still find each other: through any id that a
-    /// running node holds and, if `with_channels`, any id in a message. Largest group first.
-    pub fn components<N: Inspect>(
-        &self,
-        sim: &Simulation<'_, N>,
-        with_channels: bool,
-    ) -> Vec<Vec<NodeId>> {
+    /// The members, and leaving nodes that still have items, grouped by whether they could still find each other: through any id that a
+    /// running node holds or is about to receive. Largest group first.
+    pub fn components<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Vec<Vec<NodeId>> {
         let running: Vec<NodeId> = sim.running().map(|(id, _)| id).collect();
         let held = sim.running().map(|(id, node)| (id, node.acquaintances()));
-        let sent = with_channels.then(|| sim.in_flight()).into_iter().flatten();
+        let sent = sim.in_flight();
         let known = held.chain(sent.map(|(from, to, message)| (to, N::ids_in(from, message))));
         let edges = known.flat_map(|(id, others)| others.into_iter().map(move |other| (id, other)));
         let mut groups = components(&running, edges);
         groups.retain_mut(|group| {
-            group.retain(|id| self.standings[id.index()] != Standing::Outsider);
+            let has_items = |id| sim.node(id).store().is_some_and(|store| !store.is_empty());
+            group.retain(|&id| self.is_member(id) || has_items(id) || self.carriers.contains(&id));
             !group.is_empty()
         });
         groups.sort_by_key(|group| std::cmp::Reverse(group.len()));
         groups
+    }
+
+    fn is_member(&self, id: NodeId) -> bool {
+        self.standings[id.index()] != Standing::Outsider
     }
 
     /// Says what keeps the state from being legal.
@@ -48,7 +49,7 @@ impl<L> Judge<L> {
         L: Legality<N>,
     {
         let mut lines = Vec::new();
-        let groups = self.components(sim, true);
+        let groups = self.components(sim);
         if groups.len() > 1 {
             lines.push(format!("the overlay has split into {} components", groups.len()));
             for group in groups.iter().take(EXAMPLES) {
@@ -58,7 +59,7 @@ impl<L> Judge<L> {
             lines.push("the overlay is still 1 component".into());
         }
         if self.illegal_nodes > 0 {
-            let members: usize = groups.iter().map(Vec::len).sum();
+            let members = groups.iter().flatten().filter(|&&id| self.is_member(id)).count();
             lines.push(format!("{} of {members} nodes are not legal", self.illegal_nodes));
             let standings = (0..).map(NodeId).zip(&self.standings);
             for (id, _) in standings.filter(|(_, s)| **s == Standing::Illegal).take(EXAMPLES) {

@@ -8,11 +8,14 @@ use peerloop_core::NodeId;
 struct Entry {
     /// Running nodes that store it.
     copies: u32,
-    /// The last node to have stored it; `None` if none ever did.
+    /// Messages that carry it.
+    in_channels: u32,
+    was_stored: bool,
+    /// The node that it would be moving from, if another stored it now.
     holder: Option<NodeId>,
     /// Its deletion was asked for, so its absence is no loss.
     doomed: bool,
-    /// A crash took the last copy that any node held, and none has been stored since.
+    /// A node crashed with it while no other stored it, and none has stored it since.
     crashed: bool,
 }
 
@@ -51,13 +54,13 @@ impl Ledger {
 
     /// Whether the item was ever stored.
     pub fn was_stored(&self, key: u64) -> bool {
-        self.entries.get(key as usize).is_some_and(|entry| entry.holder.is_some())
+        self.entries.get(key as usize).is_some_and(|entry| entry.was_stored)
     }
 
     /// The keys that a user would expect to find: once stored, and never asked to be deleted.
     pub fn expected_keys(&self) -> Vec<u64> {
         let keys = (0..).zip(&self.entries);
-        keys.filter(|(_, entry)| entry.holder.is_some() && !entry.doomed).map(|e| e.0).collect()
+        keys.filter(|(_, entry)| entry.was_stored && !entry.doomed).map(|e| e.0).collect()
     }
 
     /// The user has asked to delete the item.
@@ -68,7 +71,8 @@ impl Ledger {
     pub(super) fn add(&mut self, key: u64, node: NodeId) {
         let entry = self.entry(key);
         let moved = entry.holder.is_some_and(|holder| holder != node);
-        *entry = Entry { copies: entry.copies + 1, holder: Some(node), crashed: false, ..*entry };
+        entry.copies += 1;
+        (entry.was_stored, entry.holder, entry.crashed) = (true, Some(node), false);
         self.moves += u64::from(moved);
     }
 
@@ -76,17 +80,27 @@ impl Ledger {
         self.entry(key).copies -= 1;
     }
 
-    pub(super) fn blame_crash(&mut self, key: u64) {
+    /// A copy held elsewhere is no reason to blame the protocol for a later loss: the crashed node
+    /// may have acknowledged it already.
+    pub(super) fn blame_crash(&mut self, key: u64, held_elsewhere: bool) {
         let entry = self.entry(key);
         entry.crashed = entry.copies == 0;
+        // If it turns up again, a repeated insertion made it anew; that is no move.
+        if entry.crashed && entry.in_channels == 0 && !held_elsewhere {
+            entry.holder = None;
+        }
     }
 
-    pub(super) fn account(&self, travelling: &BTreeSet<u64>) -> Account {
+    pub(super) fn in_channels(&mut self, key: u64) -> &mut u32 {
+        &mut self.entry(key).in_channels
+    }
+
+    pub(super) fn account(&self, held: &BTreeSet<u64>) -> Account {
         let mut account = Account::default();
-        for (key, entry) in (0..).zip(&self.entries).filter(|(_, entry)| entry.holder.is_some()) {
+        for (key, entry) in (0..).zip(&self.entries).filter(|(_, entry)| entry.was_stored) {
             *match entry {
                 Entry { copies: 1.., .. } => &mut account.stored,
-                _ if travelling.contains(&key) => &mut account.in_transit,
+                _ if entry.in_channels > 0 || held.contains(&key) => &mut account.in_transit,
                 Entry { doomed: true, .. } => &mut account.deleted,
                 Entry { crashed: true, .. } => &mut account.lost_in_crash,
                 _ => &mut account.lost_by_protocol,

@@ -143,8 +143,9 @@ impl<L> Judge<L> {
         if crash {
             let elsewhere: BTreeSet<Item> =
                 self.carriers.iter().flat_map(|&other| sim.node(other).cargo()).collect();
-            let taken = stored(node).chain(node.cargo()).filter(|item| !elsewhere.contains(item));
-            taken.for_each(|item| self.ledger.blame_crash(item.key));
+            for item in stored(node).chain(node.cargo()) {
+                self.ledger.blame_crash(item.key, elsewhere.contains(&item));
+            }
         }
         self.count_flaws();
     }
@@ -157,12 +158,7 @@ impl<L> Judge<L> {
     /// Where every item is.
     pub fn account<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Account {
         let held = self.carriers.iter().flat_map(|&id| sim.node(id).cargo());
-        let mut travelling: BTreeSet<u64> = held.map(|item| item.key).collect();
-        if self.items_in_channels > 0 {
-            let sent = sim.in_flight().filter_map(|(_, _, message)| N::cargo_of(message));
-            travelling.extend(sent.map(|item| item.key));
-        }
-        self.ledger.account(&travelling)
+        self.ledger.account(&held.map(|item| item.key).collect())
     }
 
     #[inline(never)]
@@ -229,7 +225,8 @@ impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
 
     #[inline]
     fn sent(&mut self, message: &N::Message) {
-        if N::cargo_of(message).is_some() {
+        if let Some(item) = N::cargo_of(message) {
+            *self.ledger.in_channels(item.key) += 1;
             self.items_in_channels += 1;
             self.count_flaws();
         }
@@ -237,7 +234,8 @@ impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
 
     #[inline]
     fn landed(&mut self, message: &N::Message) {
-        if N::cargo_of(message).is_some() {
+        if let Some(item) = N::cargo_of(message) {
+            *self.ledger.in_channels(item.key) -= 1;
             self.items_in_channels -= 1;
             self.count_flaws();
         }

@@ -143,7 +143,7 @@ impl<P: Payload> Reliable<P> {
         let message = match frame {
             Frame::Bare(payload) => Some((payload, 1)),
             Frame::Data(stamp, payload) => {
-                let lifetime = self.patience() * u64::from(2 * DEAF_FACTOR);
+                let lifetime = self.patience() * u64::from(DEAF_FACTOR);
                 self.seen.is_new(stamp.id, ctx.now(), lifetime).then_some((payload, stamp.attempt))
             }
             Frame::Ping(_) => None,
@@ -203,7 +203,7 @@ impl<P: Payload> Reliable<P> {
 
     /// About how long a silent peer is tried.
     pub fn patience(&self) -> Duration {
-        self.round_trips.for_strangers() * self.attempts.into()
+        self.round_trips.longest_for_strangers() * self.attempts.into()
     }
 
     /// (receiver, message) for all that is not yet acknowledged.

@@ -10,6 +10,9 @@ const INITIAL: Duration = Duration::from_secs(1);
 /// Backing off may always go this far, however near the peers measured so far, so that a fast
 /// neighbourhood does not make a node give up on a distant or briefly slow peer.
 const CAUTIOUS: Duration = Duration::from_millis(500);
+/// No time-out is longer. A paused node makes a round trip look endless, and a quiet network has
+/// no further samples to correct that with.
+const LONGEST: Duration = Duration::from_secs(5);
 
 #[derive(Clone, Copy, Debug, Serialize)]
 struct Estimate {
@@ -28,7 +31,7 @@ impl Estimate {
     /// Keeps a margin even when the deviation has decayed to nothing.
     fn timeout(self) -> Duration {
         let (mean, deviation) = (u64::from(self.mean), u64::from(self.deviation));
-        Duration(mean + (4 * deviation).max(mean / 4) + 1_000)
+        Duration(mean + (4 * deviation).max(mean / 4) + 1_000).min(LONGEST)
     }
 }
 
@@ -41,6 +44,7 @@ pub(super) struct RoundTrips {
 
 impl RoundTrips {
     pub(super) fn measure(&mut self, peer: NodeId, micros: u32) {
+        let micros = micros.min(LONGEST.0 as u32);
         let place = self.peers.iter().rposition(|entry| entry.0 == peer);
         let previous = place.map(|place| self.peers.remove(place).1);
         if self.peers.len() == MOST_PEERS {
@@ -55,12 +59,21 @@ impl RoundTrips {
     pub(super) fn timeout(&self, peer: NodeId, attempt: u16) -> Duration {
         let known = self.peers.iter().rfind(|entry| entry.0 == peer);
         let first = known.map_or(self.for_strangers(), |entry| entry.1.timeout());
-        (first * (1 << (attempt - 1).min(16))).min((first * 2).max(CAUTIOUS))
+        (first * (1 << (attempt - 1).min(16))).min(cap(first))
     }
 
-    pub(super) fn for_strangers(&self) -> Duration {
+    /// The longest time-out for a peer that has not been measured.
+    pub(super) fn longest_for_strangers(&self) -> Duration {
+        cap(self.for_strangers())
+    }
+
+    fn for_strangers(&self) -> Duration {
         self.overall.map_or(INITIAL, |overall| overall.timeout().max(CAUTIOUS))
     }
+}
+
+fn cap(first: Duration) -> Duration {
+    (first * 2).clamp(CAUTIOUS, LONGEST)
 }
 
 #[cfg(test)]
