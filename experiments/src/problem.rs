@@ -96,7 +96,7 @@ impl Problem {
         let handler = GraphicalReportHandler::new_themed(GraphicalTheme::none());
         let mut report = String::new();
         let rendered =
-            handler.with_wrap_lines(false).with_context_lines(0).render_report(&mut report, self);
+            handler.with_wrap_lines(false).with_context_lines(1).render_report(&mut report, self);
         // miette's own first line would only repeat the message.
         let details =
             report.split_once('\n').filter(|_| rendered.is_ok()).map_or("", |split| split.1);

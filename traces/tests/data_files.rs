@@ -34,6 +34,7 @@ fn every_spelling_of_an_edge_list_gives_the_same_graph() {
         "7 2\n\n  2   10\n10 7",
         "My crawl\nSource,Target\n2,10,\n,,\n10,7,\n7,2,\n",
         "\"from\";\"to\"\n\"2\";\"10\"\n\"10\";\"7\"\n7.0;2.0\n",
+        "To,From\n10,2\n7,10\n2,7\n",
         "from,to\na,c\nc,b\nb,a\n",
     ] {
         let list = read_edges(text).unwrap();
@@ -56,6 +57,7 @@ fn a_faulty_edge_list_is_refused_at_the_fault() {
     for (text, place, cause) in [
         ("1 2\n2 3x\n3 1\n", Some((2, 3)), "\"3x\" is not a whole number"),
         ("1x 2\n2 3\n3 1\n", Some((1, 1)), "\"1x\" is not a whole number"),
+        ("from,to\nNaN,2\n2,3\n", Some((2, 1)), "\"NaN\" is not"),
         ("1 2\n2\n3 1\n", Some((2, 1)), "1 values"),
         ("1 2\n2 3 4 5\n", Some((2, 5)), "4 values"),
         ("# nothing\n", None, "no edges"),

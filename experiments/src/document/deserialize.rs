@@ -24,6 +24,9 @@ impl Value {
         let problem = self.origin.problem(format!("expected {expected}, found {found}"));
         match self.name() {
             Some("Some") => problem.with_help("write the value without `Some(..)`"),
+            None if matches!(self.shape, Shape::Record(..)) => problem.with_help(
+                "a sweep or --set can only reach into a named value that the file gives",
+            ),
             _ => problem,
         }
     }

@@ -17,7 +17,10 @@ const DEEPEST: usize = 32;
 impl Value {
     pub fn parse(name: &str, text: &str) -> Result<Self, Problem> {
         // `ron` refuses a comment that runs into the end of the text.
-        let source = Arc::new(Source { name: name.into(), text: format!("{}\n", text.trim_end()) });
+        let source = Arc::new(Source {
+            name: name.into(),
+            text: format!("{}\n", without_extensions(text.trim_end())),
+        });
         let options = ron::Options::default().with_recursion_limit(2 * DEEPEST);
         options
             .from_str::<IgnoredAny>(&source.text)
@@ -28,12 +31,20 @@ impl Value {
     }
 }
 
+/// Blanks `#![enable(..)]` lines and keeps every place. What they would switch on is on anyway.
+fn without_extensions(text: &str) -> String {
+    let is_attribute = |line: &str| line.starts_with("#![enable(") && line.ends_with(")]");
+    let lines = text.split('\n').map(|line| if is_attribute(line.trim()) { "" } else { line });
+    lines.collect::<Vec<_>>().join("\n")
+}
+
 fn syntax_error(source: &Arc<Source>, error: &ron::error::SpannedError) -> Problem {
     let ron::error::Position { line, col } = error.span.end;
     let text = &source.text;
     let line_start: usize = text.split_inclusive('\n').take(line - 1).map(str::len).sum();
     let within: usize = text[line_start..].chars().take(col - 1).map(char::len_utf8).sum();
-    let at = (line_start + within).min(text.len() - 1);
+    let last = text.trim_end().char_indices().next_back().map_or(0, |(place, _)| place);
+    let at = (line_start + within).min(last);
     let (before, after) = text.split_at(at);
     let origin = Origin {
         source: source.clone(),
@@ -45,7 +56,9 @@ fn syntax_error(source: &Arc<Source>, error: &ron::error::SpannedError) -> Probl
             return origin
                 .problem(format!("values nest deeper than the limit of {DEEPEST} levels"));
         }
-        ron::Error::Eof => origin.problem("the text ends before a bracket or a string is closed"),
+        _ if line_start + within > last => {
+            origin.problem("the text ends before a bracket or a string is closed")
+        }
         cause => origin.problem(format!("this is not valid RON: {cause}")),
     };
     if before.ends_with(|c: char| c.is_ascii_digit())

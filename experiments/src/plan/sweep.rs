@@ -163,7 +163,8 @@ fn setting(text: &str) -> Result<Axis, Problem> {
     };
     let value = Value::parse(&format!("--set {path}"), value).or_else(|problem| {
         // A shell takes the quotes off `period="2s"`.
-        let is_bare = !value.is_empty() && !value.contains(['(', '[', '{', '"']);
+        let after_name = value.trim_start().trim_start_matches(char::is_alphanumeric);
+        let is_bare = !value.is_empty() && !after_name.starts_with(['(', '[', '{', '"']);
         let origin = origin(path.len() + 1..text.len());
         is_bare.then(|| Value { shape: Shape::Text(value.into()), origin }).ok_or(problem)
     })?;

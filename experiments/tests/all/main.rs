@@ -1,4 +1,9 @@
 //! All tests that use peerloop from outside, as one program, since each takes long to link.
 
+mod bad_input;
+mod command_line;
+mod cone;
+mod faults;
 mod random_faults;
+mod replay;
 mod support;

@@ -116,8 +116,8 @@ impl Case {
     }
 
     /// Whether a crash took the last id that connected two groups. No protocol can mend that.
-    /// What is in flight lands first, and nothing new gets through: an acknowledgement from the
-    /// crashed node may yet make the last holder of an id let go.
+    /// Pending handovers finish first: the last holder of an id may be keeping it only for lack of
+    /// an acknowledgement, while the copy that counts went on to the crashed node.
     fn is_cut_by_a_crash(&self) -> bool {
         let components = |text: String| get(&run(&text), "converge.components");
         self.crashes().any(|index| {
@@ -125,7 +125,7 @@ impl Case {
             let share = self.steps[index].split(['(', ',', ')']).nth(1).unwrap();
             let crash = format!("Crash({share})");
             let look = &format!(
-                r#"SetNetwork(loss: 1), Hold(time: "{}s"), Converge(within: "0s")"#,
+                r#"SetNetwork(loss: 1, lossless: ["ack", "build_triangle", "spares"]), Hold(time: "{}s"), Converge(within: "0s")"#,
                 self.aftermath()
             );
             components(self.text(index, &format!("{crash}, {look}")))

@@ -1,5 +1,8 @@
 //! Running experiments from tests.
 
+use std::path::PathBuf;
+use std::process::Command;
+
 use peerloop::{Experiment, Hooks, Outcome, Registry};
 
 /// All runs of the experiment with these fields, in order.
@@ -19,4 +22,56 @@ pub fn run(fields: &str) -> Outcome {
 #[track_caller]
 pub fn get(outcome: &Outcome, metric: &str) -> f64 {
     outcome.metric(metric).unwrap_or_else(|| panic!("no {metric}: {:#?}", outcome.failures))
+}
+
+/// A scratch folder in which to use the `peerloop` command.
+pub struct Desk(tempfile::TempDir);
+
+#[derive(Debug)]
+pub struct Printed {
+    pub status: i32,
+    pub out: String,
+    pub err: String,
+}
+
+impl Desk {
+    /// With `x.ron`, an experiment with these fields.
+    pub fn with(fields: &str) -> Self {
+        let desk = Self(tempfile::tempdir().unwrap());
+        desk.write("x.ron", format!("Experiment({fields})"));
+        desk
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn bytes(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    /// The cells of one column of a CSV file.
+    pub fn column(&self, name: &str, column: &str) -> Vec<String> {
+        let mut reader = csv::Reader::from_path(self.path(name)).unwrap();
+        let place = reader.headers().unwrap().iter().position(|header| header == column).unwrap();
+        reader.records().map(|row| row.unwrap()[place].to_owned()).collect()
+    }
+
+    /// Runs `peerloop` with arguments that are separated by spaces, and requires this status.
+    #[track_caller]
+    pub fn peerloop(&self, arguments: &str, status: i32) -> Printed {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_peerloop"));
+        let output =
+            command.args(arguments.split(' ')).current_dir(self.0.path()).output().unwrap();
+        let [out, err] =
+            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        let printed = Printed { status: output.status.code().unwrap(), out, err };
+        assert_eq!(printed.status, status, "{}{}", printed.out, printed.err);
+        printed
+    }
 }

@@ -81,7 +81,7 @@ impl ConeNode {
         let mut held = self.contacts.release(sender.id);
         if sender.capacity == LEAVING {
             // It has our id, and will name a node to take its place.
-            self.unlink(sender);
+            self.unlink(sender, ctx);
             return;
         }
         let mut fit = self.lists.fit(&sender);
@@ -142,7 +142,7 @@ impl ConeNode {
         let host = self.hashes.host(gone.peer, self.me().capacity);
         if self.departure.is_some() {
             self.give_up_while_leaving(host, ctx);
-        } else if self.contacts.release(host.id) | self.unlink(host) {
+        } else if self.contacts.release(host.id) | self.unlink(host, ctx) {
             if self.contacts.lost.len() == MOST_LOST {
                 self.contacts.lost.remove(0);
             }
@@ -157,10 +157,15 @@ impl ConeNode {
     }
 
     /// Removes `host` from the lists and the intervals; true if it was in either.
-    fn unlink(&mut self, host: Host) -> bool {
+    fn unlink(&mut self, host: Host, ctx: &mut impl Context<Self>) -> bool {
         let linked = matches!(self.lists.fit(&host), Fit::Stored(_));
         if linked {
+            let side = self.lists.side_of(host.position);
+            let was_nearest = self.lists.side(side)[0].id == host.id;
             self.lists_mut().remove(host.id);
+            if was_nearest {
+                self.use_spares(side, 0, ctx);
+            }
         }
         // Their items get a new interval in the next period.
         let supervises = self.intervals.iter().any(|part| part.supervisor.id == host.id);

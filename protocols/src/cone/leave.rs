@@ -58,7 +58,7 @@ impl ConeNode {
         self.channel.header = LEAVING;
         self.lists_mut().sides = Default::default();
         *self.intervals = Intervals::default();
-        (self.contacts, self.gateway) = Default::default();
+        (self.contacts, self.spares, self.gateway) = Default::default();
         self.continue_leaving(ctx);
     }
 

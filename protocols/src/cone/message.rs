@@ -38,6 +38,8 @@ pub enum Body {
     Claim(Span),
     /// `Robust`: the sender is leaving; keep in touch with this node in its place.
     Goodbye(Host),
+    /// `Robust`: the nodes that follow the sender on the side away from the receiver.
+    Spares(Box<[NodeId]>),
 }
 
 /// An interval and the node that supervises it.
@@ -107,6 +109,7 @@ impl Message for Body {
             "offer",
             "claim",
             "goodbye",
+            "spares",
         ]
     }
 
@@ -125,6 +128,7 @@ impl Message for Body {
             Self::Offer(_) => 9,
             Self::Claim(_) => 10,
             Self::Goodbye(_) => 11,
+            Self::Spares(_) => 12,
         }
     }
 
@@ -135,6 +139,7 @@ impl Message for Body {
             Self::ListUpdate(list) => list.len() as u32 * Host::BYTES,
             Self::CheckInterval(_) | Self::Offer(_) | Self::Claim(_) => Span::BYTES,
             Self::UpdateInterval(parts) => parts.len() as u32 * (ASSIGNMENT_BYTES + 8),
+            Self::Spares(ids) => ids.len() as u32 * 8,
             Self::ForwardData(_) => ITEM_BYTES,
             Self::StoreData(_) => ITEM_BYTES + ASSIGNMENT_BYTES,
             Self::Route(_) => ERRAND_BYTES,

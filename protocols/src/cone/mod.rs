@@ -6,7 +6,7 @@
 //! | `routing` | greedy routing; Search, Insert, Delete |
 //! | `cones`, `intervals`, `data` | capacity functions; DS; CheckInterval and its kin |
 //! | `leave` | Leave |
-//! | `contacts` | nothing: how `Robust` learns who is alive, and how large |
+//! | `contacts`, `spares` | nothing: how `Robust` learns who is alive, and gets past the dead |
 
 mod cones;
 mod contacts;
@@ -18,6 +18,7 @@ mod message;
 mod node;
 mod observer;
 mod routing;
+mod spares;
 mod start;
 mod topology;
 
@@ -63,12 +64,15 @@ pub struct Cone {
     pub height: Height,
     /// `Robust`: unanswered transmissions in a row after which a node counts as gone.
     pub attempts: u16,
+    /// `Robust`: nodes remembered beyond the nearest neighbour on each side. No crash of up to this
+    /// many nodes can split a settled overlay.
+    pub spares: u8,
 }
 
 impl Default for Cone {
     fn default() -> Self {
         let (variant, height) = Default::default();
-        Self { period: Duration::from_secs(1), variant, height, attempts: 16 }
+        Self { period: Duration::from_secs(1), variant, height, attempts: 16, spares: 8 }
     }
 }
 

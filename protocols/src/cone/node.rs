@@ -11,6 +11,7 @@ use super::intervals::Intervals;
 use super::leave::Departure;
 use super::lists::Lists;
 use super::message::{Body, Errand};
+use super::spares::Spares;
 use super::{Cone, Variant};
 use crate::reliable::{Packet, Payload, Reliable, Retrying};
 use crate::{Hashes, Host, Inspect, Store};
@@ -36,6 +37,7 @@ pub struct ConeNode {
     pub(super) store: Store,
     pub(super) channel: Reliable<Body>,
     pub(super) contacts: Contacts,
+    pub(super) spares: [Spares; 2],
     /// The node through which this one is joining, until it has a link.
     pub(super) gateway: Option<NodeId>,
     pub(super) departure: Option<Box<Departure>>,
@@ -63,6 +65,7 @@ impl ConeNode {
             store: Store::default(),
             channel: Reliable::new(me.capacity, config.attempts),
             contacts: Contacts::default(),
+            spares: Default::default(),
             gateway: None,
             departure: None,
             derived: Derived::default(),
@@ -115,6 +118,7 @@ impl ConeNode {
             Body::Answer(answer) => ctx.report(Report::Answer(*answer)),
             Body::Offer(span) => self.hand_over(sender.id, Body::Claim(span), ctx),
             Body::Claim(span) => self.yield_items(span, sender, ctx),
+            Body::Spares(ids) => self.update_spares(sender, &ids, ctx),
         }
     }
 
@@ -143,6 +147,7 @@ impl ConeNode {
         self.continue_joining(ctx);
         if self.is_robust() {
             self.watch_contacts(ctx);
+            self.share_spares(ctx);
         }
     }
 
@@ -251,6 +256,7 @@ impl Inspect for ConeNode {
         let hosts = self.contacts.all().chain(self.intervals.iter().map(|part| part.supervisor));
         let mut ids: Vec<NodeId> = self.links().chain(hosts.map(|host| host.id)).collect();
         ids.extend(self.gateway);
+        ids.extend(self.spares.iter().flat_map(|spares| &spares.ids));
         ids.extend(self.departure.iter().flat_map(|departure| departure.ids()));
         for (_, body) in self.channel.unacknowledged() {
             if let Body::BuildTriangle(host) = body {

@@ -1,8 +1,11 @@
 //! States written from outside: the legal one, a given graph, and garbage.
 
+use peerloop_core::NodeId;
+
 use super::intervals::Intervals;
 use super::lists::{Side, is_larger};
 use super::message::{Assignment, Body, Correction};
+use super::spares::Spares;
 use super::{ConeNode, Variant};
 use crate::reliable::{Frame, Packet, Stamp};
 use crate::{Garbage, Host};
@@ -13,9 +16,13 @@ pub(super) fn link_legally(hosts: &[Host], nodes: &mut [&mut ConeNode]) {
     line.sort_unstable_by_key(|host| host.position);
     for side in Side::BOTH {
         let mut visible: Vec<Host> = Vec::new();
-        for host in &line {
-            let list = visible.iter().rev().copied().collect();
-            nodes[host.id.index()].lists_mut().sides[side as usize] = list;
+        for (place, host) in line.iter().enumerate() {
+            let node = &mut nodes[host.id.index()];
+            node.lists_mut().sides[side as usize] = visible.iter().rev().copied().collect();
+            if node.is_robust() {
+                let beyond = line[..place].iter().rev().skip(1).take(node.config.spares.into());
+                node.spares[side as usize] = Spares::new(beyond.map(|host| host.id).collect());
+            }
             while visible.pop_if(|last| is_larger(host, last)).is_some() {}
             visible.push(*host);
         }
@@ -44,6 +51,9 @@ impl ConeNode {
         for _ in 0..garbage.random.below(4) {
             self.intervals.assign(assignment(garbage));
         }
+        if self.is_robust() {
+            self.spares = Side::BOTH.map(|_| Spares::new(ids(garbage)));
+        }
     }
 }
 
@@ -53,7 +63,7 @@ pub(super) fn garbage_message(
     garbage: &mut Garbage<'_>,
 ) -> Packet<Body> {
     let robust = variant == Variant::Robust;
-    let body = match garbage.random.below(if robust { 7 } else { 4 }) {
+    let body = match garbage.random.below(if robust { 8 } else { 4 }) {
         0 => Body::BuildTriangle(garbage.host()),
         1 => Body::ListUpdate(garbage.some_hosts(5).into()),
         2 => Body::CheckInterval(garbage.span()),
@@ -63,6 +73,7 @@ pub(super) fn garbage_message(
         }
         4 => Body::Offer(garbage.span()),
         5 => Body::Claim(garbage.span()),
+        6 => Body::Spares(ids(garbage).into()),
         _ => Body::Goodbye(garbage.host()),
     };
     let stamp =
@@ -73,6 +84,10 @@ pub(super) fn garbage_message(
         _ => Frame::Bare(body),
     };
     Packet { header: garbage.distort(from).capacity, frame }
+}
+
+fn ids(garbage: &mut Garbage<'_>) -> Vec<NodeId> {
+    garbage.some_hosts(3).iter().map(|host| host.id).collect()
 }
 
 fn assignment(garbage: &mut Garbage<'_>) -> Assignment {

@@ -3,8 +3,11 @@
 use super::DataError;
 use super::table::{Row, Table};
 
-/// First cells that mark a header above nodes that have names.
-const HEADERS: [&str; 6] = ["from", "source", "src", "fromnodeid", "from_node", "node1"];
+/// Headers that name the two columns.
+const FROM: [&str; 6] = ["from", "source", "src", "fromnodeid", "from_node", "node1"];
+const TO: [&str; 7] = ["to", "target", "dst", "destination", "tonodeid", "to_node", "node2"];
+/// Rows that may stand above the header.
+const TITLE_ROWS: usize = 5;
 
 /// A directed graph whose nodes are numbered from 0, in the order of their labels.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,21 +23,32 @@ pub struct EdgeList {
 /// Reads an edge list whose nodes are whole numbers, with or without gaps, or names.
 pub fn read_edges(text: &str) -> Result<EdgeList, DataError> {
     let table = Table::new(text);
-    let is_numeric = |row: &Row<'_>| number(row.cell(0)).is_some() || number(row.cell(1)).is_some();
-    let numeric_rows = table.rows().filter(is_numeric).count();
-    if numeric_rows > 0 && 2 * numeric_rows + 2 >= table.rows().count() {
-        let rows = table.rows().skip_while(|row| number(row.cell(0)).is_none() && !is_edge(row));
-        return collect(rows, |cell| number(cell).ok_or("a whole number like the other nodes"));
+    let named = |row: Row<'_>| {
+        let column = |names: &[&str]| {
+            row.cells.iter().position(|cell| names.contains(&cell.to_lowercase().as_str()))
+        };
+        Some([column(&FROM)?, column(&TO)?])
+    };
+    let header = table
+        .rows()
+        .take(TITLE_ROWS)
+        .enumerate()
+        .find_map(|(place, row)| Some((place + 1, named(row)?)));
+    let (skip, columns) = header.unwrap_or((0, [0, 1]));
+    let rows = || table.rows().skip(skip);
+    let is_numeric = |row: &Row<'_>| columns.iter().any(|&i| number(row.cell(i)).is_some());
+    let numeric_rows = rows().filter(is_numeric).count();
+    if numeric_rows > 0 && 2 * numeric_rows + 2 >= rows().count() {
+        let rows = rows().skip_while(|row| header.is_none() && !is_numeric(row));
+        return collect(rows, columns, |cell| {
+            number(cell).ok_or("a whole number like the other nodes")
+        });
     }
-    let is_header = |row: &Row<'_>| HEADERS.contains(&row.cell(0).to_lowercase().as_str());
-    let header = table.rows().take(5).position(|row| is_header(&row));
-    let rows = table.rows().skip(header.map_or(0, |place| place + 1));
-    collect(rows, |cell| if cell.is_empty() { Err("a name") } else { Ok(cell.to_owned()) })
-}
-
-/// Tells a first edge with a mistyped node from a title that ends in a year.
-fn is_edge(row: &Row<'_>) -> bool {
-    number(row.cell(1)).is_some() && row.cell(0).contains(|c: char| c.is_ascii_digit())
+    collect(
+        rows(),
+        columns,
+        |cell| if cell.is_empty() { Err("a name") } else { Ok(cell.to_owned()) },
+    )
 }
 
 /// Spreadsheets and data frames write whole numbers as `7.0`.
@@ -44,6 +58,7 @@ fn number(cell: &str) -> Option<u64> {
 
 fn collect<'a, L: Ord + Clone + ToString>(
     rows: impl Iterator<Item = Row<'a>>,
+    [from, to]: [usize; 2],
     label: impl Fn(&str) -> Result<L, &'static str>,
 ) -> Result<EdgeList, DataError> {
     let (mut pairs, mut width) = (Vec::new(), None);
@@ -59,7 +74,7 @@ fn collect<'a, L: Ord + Clone + ToString>(
             label(row.cell(i))
                 .map_err(|what| row.error(i, format!("\"{}\" is not {what}", row.cell(i))))
         };
-        pairs.push([end(0)?, end(1)?]);
+        pairs.push([end(from)?, end(to)?]);
     }
     if pairs.is_empty() {
         return Err(DataError::whole("the file has no edges"));
@@ -78,7 +93,11 @@ fn collect<'a, L: Ord + Clone + ToString>(
             .push(format!("{} loops and repeated edges are left out", pairs.len() - edges.len()));
     }
     if let Some(width @ 3..) = width {
-        warnings.push(format!("only the first two of {width} columns are read, as from and to"));
+        warnings.push(format!(
+            "of {width} columns only {} and {} are read, as from and to",
+            from + 1,
+            to + 1
+        ));
     }
     Ok(EdgeList { labels: labels.iter().map(L::to_string).collect(), edges, warnings })
 }

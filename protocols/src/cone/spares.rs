@@ -1,0 +1,98 @@
+//! How `Robust` survives a crash that cuts the CONE graph.
+//!
+//! No edge passes over the largest node, so its crash alone would split the overlay for good. Each
+//! node therefore also knows the next few nodes beyond its nearest neighbour on either side. These
+//! spares are not links: they are only introduced when that neighbour is lost.
+
+use peerloop_core::{Context, NodeId};
+use serde::Serialize;
+
+use super::ConeNode;
+use super::lists::Side;
+use super::message::Body;
+use crate::Host;
+
+/// Periods after which a spare that the neighbour no longer names is handed to the overlay.
+const KEEP_UNCONFIRMED: u8 = 8;
+
+/// One side's spares, nearest first.
+#[derive(Debug, Default, Serialize)]
+pub(super) struct Spares {
+    pub(super) ids: Vec<NodeId>,
+    /// How many of them were in the neighbour's last message.
+    confirmed: usize,
+    unconfirmed_for: u8,
+}
+
+impl Spares {
+    pub(super) fn new(ids: Vec<NodeId>) -> Self {
+        Self { confirmed: ids.len(), ids, unconfirmed_for: 0 }
+    }
+}
+
+impl ConeNode {
+    /// Each period: tells each nearest neighbour who comes after this node.
+    pub(super) fn share_spares(&mut self, ctx: &mut impl Context<Self>) {
+        for side in Side::BOTH {
+            let [nearest, other] =
+                [side, side.opposite()].map(|side| self.lists.side(side).first());
+            let spares = &mut self.spares[side as usize];
+            spares.unconfirmed_for =
+                if spares.confirmed < spares.ids.len() { spares.unconfirmed_for + 1 } else { 0 };
+            if let Some(other) = other.filter(|_| self.config.spares > 0) {
+                let known = nearest
+                    .map(|host| host.id)
+                    .into_iter()
+                    .chain(spares.ids[..spares.confirmed].iter().copied());
+                self.channel.post(
+                    other.id,
+                    Body::Spares(known.take(self.config.spares.into()).collect()),
+                    ctx,
+                );
+            }
+            if nearest.is_none() {
+                self.use_spares(side, 0, ctx);
+            } else if spares.unconfirmed_for >= KEEP_UNCONFIRMED {
+                self.use_spares(side, self.spares[side as usize].confirmed, ctx);
+            }
+        }
+    }
+
+    /// Takes the nearest neighbour's list. A short one, as a newcomer sends, leaves farther spares
+    /// in place for a while. Like any id, a spare that loses its place is introduced, not dropped.
+    pub(super) fn update_spares(
+        &mut self,
+        sender: Host,
+        ids: &[NodeId],
+        ctx: &mut impl Context<Self>,
+    ) {
+        let side = self.lists.side_of(sender.position);
+        if self.lists.side(side).first().is_none_or(|nearest| nearest.id != sender.id) {
+            return;
+        }
+        let spares = &mut self.spares[side as usize];
+        spares.confirmed = ids.len();
+        if spares.ids.starts_with(ids) {
+            return;
+        }
+        let distance = |id| self.lists.distance(self.hashes.host(id, 0.0).position);
+        let reach = distance(*ids.last().unwrap_or(&sender.id));
+        let mut displaced = std::mem::replace(&mut spares.ids, ids.to_vec());
+        displaced.retain(|id| !ids.contains(id));
+        let room = usize::from(self.config.spares).saturating_sub(ids.len());
+        spares.ids.extend(displaced.extract_if(.., |id| distance(*id) > reach).take(room));
+        displaced.into_iter().for_each(|id| self.introduce_spare(id, ctx));
+    }
+
+    /// Introduces the spares on `side`, but for the first `keep`.
+    pub(super) fn use_spares(&mut self, side: Side, keep: usize, ctx: &mut impl Context<Self>) {
+        let spares = &mut self.spares[side as usize];
+        (spares.confirmed, spares.unconfirmed_for) = (keep, 0);
+        spares.ids.split_off(keep).into_iter().for_each(|id| self.introduce_spare(id, ctx));
+    }
+
+    /// Its capacity is unknown. Taken as the smallest, it is delegated to the node next to it.
+    fn introduce_spare(&mut self, id: NodeId, ctx: &mut impl Context<Self>) {
+        self.build_triangle(self.hashes.host(id, f64::MIN_POSITIVE), ctx);
+    }
+}
