@@ -178,3 +178,28 @@ fn every_bundled_experiment_is_valid_and_the_examples_pass() {
     }
     assert!(count >= 5);
 }
+
+#[test]
+fn every_experiment_in_the_manual_is_valid_and_every_metric_is_explained() {
+    let root = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
+    let pages = ["docs", "docs/protocols"]
+        .iter()
+        .flat_map(|folder| std::fs::read_dir(root.join(folder)).unwrap());
+    let pages = pages.map(|entry| entry.unwrap().path()).chain([root.join("README.md")]);
+    let manual: String = pages.filter_map(|page| std::fs::read_to_string(page).ok()).collect();
+    let desk = Desk::with("");
+    let examples: Vec<&str> =
+        manual.split("```ron").skip(1).map(|rest| rest.split("```").next().unwrap()).collect();
+    for example in &examples {
+        desk.write("x.ron", example);
+        desk.peerloop("check x.ron", 0);
+    }
+    assert!(examples.len() >= 2);
+    let list = desk.peerloop("list", 0).out;
+    for line in list[list.find("Metrics").unwrap()..].lines().filter(|line| line.starts_with(' ')) {
+        assert!(
+            manual.contains(&format!("`{}`", line.split_whitespace().next().unwrap())),
+            "{line}"
+        );
+    }
+}

@@ -4,8 +4,6 @@
 //! say of a node is merely a reason to ask it. So a departed node or an old capacity cannot come
 //! back from stale copies, and there are no version numbers that a corruption could spoil.
 
-use std::collections::BTreeMap;
-
 use peerloop_core::{Context, NodeId};
 use serde::Serialize;
 
@@ -36,7 +34,7 @@ pub(super) struct Contacts {
     /// Neighbours and supervisors not heard since the last roll call.
     quiet: Vec<Host>,
     /// Nodes that were asked for their own word.
-    asked: BTreeMap<NodeId, Host>,
+    asked: Vec<Host>,
     lost: Vec<Lost>,
     since_roll_call: u8,
 }
@@ -44,7 +42,7 @@ pub(super) struct Contacts {
 impl Contacts {
     /// The nodes whose ids would be lost if these records were.
     pub(super) fn all(&self) -> impl Iterator<Item = Host> {
-        self.asked.values().copied().chain(self.lost.iter().map(|lost| lost.host))
+        self.asked.iter().copied().chain(self.lost.iter().map(|lost| lost.host))
     }
 
     /// Ends all waiting for `id`; true if it was among [`Self::all`].
@@ -52,14 +50,18 @@ impl Contacts {
     fn release(&mut self, id: NodeId) -> bool {
         self.quiet.retain(|host| host.id != id);
         let lost = self.lost.iter().position(|lost| lost.host.id == id);
-        lost.map(|place| self.lost.remove(place)).is_some() | self.asked.remove(&id).is_some()
+        let asked = self.asked.iter().position(|host| host.id == id);
+        lost.map(|place| self.lost.remove(place)).is_some()
+            | asked.map(|place| self.asked.remove(place)).is_some()
     }
 }
 
 impl ConeNode {
     /// Asks `host` for its own word, and keeps its id until that comes.
     pub(super) fn verify(&mut self, host: Host, ctx: &mut impl Context<Self>) {
-        self.contacts.asked.insert(host.id, host);
+        if self.contacts.asked.iter().all(|asked| asked.id != host.id) {
+            self.contacts.asked.push(host);
+        }
         self.channel.probe(host.id, ctx);
     }
 

@@ -25,8 +25,8 @@ pub(super) struct Spares {
 }
 
 impl Spares {
-    pub(super) fn new(ids: Vec<NodeId>) -> Self {
-        Self { confirmed: ids.len(), ids, unconfirmed_for: 0 }
+    pub(super) fn new(ids: Vec<NodeId>, confirmed: bool) -> Self {
+        Self { confirmed: if confirmed { ids.len() } else { 0 }, ids, unconfirmed_for: 0 }
     }
 }
 
@@ -59,7 +59,8 @@ impl ConeNode {
     }
 
     /// Takes the nearest neighbour's list. A short one, as a newcomer sends, leaves farther spares
-    /// in place for a while. Like any id, a spare that loses its place is introduced, not dropped.
+    /// in place for a while. One that loses its place is dropped only if it came from a neighbour,
+    /// who has taken care of it.
     pub(super) fn update_spares(
         &mut self,
         sender: Host,
@@ -71,16 +72,18 @@ impl ConeNode {
             return;
         }
         let spares = &mut self.spares[side as usize];
-        spares.confirmed = ids.len();
+        let vouched = std::mem::replace(&mut spares.confirmed, ids.len());
         if spares.ids.starts_with(ids) {
             return;
         }
         let distance = |id| self.lists.distance(self.hashes.host(id, 0.0).position);
         let reach = distance(*ids.last().unwrap_or(&sender.id));
         let mut displaced = std::mem::replace(&mut spares.ids, ids.to_vec());
+        let unvouched = displaced[vouched..].to_vec();
         displaced.retain(|id| !ids.contains(id));
         let room = usize::from(self.config.spares).saturating_sub(ids.len());
         spares.ids.extend(displaced.extract_if(.., |id| distance(*id) > reach).take(room));
+        displaced.retain(|id| unvouched.contains(id));
         displaced.into_iter().for_each(|id| self.introduce_spare(id, ctx));
     }
 

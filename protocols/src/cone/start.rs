@@ -21,7 +21,8 @@ pub(super) fn link_legally(hosts: &[Host], nodes: &mut [&mut ConeNode]) {
             node.lists_mut().sides[side as usize] = visible.iter().rev().copied().collect();
             if node.is_robust() {
                 let beyond = line[..place].iter().rev().skip(1).take(node.config.spares.into());
-                node.spares[side as usize] = Spares::new(beyond.map(|host| host.id).collect());
+                node.spares[side as usize] =
+                    Spares::new(beyond.map(|host| host.id).collect(), true);
             }
             while visible.pop_if(|last| is_larger(host, last)).is_some() {}
             visible.push(*host);
@@ -52,7 +53,7 @@ impl ConeNode {
             self.intervals.assign(assignment(garbage));
         }
         if self.is_robust() {
-            self.spares = Side::BOTH.map(|_| Spares::new(ids(garbage)));
+            self.spares = Side::BOTH.map(|_| Spares::new(ids(garbage), false));
         }
     }
 }

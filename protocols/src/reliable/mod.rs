@@ -5,15 +5,15 @@
 //! back may have been handled too, if only the acknowledgements were lost. Retries may overtake
 //! each other. All of this is ordinary traffic: counted, delayed and lost like any other.
 
+mod outbox;
 mod packet;
 mod round_trip;
 mod seen;
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Time, Watched};
 use serde::Serialize;
 
+use outbox::{Outbox, Pending};
 pub use packet::{Frame, Packet, Payload, Stamp};
 use round_trip::RoundTrips;
 use seen::Seen;
@@ -38,20 +38,10 @@ pub struct Gone<P> {
     pub undelivered: Vec<(P, u16)>,
 }
 
-#[derive(Debug, Serialize)]
-struct Pending<P> {
-    /// `None` for a probe.
-    payload: Option<P>,
-    attempt: u16,
-    sent: Time,
-    due: Time,
-    /// Transmissions since the peer was last heard.
-    unanswered: u16,
-}
-
 /// A peer from which acknowledgements are due.
 #[derive(Debug, Default, Serialize)]
 struct Debtor {
+    peer: NodeId,
     messages: u32,
     probe: Option<u64>,
     heard: Option<Time>,
@@ -64,16 +54,13 @@ struct Debtor {
 pub struct Reliable<P: Payload> {
     /// Goes into every packet from now on.
     pub header: P::Header,
-    debtors: BTreeMap<NodeId, Debtor>,
+    /// Sorted by peer.
+    debtors: Vec<Debtor>,
     cargo_count: Watched<u32>,
-    pending: BTreeMap<(NodeId, u64), Pending<P>>,
-    deadlines: BTreeSet<(Time, NodeId, u64)>,
+    outbox: Outbox<P>,
     /// When the retry timer will fire.
     alarm: Option<Time>,
     attempts: u16,
-    /// Starts at random in each life of a node, so that receivers need not tell senders or lives
-    /// apart to recognise a duplicate.
-    last_id: Option<u64>,
     round_trips: RoundTrips,
     seen: Seen,
 }
@@ -83,13 +70,11 @@ impl<P: Payload> Reliable<P> {
     pub fn new(header: P::Header, attempts: u16) -> Self {
         Self {
             header,
-            debtors: BTreeMap::new(),
+            debtors: Vec::new(),
             cargo_count: Watched::default(),
-            pending: BTreeMap::new(),
-            deadlines: BTreeSet::new(),
+            outbox: Outbox::new(),
             alarm: None,
             attempts,
-            last_id: None,
             round_trips: RoundTrips::default(),
             seen: Seen::default(),
         }
@@ -117,7 +102,7 @@ impl<P: Payload> Reliable<P> {
 
     /// Makes sure that either a packet from `to` arrives or it is reported gone.
     pub fn probe<N: Retrying<P>>(&mut self, to: NodeId, ctx: &mut impl Context<N>) {
-        if !self.debtors.contains_key(&to) {
+        if self.find(to).is_err() {
             self.enqueue(to, None, ctx);
         }
     }
@@ -164,9 +149,11 @@ impl<P: Payload> Reliable<P> {
     /// Call it when [`Retrying::RETRY`] fires. Repeats what is overdue.
     pub fn retry<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) -> Vec<Gone<P>> {
         let mut gone = Vec::new();
-        while let Some(&(due, peer, id)) = self.deadlines.first().filter(|d| d.0 <= ctx.now()) {
-            let pending = self.pending.get_mut(&(peer, id)).expect("a deadline has its message");
-            let debtor = self.debtors.get_mut(&peer).expect("a message has its debtor");
+        while let Some(id) = self.outbox.take_overdue(ctx.now()) {
+            let pending = self.outbox.get_mut(id).expect("a deadline has its message");
+            let peer = pending.to;
+            let place = self.debtors.binary_search_by_key(&peer, |debtor| debtor.peer);
+            let debtor = &mut self.debtors[place.expect("a message has its debtor")];
             let heard = debtor.heard >= Some(pending.sent);
             pending.unanswered = if heard { 0 } else { pending.unanswered + 1 };
             debtor.suspect |= pending.unanswered >= SUSPECT_AFTER;
@@ -175,8 +162,7 @@ impl<P: Payload> Reliable<P> {
             {
                 gone.push(Gone { peer, undelivered: self.recall(peer) });
             } else {
-                self.deadlines.remove(&(due, peer, id));
-                self.transmit(peer, id, ctx);
+                self.transmit(id, ctx);
             }
         }
         self.start(ctx);
@@ -185,20 +171,24 @@ impl<P: Payload> Reliable<P> {
 
     /// Stops waiting for `peer`, and returns what it has not acknowledged.
     pub fn recall(&mut self, peer: NodeId) -> Vec<(P, u16)> {
-        let keys = self.pending.range((peer, 0)..=(peer, u64::MAX));
-        let ids: Vec<u64> = keys.map(|(key, _)| key.1).collect();
+        let ids: Vec<u64> = self
+            .outbox
+            .iter()
+            .filter(|(_, pending)| pending.to == peer)
+            .map(|(id, _)| id)
+            .collect();
         let recalled = ids.into_iter().filter_map(|id| self.settle(peer, id));
         recalled.filter_map(|pending| Some((pending.payload?, pending.attempt))).collect()
     }
 
     /// Whether `peer` has let several transmissions pass without a sign of life.
     pub fn suspects(&self, peer: NodeId) -> bool {
-        self.debtors.get(&peer).is_some_and(|debtor| debtor.suspect)
+        self.find(peer).is_ok_and(|place| self.debtors[place].suspect)
     }
 
     /// Whether no acknowledgement is due.
     pub fn is_idle(&self) -> bool {
-        self.pending.is_empty()
+        self.outbox.is_empty()
     }
 
     /// About how long a silent peer is tried.
@@ -208,7 +198,7 @@ impl<P: Payload> Reliable<P> {
 
     /// (receiver, message) for all that is not yet acknowledged.
     pub fn unacknowledged(&self) -> impl Iterator<Item = (NodeId, &P)> {
-        self.pending.iter().filter_map(|(key, pending)| Some((key.0, pending.payload.as_ref()?)))
+        self.outbox.iter().filter_map(|(_, pending)| Some((pending.to, pending.payload.as_ref()?)))
     }
 
     /// The items in those messages.
@@ -221,40 +211,45 @@ impl<P: Payload> Reliable<P> {
         &self.cargo_count
     }
 
+    fn find(&self, peer: NodeId) -> Result<usize, usize> {
+        self.debtors.binary_search_by_key(&peer, |debtor| debtor.peer)
+    }
+
     fn enqueue<N: Retrying<P>>(
         &mut self,
         to: NodeId,
         payload: Option<P>,
         ctx: &mut impl Context<N>,
     ) {
-        let id = self.last_id.unwrap_or_else(|| ctx.random().bits() >> 1) + 1;
-        self.last_id = Some(id);
-        let debtor = self.debtors.entry(to).or_default();
-        debtor.messages += 1;
-        if payload.is_none() {
-            debtor.probe = Some(id);
+        let is_probe = payload.is_none();
+        let pending = Pending { to, payload, attempt: 0, sent: ctx.now(), unanswered: 0 };
+        let id = self.outbox.add(pending, || ctx.random().bits());
+        let place = self.find(to).unwrap_or_else(|place| {
+            self.debtors.insert(place, Debtor { peer: to, ..Debtor::default() });
+            place
+        });
+        self.debtors[place].messages += 1;
+        if is_probe {
+            self.debtors[place].probe = Some(id);
         }
-        let now = ctx.now();
-        self.pending
-            .insert((to, id), Pending { payload, attempt: 0, sent: now, due: now, unanswered: 0 });
-        self.transmit(to, id, ctx);
+        self.transmit(id, ctx);
         self.set_alarm(ctx);
     }
 
-    fn transmit<N: Retrying<P>>(&mut self, to: NodeId, id: u64, ctx: &mut impl Context<N>) {
-        let pending = self.pending.get_mut(&(to, id)).expect("the message is pending");
-        pending.attempt += 1;
-        pending.sent = ctx.now();
-        pending.due = pending.sent + self.round_trips.timeout(to, pending.attempt);
-        self.deadlines.insert((pending.due, to, id));
+    fn transmit<N: Retrying<P>>(&mut self, id: u64, ctx: &mut impl Context<N>) {
+        let pending = self.outbox.get_mut(id).expect("the message is pending");
+        (pending.attempt, pending.sent) = (pending.attempt + 1, ctx.now());
+        let deadline = pending.sent + self.round_trips.timeout(pending.to, pending.attempt);
         let stamp = Stamp { id, sent_at: pending.sent.0 as u32, attempt: pending.attempt };
         let frame = pending.payload.clone().map_or(Frame::Ping(stamp), |p| Frame::Data(stamp, p));
-        ctx.send(to, Packet { header: self.header, frame });
+        ctx.send(pending.to, Packet { header: self.header, frame });
+        self.outbox.set_deadline(id, deadline);
     }
 
     /// Any packet is a sign of life, and answers a probe.
     fn hear<N: Retrying<P>>(&mut self, from: NodeId, ctx: &mut impl Context<N>) {
-        if let Some(debtor) = self.debtors.get_mut(&from) {
+        if let Ok(place) = self.find(from) {
+            let debtor = &mut self.debtors[place];
             (debtor.heard, debtor.suspect) = (Some(ctx.now()), false);
             if let Some(probe) = debtor.probe.take() {
                 self.settle(from, probe);
@@ -267,22 +262,21 @@ impl<P: Payload> Reliable<P> {
     }
 
     fn settle(&mut self, peer: NodeId, id: u64) -> Option<Pending<P>> {
-        let pending = self.pending.remove(&(peer, id))?;
-        self.deadlines.remove(&(pending.due, peer, id));
+        let pending = self.outbox.remove(peer, id)?;
         if pending.payload.as_ref().is_some_and(|payload| payload.cargo().is_some()) {
             *self.cargo_count -= 1;
         }
-        let debtor = self.debtors.get_mut(&peer).expect("a message has its debtor");
-        debtor.messages -= 1;
-        if debtor.messages == 0 {
-            self.debtors.remove(&peer);
+        let place = self.find(peer).expect("a message has its debtor");
+        self.debtors[place].messages -= 1;
+        if self.debtors[place].messages == 0 {
+            self.debtors.remove(place);
         }
         Some(pending)
     }
 
-    /// The alarm is only ever moved forward in time by firing, which saves most re-arming.
+    /// An alarm that is too early is left to fire, which saves most re-arming.
     fn set_alarm<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) {
-        if let Some(&(due, ..)) = self.deadlines.first()
+        if let Some(due) = self.outbox.next_deadline()
             && self.alarm.is_none_or(|alarm| due < alarm)
         {
             self.alarm = Some(due);

@@ -3,8 +3,8 @@
 use peerloop_core::{Duration, NodeId};
 use serde::Serialize;
 
-/// Peers with an estimate of their own; the one not measured for longest makes room.
-const MOST_PEERS: usize = 48;
+/// Peers with an estimate of their own; they make room for new ones in turn.
+const MOST_PEERS: u8 = 48;
 /// The time-out before anything has been measured.
 const INITIAL: Duration = Duration::from_secs(1);
 /// Backing off may always go this far, however near the peers measured so far, so that a fast
@@ -37,34 +37,43 @@ impl Estimate {
 
 #[derive(Debug, Default, Serialize)]
 pub(super) struct RoundTrips {
-    /// Most recently measured last.
-    peers: Vec<(NodeId, Estimate)>,
+    peers: Vec<NodeId>,
+    estimates: Vec<Estimate>,
+    next_to_go: u8,
     overall: Option<Estimate>,
 }
 
 impl RoundTrips {
     pub(super) fn measure(&mut self, peer: NodeId, micros: u32) {
         let micros = micros.min(LONGEST.0 as u32);
-        let place = self.peers.iter().rposition(|entry| entry.0 == peer);
-        let previous = place.map(|place| self.peers.remove(place).1);
-        if self.peers.len() == MOST_PEERS {
-            self.peers.remove(0);
+        if let Some(place) = self.place(peer) {
+            self.estimates[place] = Estimate::after(Some(self.estimates[place]), micros);
+        } else if self.peers.len() < MOST_PEERS.into() {
+            self.peers.push(peer);
+            self.estimates.push(Estimate::after(None, micros));
+        } else {
+            let place = usize::from(self.next_to_go);
+            (self.peers[place], self.estimates[place]) = (peer, Estimate::after(None, micros));
+            self.next_to_go = (self.next_to_go + 1) % MOST_PEERS;
         }
-        self.peers.push((peer, Estimate::after(previous, micros)));
         self.overall = Some(Estimate::after(self.overall, micros));
     }
 
     /// How long to wait for transmission number `attempt`. It doubles only up to a cap: channels
     /// do not congest, so backing off merely guards against an estimate that is too low.
     pub(super) fn timeout(&self, peer: NodeId, attempt: u16) -> Duration {
-        let known = self.peers.iter().rfind(|entry| entry.0 == peer);
-        let first = known.map_or(self.for_strangers(), |entry| entry.1.timeout());
+        let first =
+            self.place(peer).map_or(self.for_strangers(), |place| self.estimates[place].timeout());
         (first * (1 << (attempt - 1).min(16))).min(cap(first))
     }
 
     /// The longest time-out for a peer that has not been measured.
     pub(super) fn longest_for_strangers(&self) -> Duration {
         cap(self.for_strangers())
+    }
+
+    fn place(&self, peer: NodeId) -> Option<usize> {
+        self.peers.iter().position(|&known| known == peer)
     }
 
     fn for_strangers(&self) -> Duration {
@@ -84,7 +93,7 @@ mod tests {
     fn only_the_latest_peers_are_kept() {
         let mut round_trips = RoundTrips::default();
         (0..1_000).for_each(|peer| round_trips.measure(NodeId(peer), 10_000));
-        assert_eq!(round_trips.peers.len(), MOST_PEERS);
+        assert_eq!(round_trips.peers.len(), usize::from(MOST_PEERS));
         assert_eq!(round_trips.timeout(NodeId(999), 1), Duration(31_000));
         assert_eq!(round_trips.timeout(NodeId(0), 1), CAUTIOUS);
     }

@@ -1,8 +1,7 @@
 //! Duplicate suppression in bounded memory.
 
-use std::collections::BTreeSet;
-
-use peerloop_core::{Duration, Time};
+use hashbrown::HashTable;
+use peerloop_core::{Duration, Time, mix};
 use serde::Serialize;
 
 const GENERATION_SIZE: usize = 16_384;
@@ -11,17 +10,24 @@ const GENERATION_SIZE: usize = 16_384;
 /// duplicate through; it never loses a message.
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Seen {
-    young: BTreeSet<u64>,
-    old: BTreeSet<u64>,
+    // Only ever asked about one number, so their internal order cannot affect a run.
+    #[serde(skip)]
+    young: HashTable<u64>,
+    #[serde(skip)]
+    old: HashTable<u64>,
     young_since: Time,
 }
 
 impl Seen {
     /// Notes `id` for at least `lifetime`, space permitting; false if it was noted already.
     pub(super) fn is_new(&mut self, id: u64, now: Time, lifetime: Duration) -> bool {
-        if self.old.contains(&id) || !self.young.insert(id) {
+        if [&self.young, &self.old]
+            .iter()
+            .any(|ids| ids.find(mix(id), |&seen| seen == id).is_some())
+        {
             return false;
         }
+        self.young.insert_unique(mix(id), id, |&id| mix(id));
         if self.young.len() >= GENERATION_SIZE || now - self.young_since > lifetime {
             self.old = std::mem::take(&mut self.young);
             self.young_since = now;

@@ -18,10 +18,8 @@ use crate::{
 /// Events that may be caused without delay at one instant before the run counts as stuck.
 const MOST_AT_ONE_INSTANT: u32 = 50_000_000;
 
-slotmap::new_key_type! {
-    /// One life of a node, from a start to the next stop.
-    pub(super) struct Incarnation;
-}
+/// One life of a node, from a start to the next stop.
+pub(super) type Incarnation = slotmap::DefaultKey;
 
 pub(super) struct Event<P: Protocol> {
     pub(super) to: NodeId,
