@@ -25,17 +25,22 @@ pub(crate) const HOLD: [Metric; 5] = [
     ("bytes_per_node_s", "their size"),
 ];
 
-pub(crate) const OPERATIONS: [Metric; 7] = [
+pub(crate) const OPERATIONS: [Metric; 9] = [
     ("success", "share whose right answer reached the node that asked, within the timeout"),
     ("hops_mean", "forwardings from the asking node to the answering one, over the successes"),
     ("hops_max", "the most of those"),
     ("attempts_per_hop", "transmissions for each of those hops, up to the one that arrived"),
     ("redirected", "share of the successes that followed a redirection pointer"),
+    ("redirections_max", "the most pointers that one of them followed"),
+    (
+        "requests_max_over_fair",
+        "the greatest ratio of a member's share of the answers to its share of capacity",
+    ),
     ("latency_p50_s", "median time from question to answer, over the successes"),
     ("latency_p99_s", "its 99th percentile"),
 ];
 
-pub(crate) const FINAL: [Metric; 18] = [
+pub(crate) const FINAL: [Metric; 23] = [
     ("nodes", "members: nodes that are switched on and not leaving"),
     ("legal", "1 if the state is legal, else 0"),
     ("time_s", "virtual time"),
@@ -44,15 +49,20 @@ pub(crate) const FINAL: [Metric; 18] = [
     ("messages_lost", "those that the network lost"),
     ("bytes", "the size of all that were sent"),
     ("items", "items stored by a running node"),
-    ("items_in_transit", "items that are only in a message or a pending handover"),
+    ("items_in_transit", "items that are only in a message, a pending handover or a replica"),
     ("items_deleted", "items removed on request"),
+    ("items_expired", "items whose soft state ran out"),
     ("items_lost", "items once stored and now nowhere: the next two together"),
     ("items_lost_in_crash", "those whose last copy went with a crashed node"),
     ("items_lost_by_protocol", "those lost in any other way"),
     ("items_misplaced", "stored items that are not at their owner"),
+    ("load_min", "the least load, the sum of a member's items' sizes"),
+    ("load_p1", "the 1st percentile of load"),
+    ("load_p99", "the 99th percentile of load"),
+    ("load_max", "the greatest load"),
     (
         "load_max_over_fair",
-        "the greatest ratio of a member's share of items to its share of capacity",
+        "the greatest ratio of a member's share of the load to its share of capacity",
     ),
     ("degree_out_mean", "links held by a member, on average"),
     ("degree_out_max", "the most links held by one member"),

@@ -3,10 +3,16 @@
 use std::sync::Arc;
 
 use peerloop_core::{Duration, Message, Protocol, Record, describe_payload};
-use peerloop_protocols::{Abilities, About, Setup, cone::Cone, relay::Relay};
+use peerloop_protocols::models::{Bins, Model};
+use peerloop_protocols::placement::{Choices, Placed};
+use peerloop_protocols::{Abilities, About, Invalid, Overlay, Setup};
+use peerloop_protocols::{chord::Chord, cone::Cone, relay::Relay, skipnet::SkipNet};
+use serde::de::DeserializeOwned;
 
 use crate::document::{Shape, Value};
-use crate::{Hooks, Outcome, Plan, Problem};
+use crate::metrics::Metric;
+use crate::plan::Scenario;
+use crate::{Hooks, Outcome, Problem};
 
 /// A [`Setup`] with its type hidden. This is the only dynamic dispatch between a file and the
 /// event loop.
@@ -16,7 +22,7 @@ pub(crate) trait Runner: Send + Sync {
     fn period(&self) -> Option<Duration>;
     fn kinds(&self) -> Vec<&'static str>;
     fn describe(&self, record: Record<'_>) -> String;
-    fn run(&self, plan: &Plan, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem>;
+    fn run(&self, plan: &Scenario, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem>;
 }
 
 impl<S: Setup> Runner for S {
@@ -40,57 +46,119 @@ impl<S: Setup> Runner for S {
         describe_payload::<S::Node>(record)
     }
 
-    fn run(&self, plan: &Plan, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem> {
+    fn run(&self, plan: &Scenario, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem> {
         crate::run::run(self, plan, seed, hooks)
     }
 }
 
-type Builder = fn(&Value) -> Result<Arc<dyn Runner>, Problem>;
+/// A model with its parameters: from a seed to its metrics.
+pub(crate) type Trial = Box<dyn Fn(u64) -> Vec<Option<f64>> + Send + Sync>;
 
-/// Protocols by name.
+type ProtocolBuilder = fn(&Value, Choices) -> Result<Arc<dyn Runner>, Problem>;
+type ModelBuilder = fn(&Value) -> Result<Trial, Problem>;
+
+/// Protocols and models by name. Each takes the place of an earlier one of its name.
 #[derive(Default)]
 pub struct Registry {
-    entries: Vec<(About, Builder)>,
+    protocols: Vec<(About, ProtocolBuilder)>,
+    models: Vec<(About, (&'static [Metric], ModelBuilder))>,
 }
 
 impl Registry {
-    /// The protocols that come with peerloop.
+    /// Those that come with peerloop.
     pub fn standard() -> Self {
-        Self::default().with::<Cone>().with::<Relay>()
+        Self::default()
+            .with_overlay::<Cone>()
+            .with_overlay::<Chord>()
+            .with_overlay::<SkipNet>()
+            .with::<Relay>()
+            .with_model::<Bins>()
     }
 
-    /// Adds a protocol, in place of any other of its name.
-    pub fn with<S: Setup>(mut self) -> Self {
-        self.entries.retain(|(about, _)| about.name != S::ABOUT.name);
-        self.entries.push((S::ABOUT, |value| {
-            // The name has served; it need not be the type's name too.
-            let mut fields = value.clone();
-            if let Shape::Record(name, _) | Shape::Tuple(name, _) = &mut fields.shape {
-                *name = None;
-            }
-            let setup: S = fields.read()?;
-            setup
-                .validate()
-                .map_err(|invalid| value.origin_of(invalid.field).problem(invalid.message))?;
-            Ok(Arc::new(setup))
-        }));
+    /// Adds a protocol that stores items in its own way, or not at all.
+    pub fn with<S: Setup + DeserializeOwned>(mut self) -> Self {
+        enter(&mut self.protocols, S::ABOUT, |value, placement| {
+            let refusal = format!("{} does not work with a `placement`", S::ABOUT.name);
+            value.require(placement == Choices::SINGLE, "", refusal)?;
+            Ok(Arc::new(read(value, S::validate)?))
+        });
         self
     }
 
-    pub(crate) fn all(&self) -> impl Iterator<Item = &About> {
-        self.entries.iter().map(|(about, _)| about)
-    }
-
-    pub(crate) fn unknown(&self, name: &str) -> Problem {
-        Problem::unknown("protocol", name, &self.all().map(|about| about.name).collect::<Vec<_>>())
-    }
-
-    pub(crate) fn build(&self, value: &Value) -> Result<Arc<dyn Runner>, Problem> {
-        match self.entries.iter().find(|(about, _)| Some(about.name) == value.name()) {
-            Some((_, build)) => build(value),
-            None => {
-                Err(self.unknown(value.name().unwrap_or(&value.to_string())).or_at(&value.origin))
+    /// Adds an overlay, which then works with every placement.
+    pub fn with_overlay<S: Setup<Node: Overlay> + DeserializeOwned>(mut self) -> Self {
+        enter(&mut self.protocols, S::ABOUT, |value, placement| {
+            let overlay = read(value, S::validate)?;
+            if const { S::Node::OWN_STORAGE } && placement == Choices::SINGLE {
+                return Ok(Arc::new(overlay));
             }
-        }
+            Ok(Arc::new(Placed { overlay, placement }))
+        });
+        self
     }
+
+    /// Adds a process without a network.
+    pub fn with_model<M: Model + DeserializeOwned>(mut self) -> Self {
+        let build: ModelBuilder = |value| {
+            read(value, M::validate).map(|model| Box::new(move |seed| model.run(seed)) as _)
+        };
+        enter(&mut self.models, M::ABOUT, (M::METRICS, build));
+        self
+    }
+
+    pub(crate) fn protocols(&self) -> impl Iterator<Item = &About> {
+        self.protocols.iter().map(|(about, _)| about)
+    }
+
+    pub(crate) fn models(&self) -> impl Iterator<Item = (&About, &'static [Metric])> {
+        self.models.iter().map(|(about, (metrics, _))| (about, *metrics))
+    }
+
+    pub(crate) fn protocol(
+        &self,
+        value: &Value,
+        placement: Choices,
+    ) -> Result<Arc<dyn Runner>, Problem> {
+        find(&self.protocols, "protocol", value)?.1(value, placement)
+    }
+
+    pub(crate) fn model(
+        &self,
+        value: &Value,
+    ) -> Result<(About, &'static [Metric], Trial), Problem> {
+        let &(about, (metrics, build)) = find(&self.models, "model", value)?;
+        Ok((about, metrics, build(value)?))
+    }
+}
+
+fn enter<T>(entries: &mut Vec<(About, T)>, about: About, entry: T) {
+    entries.retain(|(other, _)| other.name != about.name);
+    entries.push((about, entry));
+}
+
+fn find<'a, T>(
+    entries: &'a [(About, T)],
+    what: &str,
+    value: &Value,
+) -> Result<&'a (About, T), Problem> {
+    entries.iter().find(|(about, _)| Some(about.name) == value.name()).ok_or_else(|| {
+        let names: Vec<&str> = entries.iter().map(|(about, _)| about.name).collect();
+        Problem::unknown(what, value.name().unwrap_or(&value.to_string()), &names)
+            .or_at(&value.origin)
+    })
+}
+
+fn read<T: DeserializeOwned>(
+    value: &Value,
+    validate: fn(&T) -> Result<(), Invalid>,
+) -> Result<T, Problem> {
+    // The name has served; it need not be the type's name too.
+    let mut fields = value.clone();
+    if let Shape::Record(name, _) | Shape::Tuple(name, _) = &mut fields.shape {
+        *name = None;
+    }
+    let parameters = fields.read()?;
+    validate(&parameters)
+        .map_err(|invalid| value.origin_of(invalid.field).problem(invalid.message))?;
+    Ok(parameters)
 }

@@ -49,11 +49,17 @@ impl Hashes {
     /// The host with this id and capacity.
     #[inline]
     pub fn host(self, id: NodeId, capacity: f64) -> Host {
-        Host { id, position: Point(mix(self.salt ^ mix(id.0.into()))), capacity }
+        Host { id, position: self.position(id, 0), capacity }
     }
 
-    /// The item with this key.
+    /// The position of a host's virtual peer number `index`. The first is the host's own.
+    #[inline]
+    pub fn position(self, id: NodeId, index: u8) -> Point {
+        Point(mix(self.salt ^ mix(u64::from(index) << 32 | u64::from(id.0))))
+    }
+
+    /// The item with this key, of size 1.
     pub fn item(self, key: u64) -> Item {
-        Item { point: Point(mix(mix(self.salt) ^ mix(key))), key }
+        Item { point: Point(mix(mix(self.salt) ^ mix(key))), key, size: 1 }
     }
 }

@@ -1,7 +1,6 @@
 //! What an experiment needs from a protocol besides its handlers. No node can reach any of it.
 
 use peerloop_core::{Duration, Item, NodeId, Point, Protocol};
-use serde::de::DeserializeOwned;
 
 use crate::{Garbage, Hashes, Host, Store};
 
@@ -41,6 +40,12 @@ pub struct Invalid {
 }
 
 impl Invalid {
+    /// Checks the `period` and `attempts` that most protocols have.
+    pub fn timing(period: Duration, attempts: u16) -> Result<(), Self> {
+        Self::unless(period > Duration::ZERO, "period", "must be longer than zero")?;
+        Self::unless((1..=1000).contains(&attempts), "attempts", "must be from 1 to 1000")
+    }
+
     /// An error about `field` unless `holds`.
     pub fn unless(holds: bool, field: &'static str, message: &str) -> Result<(), Self> {
         if holds { Ok(()) } else { Err(Self { field, message: format!("`{field}` {message}") }) }
@@ -48,7 +53,7 @@ impl Invalid {
 }
 
 /// A protocol's parameters, as written in an experiment file, and the builder of its nodes.
-pub trait Setup: DeserializeOwned + Send + Sync + 'static {
+pub trait Setup: Send + Sync + 'static {
     /// One node.
     type Node: Inspect;
     /// The definition of the legal state.
@@ -73,10 +78,10 @@ pub trait Setup: DeserializeOwned + Send + Sync + 'static {
     fn node(&self, host: Host, hashes: Hashes, nodes: u32) -> Self::Node;
 
     /// Links new nodes into the legal state directly. `hosts` is ordered by id from 0.
-    fn link_legally(&self, hosts: &[Host], nodes: &mut [&mut Self::Node]);
+    fn link_legally(&self, hosts: &[Host], hashes: Hashes, nodes: &mut [&mut Self::Node]);
 
     /// An observer's definition, before any member is known.
-    fn legality(&self) -> Self::Legality;
+    fn legality(&self, hashes: Hashes) -> Self::Legality;
 
     /// Puts `others` into a new node's variables. Needed if it is self-stabilizing.
     fn acquaint(&self, _node: &mut Self::Node, _others: &[Host]) {}
@@ -84,6 +89,15 @@ pub trait Setup: DeserializeOwned + Send + Sync + 'static {
     /// Overwrites a node's variables with garbage that names at least the hosts in `keep`, and
     /// destroys no item. Needed if it is self-stabilizing.
     fn scramble(&self, _node: &mut Self::Node, _keep: &[Host], _garbage: &mut Garbage<'_>) {}
+
+    /// Takes all items out of a node, each as a message that [`Self::plant`] understands. Needed if
+    /// it is self-stabilizing.
+    fn uproot(&self, _node: &mut Self::Node) -> Vec<<Self::Node as Protocol>::Message> {
+        Vec::new()
+    }
+
+    /// Stores what [`Self::uproot`] took, wherever that belongs.
+    fn plant(&self, _node: &mut Self::Node, _item: <Self::Node as Protocol>::Message) {}
 
     /// A message of random content, without items, that seems to come from `from`.
     fn garbage_message(
@@ -116,8 +130,23 @@ pub trait Inspect: Protocol {
         None
     }
 
-    /// The same, for corrupting it.
-    fn store_mut(&mut self) -> Option<&mut Store> {
+    /// The redirection pointers that the node holds: the item, and the nodes it is said to be at.
+    fn pointers(&self) -> Vec<(Item, Vec<NodeId>)> {
+        Vec::new()
+    }
+
+    /// Items of which the node keeps a replica for their owner.
+    fn replicas(&self) -> Vec<Item> {
+        Vec::new()
+    }
+
+    /// The node's points in the key space, if it has several.
+    fn positions(&self) -> Vec<Point> {
+        Vec::new()
+    }
+
+    /// A bit string that snapshots show, with its name there.
+    fn bits(&self) -> Option<(&'static str, String)> {
         None
     }
 
@@ -155,4 +184,23 @@ pub trait Legality<N> {
 
     /// The member that owns `point`.
     fn owner(&self, point: Point) -> Option<NodeId>;
+
+    /// For rules that span several nodes: sees each running node after [`Self::set_members`], with
+    /// `afresh`, and then after each of its changes.
+    fn observe(&mut self, _id: NodeId, _node: &N, _afresh: bool) {}
+
+    /// How many of those rules are broken.
+    fn flaws(&self) -> usize {
+        0
+    }
+
+    /// A few lines on them.
+    fn explain_flaws(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// How many copies an insertion makes. Any stored later is a move.
+    fn copies(&self) -> u32 {
+        1
+    }
 }

@@ -1,6 +1,8 @@
 //! Intervals of the key space.
 
-use peerloop_core::Point;
+use std::ops::RangeInclusive;
+
+use peerloop_core::{Item, Point};
 use serde::{Deserialize, Serialize};
 
 /// The points from `first` to `last`, both included. It is never empty and does not wrap around.
@@ -23,9 +25,30 @@ impl Span {
         Self { first: a.min(b), last: a.max(b) }
     }
 
+    /// The arc of the circle after `start` up to and including `end`, in at most two pieces. It is
+    /// empty if they are the same.
+    pub fn arc(start: Point, end: Point) -> impl Iterator<Item = Self> {
+        let (after, up_to) = (Self::ALL.above(start), Self { first: Point::MIN, last: end });
+        let pieces = if start <= end {
+            [after.and_then(|after| after.overlap(up_to)), None]
+        } else {
+            [after, Some(up_to)]
+        };
+        pieces.into_iter().flatten()
+    }
+
     /// Whether `point` lies within.
     pub fn contains(self, point: Point) -> bool {
         self.first <= point && point <= self.last
+    }
+
+    /// All items that could lie within.
+    pub fn items(self) -> RangeInclusive<Item> {
+        Item { point: self.first, key: 0, size: 0 }..=Item {
+            point: self.last,
+            key: u64::MAX,
+            size: u32::MAX,
+        }
     }
 
     /// The points in both.

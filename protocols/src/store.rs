@@ -8,29 +8,57 @@ use serde::Serialize;
 
 use crate::Span;
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Change {
+    Added,
+    Removed,
+    Expired,
+}
+
 /// A set of items that journals its own changes, so that the judge need neither trust the handlers
 /// nor read the whole set after each event.
 #[derive(Debug, Default, Serialize)]
 pub struct Store {
     items: BTreeSet<Item>,
-    /// (item, whether it was added) since the judge last looked.
+    load: u64,
+    /// What happened since the judge last looked.
     #[serde(skip)]
-    journal: RefCell<Vec<(Item, bool)>>,
+    journal: RefCell<Vec<(Item, Change)>>,
 }
 
 impl Store {
     /// Adds `item`; false if it was here already.
     pub fn insert(&mut self, item: Item) -> bool {
         let added = self.items.insert(item);
-        self.journal.get_mut().extend(added.then_some((item, true)));
+        if added {
+            self.load += u64::from(item.size);
+            self.journal.get_mut().push((item, Change::Added));
+        }
         added
     }
 
     /// Removes `item`; false if it was not here.
     pub fn remove(&mut self, item: Item) -> bool {
+        self.discard(item, Change::Removed)
+    }
+
+    /// As [`Self::remove`], for an item whose soft state has run out.
+    pub fn expire(&mut self, item: Item) -> bool {
+        self.discard(item, Change::Expired)
+    }
+
+    fn discard(&mut self, item: Item, why: Change) -> bool {
         let removed = self.items.remove(&item);
-        self.journal.get_mut().extend(removed.then_some((item, false)));
+        if removed {
+            self.load -= u64::from(item.size);
+            self.journal.get_mut().push((item, why));
+        }
         removed
+    }
+
+    /// The sum of the items' sizes.
+    pub fn load(&self) -> u64 {
+        self.load
     }
 
     /// Removes and returns the items within `span`.
@@ -47,8 +75,7 @@ impl Store {
 
     /// The items within `span`, by point.
     pub fn within(&self, span: Span) -> impl DoubleEndedIterator<Item = Item> {
-        let ends = Item { point: span.first, key: 0 }..=Item { point: span.last, key: u64::MAX };
-        self.items.range(ends).copied()
+        self.items.range(span.items()).copied()
     }
 
     /// The shortest span that holds all the items within `span`; `None` if there is none.
@@ -73,7 +100,7 @@ impl Store {
         !self.journal.borrow().is_empty()
     }
 
-    pub(crate) fn take_changes(&self, mut visit: impl FnMut(Item, bool)) {
-        self.journal.borrow_mut().drain(..).for_each(|(item, added)| visit(item, added));
+    pub(crate) fn take_changes(&self, mut visit: impl FnMut(Item, Change)) {
+        self.journal.borrow_mut().drain(..).for_each(|(item, change)| visit(item, change));
     }
 }

@@ -68,6 +68,10 @@ impl Protocol for End {
 
 impl Retrying<Number> for End {
     const RETRY: () = ();
+
+    fn wrap(packet: Packet<Number>) -> Packet<Number> {
+        packet
+    }
 }
 
 const A: NodeId = NodeId(0);

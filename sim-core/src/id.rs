@@ -44,6 +44,12 @@ impl Point {
         self.0 as f64 / 18_446_744_073_709_551_616.0
     }
 
+    /// How far it is to `other` going up, around the circle if need be.
+    #[inline]
+    pub fn clockwise_to(self, other: Self) -> u64 {
+        other.0.wrapping_sub(self.0)
+    }
+
     /// The distance to `other` along the line, which does not wrap around.
     #[inline]
     pub fn distance(self, other: Self) -> f64 {

@@ -11,6 +11,8 @@ pub struct Item {
     pub point: Point,
     /// The item's name.
     pub key: u64,
+    /// Its weight in a node's load.
+    pub size: u32,
 }
 
 /// An operation on the hash table.

@@ -3,6 +3,14 @@
 use crate::Registry;
 use crate::metrics::{self, Metric};
 
+const PLACEMENTS: [(&str, &str); 2] = [
+    ("Single(replicas:, refresh:, expiry:)", "each item at the owner of its point (default)"),
+    (
+        "Choices(d:, ...)",
+        "at the least loaded of d; also copies:, search:, ties:, repair:, steal:, shed_above: and the above",
+    ),
+];
+
 const STARTS: [(&str, &str); 7] = [
     ("Legal", "the legal state, built directly (default)"),
     (
@@ -19,10 +27,10 @@ const STARTS: [(&str, &str); 7] = [
 const STEPS: [(&str, &str); 15] = [
     ("Converge(within:, stable_for:)", "runs until links and items are legal"),
     ("Hold(time:)", "lets time pass"),
-    ("Insert(items:, per_second:, timeout:)", "stores new items"),
+    ("Insert(items:, size:, per_second:, timeout:)", "stores new items"),
     ("Delete(items:, per_second:, timeout:)", "removes stored items"),
     (
-        "Lookup(count:, per_second:, timeout:)",
+        "Lookup(count:, of:, popularity:, per_second:, timeout:)",
         "finds stored items or, if there are none, points' owners",
     ),
     ("Join(count: or share:, capacity:)", "adds nodes; instant"),
@@ -41,9 +49,11 @@ const STEPS: [(&str, &str); 15] = [
 ];
 
 pub(super) fn list(registry: &Registry) -> String {
-    let protocols: Vec<Metric> = registry.all().map(|about| (about.name, about.summary)).collect();
-    let sections: [(&str, &[Metric]); 7] = [
-        ("Protocols (`peerloop new NAME` shows the parameters)", &protocols),
+    let all = registry.protocols().chain(registry.models().map(|(about, _)| about));
+    let protocols: Vec<Metric> = all.map(|about| (about.name, about.summary)).collect();
+    let sections: [(&str, &[Metric]); 8] = [
+        ("Protocols and models (`peerloop new NAME` shows the parameters)", &protocols),
+        ("Placements", &PLACEMENTS),
         ("Starts", &STARTS),
         ("Steps (each also takes name:)", &STEPS),
         ("Metrics of Converge, as <step>.<metric>", &metrics::CONVERGE),
@@ -57,5 +67,8 @@ pub(super) fn list(registry: &Registry) -> String {
             rows.iter().map(|(name, meaning)| format!("  {name:width$}  {meaning}\n")).collect();
         format!("{title}\n{rows}")
     };
-    sections.map(section).join("\n")
+    let of_models = registry.models().map(|(about, metrics)| {
+        section((&format!("Metrics of {}, as final.<metric>", about.name), metrics))
+    });
+    sections.map(section).into_iter().chain(of_models).collect::<Vec<_>>().join("\n")
 }

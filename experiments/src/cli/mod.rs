@@ -29,7 +29,7 @@ enum Command {
     Replay(replay::Options),
     /// Print a commented experiment file to start from
     New {
-        /// A protocol from `peerloop list`
+        /// A protocol or model from `peerloop list`
         protocol: String,
     },
     /// List the protocols, steps and metrics
@@ -84,8 +84,17 @@ fn check(input: &Input, registry: &Registry) -> Printed {
 }
 
 fn new(protocol: &str, registry: &Registry) -> Printed {
-    let about = registry.all().find(|about| about.name.eq_ignore_ascii_case(protocol));
-    Ok((about.ok_or_else(|| registry.unknown(protocol))?.starter.into(), true))
+    let all: Vec<_> =
+        registry.protocols().chain(registry.models().map(|(about, _)| about)).collect();
+    let about = all.iter().find(|about| about.name.eq_ignore_ascii_case(protocol));
+    let unknown = || {
+        Problem::unknown(
+            "protocol or model",
+            protocol,
+            &all.iter().map(|about| about.name).collect::<Vec<_>>(),
+        )
+    };
+    Ok((about.ok_or_else(unknown)?.starter.into(), true))
 }
 
 /// A reader that has seen enough, such as `head`, is no error.

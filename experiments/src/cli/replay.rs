@@ -81,12 +81,17 @@ fn describe(event: Option<&Event>, plan: &Plan) -> String {
         }
         _ => format!("at node {}", record.to),
     };
-    format!("{} {:?} {nodes} {}", record.time, record.class, plan.protocol.describe(record))
+    format!(
+        "{} {:?} {nodes} {}",
+        record.time,
+        record.class,
+        plan.protocol().map_or(String::new(), |protocol| protocol.describe(record))
+    )
 }
 
 fn cause(header: &Header, plan: &Plan) -> String {
     let revisions = [
-        (header.protocol.as_str(), header.protocol_revision, plan.protocol.about().revision),
+        (header.protocol.as_str(), header.protocol_revision, plan.about.revision),
         ("the engine", header.engine_revision, ENGINE_REVISION),
     ];
     match revisions.into_iter().find(|(_, then, now)| then != now) {

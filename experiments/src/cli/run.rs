@@ -48,6 +48,9 @@ struct Batch {
 
 pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
     let experiment = options.input.load(registry)?;
+    if options.snapshot && experiment.points().iter().any(|point| point.plan.protocol().is_none()) {
+        return Err(Problem::new("a model has no nodes to take a --snapshot of"));
+    }
     let default_folder =
         || Path::new("results").join(options.input.file.file_stem().unwrap_or_default());
     let folder =
@@ -159,13 +162,18 @@ impl Batch {
 }
 
 fn header(plan: &Plan, seed: u64) -> Header {
-    let about = plan.protocol.about();
+    let about = plan.about;
     Header {
         peerloop: env!("CARGO_PKG_VERSION").into(),
         engine_revision: ENGINE_REVISION,
         protocol: about.name.into(),
         protocol_revision: about.revision,
-        kinds: plan.protocol.kinds().into_iter().map(String::from).collect(),
+        kinds: plan
+            .protocol()
+            .into_iter()
+            .flat_map(|protocol| protocol.kinds())
+            .map(String::from)
+            .collect(),
         seed,
         experiment: plan.text.clone(),
     }

@@ -21,6 +21,16 @@ impl Value {
         &found.unwrap_or_else(|nearest| nearest).origin
     }
 
+    /// Blames the value at `path` unless `holds`.
+    pub fn require(
+        &self,
+        holds: bool,
+        path: &str,
+        message: impl std::fmt::Display,
+    ) -> Result<(), Problem> {
+        if holds { Ok(()) } else { Err(self.origin_of(path).problem(message)) }
+    }
+
     /// Removes a record's field.
     pub fn take(&mut self, name: &str) -> Option<Value> {
         let Shape::Record(_, fields) = &mut self.shape else { return None };

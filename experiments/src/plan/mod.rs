@@ -4,6 +4,7 @@
 mod build;
 mod library;
 mod network;
+mod scenario;
 mod steps;
 mod sweep;
 
@@ -11,11 +12,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use peerloop_core::{Duration, Network};
+use peerloop_protocols::About;
 use peerloop_traces::data::EdgeList;
 use peerloop_traces::trace::Files;
 
 use crate::problem::Origin;
-use crate::registry::Runner;
+use crate::registry::{Runner, Trial};
 use crate::schema::{Capacity, Clocks, Expectation, Start, Step};
 use crate::{Hooks, Outcome, Problem};
 pub(crate) use library::Library;
@@ -35,22 +37,33 @@ pub struct Plan {
     pub(crate) name: Option<String>,
     pub(crate) seed: u64,
     pub(crate) runs: u32,
-    pub(crate) nodes: u32,
-    pub(crate) protocol: Arc<dyn Runner>,
-    pub(crate) capacity: Capacity,
-    pub(crate) start: Start,
-    /// The graph of `start: Edges`.
-    pub(crate) graph: Option<Arc<EdgeList>>,
-    pub(crate) network: Network,
-    pub(crate) clocks: Clocks,
-    pub(crate) steps: Vec<PlannedStep>,
-    pub(crate) sample_every: Duration,
+    pub(crate) about: About,
+    subject: Subject,
     pub(crate) expect: Vec<Expectation>,
     /// Every metric's full name, in the order of a run's values.
     pub(crate) metrics: Arc<[String]>,
     /// The RON that gives this plan, and the data files that it names.
     pub(crate) text: String,
     files: BTreeMap<String, Arc<Vec<u8>>>,
+}
+
+enum Subject {
+    Network(Box<Scenario>),
+    Model(Trial),
+}
+
+/// A network and what happens to it.
+pub(crate) struct Scenario {
+    pub nodes: u32,
+    pub protocol: Arc<dyn Runner>,
+    pub capacity: Capacity,
+    pub start: Start,
+    /// The graph of `start: Edges`.
+    pub graph: Option<Arc<EdgeList>>,
+    pub network: Network,
+    pub clocks: Clocks,
+    pub steps: Vec<PlannedStep>,
+    pub sample_every: Duration,
 }
 
 pub(crate) struct PlannedStep {
@@ -69,7 +82,21 @@ impl Plan {
 
     /// Runs the plan once, on this thread.
     pub fn run(&self, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem> {
-        self.protocol.run(self, seed, hooks)
+        let outcome = match &self.subject {
+            Subject::Network(scenario) => scenario.protocol.run(scenario, seed, hooks)?,
+            Subject::Model(trial) => crate::run::run_model(|| trial(seed)),
+        };
+        assert_eq!(outcome.values.len(), self.metrics.len(), "each metric has its value");
+        Ok(Outcome { names: self.metrics.clone(), ..outcome })
+    }
+
+    /// `None` for a model.
+    pub(crate) fn protocol(&self) -> Option<&dyn Runner> {
+        if let Subject::Network(scenario) = &self.subject {
+            Some(&*scenario.protocol)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn files(&self) -> Files {

@@ -2,7 +2,7 @@
 
 use peerloop_core::{Burst, Duration, Latency, Network};
 
-use super::build::Checker;
+use super::scenario::Checker;
 use crate::{Problem, schema};
 
 impl Checker<'_> {

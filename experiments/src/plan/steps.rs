@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use peerloop_core::Network;
 
-use super::build::Checker;
+use super::scenario::Checker;
 use super::{MOST_ITEMS, MOST_NODES, PlannedStep};
 use crate::Problem;
 use crate::schema::{Choice, Step};
@@ -116,6 +116,12 @@ impl Checker<'_> {
                 "give either `factor` or `to`",
             ),
             Step::Insert(insert) => {
+                let (min, max) = insert.size.map_or((1, 1), |size| size.bounds());
+                self.require(
+                    0 < min && min <= max,
+                    &format!("{path}.size"),
+                    "sizes begin at 1, and `min` is not above `max`",
+                )?;
                 census.items += u64::from(insert.items);
                 census.keys += u64::from(insert.items);
                 self.require(

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use peerloop_core::{Command, Duration, NodeId, Stream};
-use peerloop_protocols::{Garbage, Host, Inspect, Setup, Span};
+use peerloop_protocols::{Garbage, Host, Inspect, Setup};
 
 use super::start::random_tree;
 use super::world::{Recovery, World};
@@ -147,17 +147,11 @@ impl<S: Setup> World<'_, S> {
                 &keep.remove(&id).unwrap_or_default(),
                 garbage,
             );
-            items.extend(
-                self.sim
-                    .node_mut(id)
-                    .store_mut()
-                    .into_iter()
-                    .flat_map(|store| store.take(Span::ALL)),
-            );
+            items.extend(self.setup.uproot(self.sim.node_mut(id)));
         }
         for item in items {
             let heir = *random.pick(&self.members).expect("the corrupted nodes are members");
-            self.sim.node_mut(heir).store_mut().expect("all nodes are of one type").insert(item);
+            self.setup.plant(self.sim.node_mut(heir), item);
         }
         self.inject_garbage(nodes, false_capacities, random);
         self.unreviewed = true;

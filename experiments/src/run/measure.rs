@@ -3,6 +3,7 @@
 use std::ops::Sub;
 
 use peerloop_core::{Duration, Message, Protocol, Time, Traffic};
+use peerloop_protocols::models::{load_quantiles, max_over_fair};
 use peerloop_protocols::{Inspect, Setup};
 
 use super::Sample;
@@ -133,6 +134,9 @@ impl<S: Setup> World<'_, S> {
         let mut in_degrees = vec![0u64; self.hosts.len()];
         links().flatten().for_each(|link| in_degrees[link.index()] += 1);
         let edges: u64 = in_degrees.iter().sum();
+        let load = |id| self.sim.node(id).store().map_or(0, |store| store.load());
+        let [least, p1, p99, most] =
+            load_quantiles(&mut self.members.iter().map(|&id| load(id)).collect::<Vec<_>>());
         let count = |number: u64| Some(number as f64);
         [
             count(self.members.len() as u64),
@@ -145,23 +149,21 @@ impl<S: Setup> World<'_, S> {
             count(items.stored),
             count(items.in_transit),
             count(items.deleted),
+            count(items.expired),
             count(items.lost_in_crash + items.lost_by_protocol),
             count(items.lost_in_crash),
             count(items.lost_by_protocol),
             count(self.judge.misplaced_items() as u64),
-            self.load_max_over_fair(),
+            least,
+            p1,
+            p99,
+            most,
+            max_over_fair(
+                self.members.iter().map(|&id| (load(id), self.hosts[id.index()].capacity)),
+            ),
             (!self.members.is_empty()).then(|| edges as f64 / self.members.len() as f64),
             links().map(|links| links.len() as u64).max().and_then(count),
             self.members.iter().map(|id| in_degrees[id.index()]).max().and_then(count),
         ]
-    }
-
-    fn load_max_over_fair(&self) -> Option<f64> {
-        let load = |id| self.sim.node(id).store().map_or(0, |store| store.len()) as f64;
-        let nodes = || self.members.iter().map(|&id| (load(id), self.hosts[id.index()].capacity));
-        let (items, capacity) =
-            nodes().fold((0.0, 0.0), |sum, node| (sum.0 + node.0, sum.1 + node.1));
-        let fullest = nodes().map(|(load, capacity)| load / capacity).fold(0.0, f64::max);
-        (items > 0.0).then(|| fullest * capacity / items)
     }
 }

@@ -11,15 +11,7 @@ impl<S: Setup> World<'_, S> {
     /// capacities.
     pub fn create(&mut self, capacities: &Capacity, ordinal: usize) -> NodeId {
         let id = self.sim.next_id();
-        let capacity = match capacities {
-            Capacity::Equal => 1.0,
-            Capacity::Constant { value } => value.0,
-            Capacity::Uniform { min, max } => {
-                min.0 + (max.0 - min.0) * self.stream("capacity", id.0.into()).unit()
-            }
-            Capacity::List { values } => values[ordinal % values.len()].0,
-        };
-        self.hosts.push(self.hashes.host(id, capacity));
+        self.hosts.push(self.hashes.host(id, capacities.of(id, ordinal, self.seed)));
         let mut random = self.stream("clock", id.0.into());
         let offset = random.between(Duration::ZERO, self.plan.clocks.offset);
         let drift_ppb = (2.0 * random.unit() - 1.0) * self.plan.clocks.drift_ppm * 1e3;
@@ -34,7 +26,7 @@ impl<S: Setup> World<'_, S> {
     pub fn switch_on(&mut self, id: NodeId) {
         self.members.insert(self.members.partition_point(|&other| other < id), id);
         self.unreviewed = true;
-        self.judge.switching_on(id, self.sim.node(id));
+        self.judge.switching_on(self.sim.node(id));
         self.sim.start(id, &mut self.judge);
     }
 

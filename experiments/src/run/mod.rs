@@ -13,10 +13,11 @@ mod world;
 use std::io::Write;
 use std::sync::Arc;
 
-use peerloop_core::{LogFilter, Tap, Time, Traffic};
+use peerloop_core::{LogFilter, Tap, Time, Traffic, mix};
 use peerloop_protocols::Setup;
 
-use crate::{Plan, Problem};
+use crate::Problem;
+use crate::plan::Scenario;
 pub(crate) use series::Sample;
 use world::World;
 
@@ -36,7 +37,7 @@ pub struct Hooks<'a> {
 type Progress<'a> = &'a dyn Fn(&str, Time);
 
 /// What a run gave.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Outcome {
     /// A fingerprint of every event and of the final state.
     pub digest: u64,
@@ -61,26 +62,24 @@ impl Outcome {
 
 pub(crate) fn run<S: Setup>(
     setup: &S,
-    plan: &Plan,
+    plan: &Scenario,
     seed: u64,
     hooks: Hooks<'_>,
 ) -> Result<Outcome, Problem> {
-    #[expect(clippy::disallowed_types, reason = "it is only reported, in timing.csv")]
-    let began = std::time::Instant::now();
+    let elapsed = stopwatch();
     let mut world = World::new(setup, plan, seed, hooks.progress);
     world.sim.set_log_filter(hooks.log);
     if let Some(tap) = hooks.tap {
         world.sim.set_tap(tap);
     }
     let mut values = world.start()?;
-    let setup_s = began.elapsed().as_secs_f64();
+    let setup_s = elapsed();
     for (index, planned) in plan.steps.iter().enumerate() {
         values
             .extend(world.step(index, planned).map_err(|problem| problem.or_at(&planned.origin))?);
     }
-    let wall_s = began.elapsed().as_secs_f64() - setup_s;
+    let wall_s = elapsed() - setup_s;
     values.extend(world.final_metrics());
-    assert_eq!(values.len(), plan.metrics.len(), "each metric has its value");
     if let Some(out) = hooks.snapshot {
         world
             .write_snapshot(out)
@@ -88,7 +87,7 @@ pub(crate) fn run<S: Setup>(
     }
     Ok(Outcome {
         digest: world.sim.digest(),
-        names: plan.metrics.clone(),
+        names: Arc::default(),
         values,
         events: world.sim.events(),
         failures: world.failures,
@@ -97,4 +96,18 @@ pub(crate) fn run<S: Setup>(
         setup_s,
         wall_s,
     })
+}
+
+pub(crate) fn run_model(trial: impl FnOnce() -> Vec<Option<f64>>) -> Outcome {
+    let elapsed = stopwatch();
+    let values = trial();
+    let digest =
+        values.iter().fold(0, |digest, value| mix(digest ^ value.map_or(u64::MAX, f64::to_bits)));
+    Outcome { digest, values, wall_s: elapsed(), ..Outcome::default() }
+}
+
+#[expect(clippy::disallowed_types, reason = "it is only reported, in timing.csv")]
+fn stopwatch() -> impl Fn() -> f64 {
+    let began = std::time::Instant::now();
+    move || began.elapsed().as_secs_f64()
 }

@@ -3,11 +3,14 @@
 use std::collections::BTreeMap;
 
 use hdrhistogram::Histogram;
-use peerloop_core::{Answer, Command, Duration, NodeId, Operation, Point, Request, Stream, Time};
-use peerloop_protocols::Setup;
+use peerloop_core::{
+    Answer, Command, Duration, Item, NodeId, Operation, Point, Request, Stream, Time,
+};
+use peerloop_protocols::models::max_over_fair;
+use peerloop_protocols::{Host, Setup};
 
 use super::world::World;
-use crate::schema::{Delete, Insert, Lookup, Positive};
+use crate::schema::{Delete, Insert, Lookup, Positive, Target};
 use crate::{Problem, metrics};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
@@ -30,13 +33,24 @@ struct Tally {
     hops_max: u32,
     attempts: u64,
     redirected: u64,
+    redirections_max: u32,
+    /// By the id of the node that answered.
+    answers: Vec<u64>,
     latencies: Histogram<u64>,
 }
 
 impl Tally {
-    fn new() -> Self {
+    fn new(nodes: usize) -> Self {
         let latencies = Histogram::new(4).expect("4 digits are allowed");
-        Self { hops: 0, hops_max: 0, attempts: 0, redirected: 0, latencies }
+        Self {
+            hops: 0,
+            hops_max: 0,
+            attempts: 0,
+            redirected: 0,
+            redirections_max: 0,
+            answers: vec![0; nodes],
+            latencies,
+        }
     }
 
     fn add(&mut self, answer: Answer, latency: Duration) {
@@ -44,10 +58,12 @@ impl Tally {
         self.hops_max = self.hops_max.max(answer.hops);
         self.attempts += u64::from(answer.attempts);
         self.redirected += u64::from(answer.redirections > 0);
+        self.redirections_max = self.redirections_max.max(answer.redirections);
+        self.answers[answer.owner.index()] += 1;
         self.latencies.record(latency.0).expect("the histogram grows as needed");
     }
 
-    fn metrics(&self, issued: u64) -> [Option<f64>; metrics::OPERATIONS.len()] {
+    fn metrics(&self, issued: u64, members: &[Host]) -> [Option<f64>; metrics::OPERATIONS.len()] {
         let ratio = |a: u64, b: u64| (b > 0).then(|| a as f64 / b as f64);
         let successes = self.latencies.len();
         let latency = |q| {
@@ -59,6 +75,10 @@ impl Tally {
             (successes > 0).then_some(self.hops_max.into()),
             ratio(self.attempts, self.hops),
             ratio(self.redirected, successes),
+            (successes > 0).then_some(self.redirections_max.into()),
+            max_over_fair(
+                members.iter().map(|host| (self.answers[host.id.index()], host.capacity)),
+            ),
             latency(0.5),
             latency(0.99),
         ]
@@ -71,14 +91,15 @@ impl<S: Setup> World<'_, S> {
         step: &Insert,
         random: &mut Stream,
     ) -> Result<Vec<Option<f64>>, Problem> {
-        let (first, hashes) = (self.next_key, self.hashes);
-        self.next_key += u64::from(step.items);
+        let first = self.sizes.len() as u64;
+        let sizes = &mut self.stream("sizes", first);
+        self.sizes.extend((0..step.items).map(|_| step.size.map_or(1, |size| size.draw(sizes))));
         let workload = Workload {
             count: step.items.into(),
             per_second: step.per_second,
             timeout: step.timeout,
         };
-        self.operate(&workload, random, |i, _| Operation::Insert(hashes.item(first + i)))
+        self.operate(&workload, random, |world, i, _| Operation::Insert(world.item(first + i)))
     }
 
     pub fn delete(
@@ -86,14 +107,15 @@ impl<S: Setup> World<'_, S> {
         step: &Delete,
         random: &mut Stream,
     ) -> Result<Vec<Option<f64>>, Problem> {
-        let (keys, hashes) =
-            (random.sample(&self.judge.ledger().expected_keys(), step.items as usize), self.hashes);
+        let keys = random.sample(&self.judge.ledger().expected_keys(), step.items as usize);
         let workload = Workload {
             count: keys.len() as u64,
             per_second: step.per_second,
             timeout: step.timeout,
         };
-        self.operate(&workload, random, |i, _| Operation::Delete(hashes.item(keys[i as usize])))
+        self.operate(&workload, random, |world, i, _| {
+            Operation::Delete(world.item(keys[i as usize]))
+        })
     }
 
     pub fn lookup(
@@ -101,16 +123,28 @@ impl<S: Setup> World<'_, S> {
         step: &Lookup,
         random: &mut Stream,
     ) -> Result<Vec<Option<f64>>, Problem> {
-        let (keys, hashes) = (self.judge.ledger().expected_keys(), self.hashes);
+        let keys = self.judge.ledger().expected_keys();
+        let targets = match step.of {
+            Target::Items => keys.iter().map(|&key| Operation::Search(self.item(key))).collect(),
+            Target::Names => {
+                self.member_hosts().iter().map(|host| Operation::Locate(host.position)).collect()
+            }
+            Target::Points => Vec::new(),
+        };
+        let rank = step.popularity.sampler(targets.len());
         let workload = Workload {
             count: step.count.into(),
             per_second: step.per_second,
             timeout: step.timeout,
         };
-        self.operate(&workload, random, |_, random| match random.pick(&keys) {
-            Some(&key) => Operation::Search(hashes.item(key)),
-            None => Operation::Locate(Point(random.bits())),
+        self.operate(&workload, random, |_, _, random| match targets.len() {
+            0 => Operation::Locate(Point(random.bits())),
+            _ => targets[rank(random)],
         })
+    }
+
+    fn item(&self, key: u64) -> Item {
+        Item { size: self.sizes[key as usize], ..self.hashes.item(key) }
     }
 
     /// Issues the requests at even intervals, each at a random member, until all are answered or
@@ -119,14 +153,15 @@ impl<S: Setup> World<'_, S> {
         &mut self,
         workload: &Workload,
         random: &mut Stream,
-        mut operation: impl FnMut(u64, &mut Stream) -> Operation,
+        mut operation: impl FnMut(&Self, u64, &mut Stream) -> Operation,
     ) -> Result<Vec<Option<f64>>, Problem> {
         let timeout = workload.timeout.unwrap_or(DEFAULT_TIMEOUT);
         let rate = workload.per_second.map_or(self.members.len().max(1) as f64, |rate| rate.0);
         let offset = |index: u64| Duration((index as f64 * 1e6 / rate) as u64);
         self.deadline(offset(workload.count.saturating_sub(1)) + timeout)?;
         let began = self.now();
-        let (mut issued, mut open, mut tally) = (0, BTreeMap::<u64, Open>::new(), Tally::new());
+        let (mut issued, mut open, mut tally) =
+            (0, BTreeMap::<u64, Open>::new(), Tally::new(self.hosts.len()));
         loop {
             let next_issue = (issued < workload.count).then(|| began + offset(issued));
             let next_timeout = open.first_key_value().map(|(_, oldest)| oldest.issued + timeout);
@@ -134,7 +169,7 @@ impl<S: Setup> World<'_, S> {
             let reached = self.advance(limit)?;
             self.judge_answers(&mut open, &mut tally);
             if reached && Some(limit) == next_issue {
-                open.extend(self.issue(operation(issued, random), random));
+                open.extend(self.issue(operation(self, issued, random), random));
                 issued += 1;
                 self.judge_answers(&mut open, &mut tally);
             } else if reached {
@@ -143,7 +178,7 @@ impl<S: Setup> World<'_, S> {
                     .map(|e| e.remove());
             }
         }
-        Ok([&tally.metrics(issued)[..], &self.hold_metrics()].concat())
+        Ok([&tally.metrics(issued, &self.member_hosts())[..], &self.hold_metrics()].concat())
     }
 
     /// With no member to ask, the request fails at once.

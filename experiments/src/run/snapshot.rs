@@ -1,8 +1,9 @@
 //! The nodes' own state as JSON.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use peerloop_core::NodeId;
+use peerloop_core::{Item, NodeId};
 use peerloop_protocols::{Inspect, Setup, Span};
 use serde::Serialize;
 
@@ -14,13 +15,31 @@ struct NodeState {
     position: String,
     capacity: f64,
     links: Vec<NodeId>,
+    /// `bits` or `prefix`.
+    #[serde(flatten)]
+    bits: BTreeMap<&'static str, String>,
     items: Vec<ItemState>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    positions: Vec<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pointers: Vec<ItemState>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    replicas: Vec<ItemState>,
 }
 
 #[derive(Serialize)]
 struct ItemState {
     key: u64,
     point: String,
+    size: u32,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    to: Vec<NodeId>,
+}
+
+impl From<Item> for ItemState {
+    fn from(Item { point, key, size }: Item) -> Self {
+        Self { key, point: point.to_string(), size, to: Vec::new() }
+    }
 }
 
 impl<S: Setup> World<'_, S> {
@@ -48,14 +67,20 @@ impl<S: Setup> World<'_, S> {
         links.sort_unstable();
         links.dedup();
         let items = node.store().into_iter().flat_map(|store| store.within(Span::ALL));
-        let items =
-            items.map(|item| ItemState { key: item.key, point: item.point.to_string() }).collect();
         NodeState {
             id: id.0,
             position: host.position.to_string(),
             capacity: host.capacity,
             links,
-            items,
+            bits: node.bits().into_iter().collect(),
+            items: items.map(ItemState::from).collect(),
+            positions: node.positions().iter().map(ToString::to_string).collect(),
+            pointers: node
+                .pointers()
+                .into_iter()
+                .map(|(item, to)| ItemState { to, ..item.into() })
+                .collect(),
+            replicas: node.replicas().into_iter().map(ItemState::from).collect(),
         }
     }
 }

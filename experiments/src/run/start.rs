@@ -17,9 +17,11 @@ impl<S: Setup> World<'_, S> {
         let mut garbage_in_channels = None;
         match self.plan.start {
             Start::Joins { every, within } => return self.start_by_joins(&ids, every, within),
-            Start::Legal => {
-                self.setup.link_legally(&self.hosts, &mut self.sim.nodes_mut().collect::<Vec<_>>())
-            }
+            Start::Legal => self.setup.link_legally(
+                &self.hosts,
+                self.hashes,
+                &mut self.sim.nodes_mut().collect::<Vec<_>>(),
+            ),
             Start::Arbitrary { false_capacities } => {
                 let false_capacities =
                     false_capacities.unwrap_or(!self.setup.abilities().assumes_no_change);

@@ -9,7 +9,8 @@ use peerloop_protocols::{Hashes, Host, Setup};
 use super::Progress;
 use super::measure::Meter;
 use super::series::Series;
-use crate::{Plan, Problem};
+use crate::Problem;
+use crate::plan::Scenario;
 
 /// The end of a fault that lasts.
 pub(super) enum Recovery {
@@ -20,7 +21,7 @@ pub(super) enum Recovery {
 
 pub(super) struct World<'a, S: Setup> {
     pub setup: &'a S,
-    pub plan: &'a Plan,
+    pub plan: &'a Scenario,
     pub seed: u64,
     pub hashes: Hashes,
     pub sim: Simulation<'a, S::Node>,
@@ -38,7 +39,8 @@ pub(super) struct World<'a, S: Setup> {
     pub gateways: Stream,
     /// Answers that the running step has yet to look at, with the node that each reached.
     pub answers: Vec<(NodeId, Answer)>,
-    pub next_key: u64,
+    /// The size of each item, by key.
+    pub sizes: Vec<u32>,
     pub next_request: u64,
     pub step_name: &'a str,
     pub meter: Meter,
@@ -48,14 +50,19 @@ pub(super) struct World<'a, S: Setup> {
 }
 
 impl<'a, S: Setup> World<'a, S> {
-    pub fn new(setup: &'a S, plan: &'a Plan, seed: u64, progress: Option<Progress<'a>>) -> Self {
+    pub fn new(
+        setup: &'a S,
+        plan: &'a Scenario,
+        seed: u64,
+        progress: Option<Progress<'a>>,
+    ) -> Self {
         Self {
             setup,
             plan,
             seed,
             hashes: Hashes::new(seed),
             sim: Simulation::new(seed, &plan.network),
-            judge: Judge::new(setup.legality()),
+            judge: Judge::new(setup.legality(Hashes::new(seed))),
             hosts: Vec::new(),
             members: Vec::new(),
             unreviewed: false,
@@ -63,7 +70,7 @@ impl<'a, S: Setup> World<'a, S> {
             paused_until: BTreeMap::new(),
             gateways: Stream::new(seed, Purpose::named("gateways"), 0),
             answers: Vec::new(),
-            next_key: 0,
+            sizes: Vec::new(),
             next_request: 0,
             step_name: "start",
             meter: Meter::default(),

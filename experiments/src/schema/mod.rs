@@ -3,14 +3,18 @@
 mod network;
 mod numbers;
 mod steps;
+mod workload;
 
 use peerloop_core::Duration;
+use peerloop_protocols::placement;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 pub(crate) use network::{Burst, Latency, Network};
-pub(crate) use numbers::{Positive, Probability};
+pub(crate) use numbers::Probability;
+pub(crate) use peerloop_protocols::{Capacity, Positive};
 pub(crate) use steps::*;
+pub(crate) use workload::{Popularity, Size, Target};
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -21,11 +25,12 @@ pub(crate) struct Experiment {
     #[serde(default = "one")]
     pub runs: u32,
     pub nodes: Option<u32>,
-    /// Read by the registry.
+    /// This or `model`; the registry reads it.
     #[serde(rename = "protocol")]
-    _protocol: IgnoredAny,
-    #[serde(default, rename = "placement")]
-    _placement: Placement,
+    _protocol: Option<IgnoredAny>,
+    #[serde(rename = "model")]
+    _model: Option<IgnoredAny>,
+    pub placement: Option<Placement>,
     #[serde(default)]
     pub capacity: Capacity,
     #[serde(default)]
@@ -34,7 +39,7 @@ pub(crate) struct Experiment {
     pub network: Network,
     #[serde(default)]
     pub clocks: Clocks,
-    pub steps: Vec<Step>,
+    pub steps: Option<Vec<Step>>,
     pub sample_every: Option<Duration>,
     /// Applied before this is read.
     #[serde(rename = "sweep")]
@@ -47,27 +52,38 @@ fn one<T: From<u8>>() -> T {
     1.into()
 }
 
-#[derive(Default, Deserialize)]
-enum Placement {
-    #[default]
-    Single,
+/// The fields that only make sense with `protocol`.
+pub(crate) const NETWORK_FIELDS: [&str; 9] = [
+    "protocol",
+    "nodes",
+    "placement",
+    "capacity",
+    "start",
+    "network",
+    "clocks",
+    "steps",
+    "sample_every",
+];
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) enum Placement {
+    Single { replicas: Option<u8>, refresh: Option<Duration>, expiry: Option<Duration> },
+    Choices(placement::Choices),
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) enum Capacity {
-    #[default]
-    Equal,
-    Constant {
-        value: Positive,
-    },
-    Uniform {
-        min: Positive,
-        max: Positive,
-    },
-    List {
-        values: Vec<Positive>,
-    },
+impl Placement {
+    pub fn resolve(self) -> placement::Choices {
+        match self {
+            Self::Single { replicas, refresh, expiry } => placement::Choices {
+                replicas: replicas.unwrap_or(0),
+                refresh,
+                expiry,
+                ..placement::Choices::SINGLE
+            },
+            Self::Choices(choices) => choices,
+        }
+    }
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]

@@ -14,17 +14,3 @@ impl TryFrom<f64> for Probability {
         valid.ok_or_else(|| format!("expected a number from 0 to 1, found {value}"))
     }
 }
-
-/// Bounded so that products and quotients of a few stay finite and above zero.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(try_from = "f64")]
-pub(crate) struct Positive(pub f64);
-
-impl TryFrom<f64> for Positive {
-    type Error = String;
-
-    fn try_from(value: f64) -> Result<Self, String> {
-        let valid = (1e-30..=1e30).contains(&value).then_some(Self(value));
-        valid.ok_or_else(|| format!("expected a positive number (1e-30 to 1e30), found {value:?}"))
-    }
-}

@@ -3,7 +3,7 @@
 use peerloop_core::Duration;
 use serde::Deserialize;
 
-use super::{Burst, Capacity, Latency, Network, Positive, Probability};
+use super::{Burst, Capacity, Latency, Network, Popularity, Positive, Probability, Size, Target};
 
 #[derive(Clone, Debug, Deserialize)]
 pub(crate) enum Step {
@@ -78,9 +78,9 @@ step!(Converge {
     stable_for: Duration
 });
 step!(Hold { time: Duration });
-step!(Insert { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
+step!(Insert { items: u32, size: Option<Size>, per_second: Option<Positive>, timeout: Option<Duration> });
 step!(Delete { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
-step!(Lookup { count: u32, per_second: Option<Positive>, timeout: Option<Duration> });
+step!(Lookup { count: u32, #[serde(default)] of: Target, #[serde(default)] popularity: Popularity, per_second: Option<Positive>, timeout: Option<Duration> });
 step!(Join { count: Option<u32>, share: Option<Probability>, capacity: Option<Capacity> });
 step!(Leave chooses {});
 step!(Crash chooses {});

@@ -2,7 +2,7 @@
 
 use peerloop::Outcome;
 
-use crate::support::{Desk, get, run, run_all};
+use crate::support::{Desk, get, hex, mean, run, run_all};
 
 const UNEQUAL: &str = "capacity: Uniform(min: 1, max: 10)";
 
@@ -12,10 +12,6 @@ pub fn assert_closed(outcome: &Outcome) {
     for metric in ["hold.edge_changes", "hold.items_moved", "hold.illegal_s"] {
         assert_eq!(get(outcome, metric), 0.0, "{metric}");
     }
-}
-
-fn mean(outcomes: &[Outcome], metric: &str) -> f64 {
-    outcomes.iter().map(|outcome| get(outcome, metric)).sum::<f64>() / outcomes.len() as f64
 }
 
 #[test]
@@ -184,13 +180,8 @@ fn the_snapshot_shows_the_cone_graph_and_each_item_under_the_lowest_cone() {
         r#"nodes: 80, protocol: Cone, {UNEQUAL}, start: Arbitrary, network: (loss: 0.1),
         steps: [Insert(items: 800), Leave(count: 20), SetCapacity(count: 9, factor: 4), Converge(within: "9m")]"#
     ));
-    desk.peerloop("run x.ron --snapshot --out o", 0);
-    let snapshot: serde_json::Value =
-        serde_json::from_slice(&desk.bytes("o/snapshots/0.json")).unwrap();
-    let nodes = snapshot["nodes"].as_array().unwrap();
-    let point = |hex: &serde_json::Value| {
-        u64::from_str_radix(hex.as_str().unwrap(), 16).unwrap() as f64 / u64::MAX as f64
-    };
+    let nodes = desk.snapshot();
+    let point = |digits| hex(digits) as f64 / u64::MAX as f64;
     let cones: Vec<(f64, f64)> =
         nodes.iter().map(|n| (point(&n["position"]), n["capacity"].as_f64().unwrap())).collect();
     let mut items = 0;

@@ -4,6 +4,8 @@ mod bad_input;
 mod command_line;
 mod cone;
 mod faults;
+mod placement;
 mod random_faults;
 mod replay;
+mod rings;
 mod support;

@@ -24,6 +24,14 @@ pub fn get(outcome: &Outcome, metric: &str) -> f64 {
     outcome.metric(metric).unwrap_or_else(|| panic!("no {metric}: {:#?}", outcome.failures))
 }
 
+pub fn mean(outcomes: &[Outcome], metric: &str) -> f64 {
+    outcomes.iter().map(|outcome| get(outcome, metric)).sum::<f64>() / outcomes.len() as f64
+}
+
+pub fn hex(point: &serde_json::Value) -> u64 {
+    u64::from_str_radix(point.as_str().unwrap(), 16).unwrap()
+}
+
 /// A scratch folder in which to use the `peerloop` command.
 pub struct Desk(tempfile::TempDir);
 
@@ -60,6 +68,14 @@ impl Desk {
         let mut reader = csv::Reader::from_path(self.path(name)).unwrap();
         let place = reader.headers().unwrap().iter().position(|header| header == column).unwrap();
         reader.records().map(|row| row.unwrap()[place].to_owned()).collect()
+    }
+
+    /// Runs `x.ron` into the folder `o`, and returns the members at the end.
+    pub fn snapshot(&self) -> Vec<serde_json::Value> {
+        self.peerloop("run x.ron --snapshot --out o", 0);
+        let snapshot: serde_json::Value =
+            serde_json::from_slice(&self.bytes("o/snapshots/0.json")).unwrap();
+        snapshot["nodes"].as_array().unwrap().clone()
     }
 
     /// Runs `peerloop` with arguments that are separated by spaces, and requires this status.

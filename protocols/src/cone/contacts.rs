@@ -11,63 +11,48 @@ use super::ConeNode;
 use super::lists::{Fit, Side};
 use super::message::{Body, LEAVING};
 use crate::Host;
-use crate::reliable::Gone;
+use crate::reliable::{Gone, LostContacts};
 
-/// Lost contacts remembered; the one lost longest ago makes room.
-const MOST_LOST: usize = 32;
-/// The longest wait between two tries of a lost contact, in periods.
-const LONGEST_WAIT: u32 = 32;
 /// Periods in which a neighbour, who writes once a period, must be heard.
 const ROLL_CALL_EVERY: u8 = 2;
-
-/// A node that stopped answering. It is tried for ever, since it may be the only way back to the
-/// other side of a partition.
-#[derive(Debug, Serialize)]
-struct Lost {
-    host: Host,
-    wait: u32,
-    periods_left: u32,
-}
 
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Contacts {
     /// Neighbours and supervisors not heard since the last roll call.
     quiet: Vec<Host>,
     /// Nodes that were asked for their own word.
-    asked: Vec<Host>,
-    lost: Vec<Lost>,
+    asked: Vec<NodeId>,
+    lost: LostContacts,
     since_roll_call: u8,
 }
 
 impl Contacts {
     /// The nodes whose ids would be lost if these records were.
-    pub(super) fn all(&self) -> impl Iterator<Item = Host> {
-        self.asked.iter().copied().chain(self.lost.iter().map(|lost| lost.host))
+    pub(super) fn all(&self) -> impl Iterator<Item = NodeId> {
+        self.asked.iter().copied().chain(self.lost.ids())
     }
 
     /// Ends all waiting for `id`; true if it was among [`Self::all`].
     #[inline]
     fn release(&mut self, id: NodeId) -> bool {
         self.quiet.retain(|host| host.id != id);
-        let lost = self.lost.iter().position(|lost| lost.host.id == id);
-        let asked = self.asked.iter().position(|host| host.id == id);
-        lost.map(|place| self.lost.remove(place)).is_some()
-            | asked.map(|place| self.asked.remove(place)).is_some()
+        let asked = self.asked.iter().position(|&asked| asked == id);
+        self.lost.remove(id) | asked.map(|place| self.asked.remove(place)).is_some()
     }
 }
 
 impl ConeNode {
     /// Asks `host` for its own word, and keeps its id until that comes.
     pub(super) fn verify(&mut self, host: Host, ctx: &mut impl Context<Self>) {
-        if self.contacts.asked.iter().all(|asked| asked.id != host.id) {
-            self.contacts.asked.push(host);
+        if !self.contacts.asked.contains(&host.id) {
+            self.contacts.asked.push(host.id);
         }
         self.channel.probe(host.id, ctx);
     }
 
     /// Follows up a rumour of a node that is not linked. One that is lost already gets one try.
     pub(super) fn approach(&mut self, host: Host, ctx: &mut impl Context<Self>) {
-        if self.contacts.lost.iter().any(|lost| lost.host.id == host.id) {
+        if self.contacts.lost.ids().any(|id| id == host.id) {
             self.channel.ping(host.id, ctx);
         } else {
             self.verify(host, ctx);
@@ -100,14 +85,7 @@ impl ConeNode {
 
     /// Each period: doubts the silent, and tries the lost.
     pub(super) fn watch_contacts(&mut self, ctx: &mut impl Context<Self>) {
-        for lost in &mut self.contacts.lost {
-            lost.periods_left -= 1;
-            if lost.periods_left == 0 {
-                lost.wait = (2 * lost.wait).min(LONGEST_WAIT);
-                lost.periods_left = lost.wait;
-                self.channel.ping(lost.host.id, ctx);
-            }
-        }
+        self.contacts.lost.tick(|id| self.channel.ping(id, ctx));
         self.contacts.since_roll_call = (self.contacts.since_roll_call + 1) % ROLL_CALL_EVERY;
         if self.contacts.since_roll_call == 0 {
             self.roll_call(ctx);
@@ -145,10 +123,7 @@ impl ConeNode {
         if self.departure.is_some() {
             self.give_up_while_leaving(host, ctx);
         } else if self.contacts.release(host.id) | self.unlink(host, ctx) {
-            if self.contacts.lost.len() == MOST_LOST {
-                self.contacts.lost.remove(0);
-            }
-            self.contacts.lost.push(Lost { host, wait: 1, periods_left: 1 });
+            self.contacts.lost.add(host.id);
         }
         for (mut body, attempts) in gone.undelivered {
             if let Some(errand) = body.errand() {

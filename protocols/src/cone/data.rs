@@ -98,7 +98,9 @@ impl ConeNode {
         self.drop_interval(part.span, ctx);
         self.build_triangle(part.supervisor, ctx);
         for item in self.store.take(part.span) {
-            self.hand_over(part.supervisor.id, Body::ForwardData(item), ctx);
+            if !self.disown(item, None) {
+                self.hand_over(part.supervisor.id, Body::ForwardData(item), ctx);
+            }
         }
     }
 
@@ -121,7 +123,9 @@ impl ConeNode {
             for item in self.store.within(part.span).collect::<Vec<_>>() {
                 if self.config.height.is_lower(&claimant, &self.me(), item.point) {
                     self.store.remove(item);
-                    self.hand_over(claimant.id, Body::StoreData(Box::new((item, part))), ctx);
+                    if !self.disown(item, Some(claimant.id)) {
+                        self.hand_over(claimant.id, Body::StoreData(Box::new((item, part))), ctx);
+                    }
                 }
             }
         }

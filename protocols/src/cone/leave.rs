@@ -41,6 +41,10 @@ pub(super) struct Departure {
 }
 
 impl Departure {
+    pub(super) fn anchor(&self) -> Option<NodeId> {
+        self.anchor.map(|anchor| anchor.id)
+    }
+
     pub(super) fn ids(&self) -> impl Iterator<Item = NodeId> {
         self.contacts.keys().copied()
     }

@@ -6,6 +6,7 @@
 //! | `routing` | greedy routing; Search, Insert, Delete |
 //! | `cones`, `intervals`, `data` | capacity functions; DS; CheckInterval and its kin |
 //! | `leave` | Leave |
+//! | `overlay` | nothing: CONE beneath a placement |
 //! | `contacts`, `spares` | nothing: how `Robust` learns who is alive, and gets past the dead |
 
 mod cones;
@@ -17,6 +18,7 @@ mod lists;
 mod message;
 mod node;
 mod observer;
+mod overlay;
 mod routing;
 mod spares;
 mod start;
@@ -25,8 +27,8 @@ mod topology;
 use peerloop_core::Duration;
 use serde::{Deserialize, Serialize};
 
-use crate::reliable::Packet;
-use crate::{Abilities, About, Garbage, Hashes, Host, Invalid, Setup};
+use crate::reliable::{Frame, Packet};
+use crate::{Abilities, About, Garbage, Hashes, Host, Inspect, Invalid, Setup, Span};
 pub use message::Body;
 pub use node::{ConeNode, ConeTimer};
 pub use observer::ConeGraph;
@@ -88,8 +90,7 @@ impl Setup for Cone {
     };
 
     fn validate(&self) -> Result<(), Invalid> {
-        Invalid::unless(self.period > Duration::ZERO, "period", "must be longer than zero")?;
-        Invalid::unless((1..=1000).contains(&self.attempts), "attempts", "must be from 1 to 1000")
+        Invalid::timing(self.period, self.attempts)
     }
 
     fn abilities(&self) -> Abilities {
@@ -109,11 +110,11 @@ impl Setup for Cone {
         ConeNode::new(*self, host, hashes)
     }
 
-    fn link_legally(&self, hosts: &[Host], nodes: &mut [&mut ConeNode]) {
+    fn link_legally(&self, hosts: &[Host], _hashes: Hashes, nodes: &mut [&mut ConeNode]) {
         start::link_legally(hosts, nodes);
     }
 
-    fn legality(&self) -> ConeGraph {
+    fn legality(&self, _hashes: Hashes) -> ConeGraph {
         ConeGraph::new(self.height, self.variant)
     }
 
@@ -123,6 +124,15 @@ impl Setup for Cone {
 
     fn scramble(&self, node: &mut ConeNode, keep: &[Host], garbage: &mut Garbage<'_>) {
         node.scramble(keep, garbage);
+    }
+
+    fn uproot(&self, node: &mut ConeNode) -> Vec<Packet<Body>> {
+        let parcel = |item| Packet { header: 0.0, frame: Frame::Bare(Body::ForwardData(item)) };
+        node.store.take(Span::ALL).into_iter().map(parcel).collect()
+    }
+
+    fn plant(&self, node: &mut ConeNode, item: Packet<Body>) {
+        node.store.insert(ConeNode::cargo_of(&item).expect("it was uprooted"));
     }
 
     fn garbage_message(&self, from: Host, garbage: &mut Garbage<'_>) -> Option<Packet<Body>> {

@@ -14,7 +14,7 @@ use super::message::{Body, Errand};
 use super::spares::Spares;
 use super::{Cone, Variant};
 use crate::reliable::{Packet, Payload, Reliable, Retrying};
-use crate::{Hashes, Host, Inspect, Store};
+use crate::{Disowned, Hashes, Host, Inspect, Store};
 
 /// A CONE node's timers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -35,10 +35,13 @@ pub struct ConeNode {
     pub(super) unchecked: bool,
     pub(super) intervals: Watched<Intervals>,
     pub(super) store: Store,
+    /// Beneath a placement, `store` only marks where that has records, and this collects the news
+    /// that some of them belong elsewhere.
+    pub(super) disowned: Option<Vec<Disowned>>,
     pub(super) channel: Reliable<Body>,
     pub(super) contacts: Contacts,
     pub(super) spares: [Spares; 2],
-    /// The node through which this one is joining, until it has a link.
+    /// The node through which this one is joining, until it is safely in.
     pub(super) gateway: Option<NodeId>,
     pub(super) departure: Option<Box<Departure>>,
     #[serde(skip)]
@@ -63,6 +66,7 @@ impl ConeNode {
             unchecked: false,
             intervals: Watched::default(),
             store: Store::default(),
+            disowned: None,
             channel: Reliable::new(me.capacity, config.attempts),
             contacts: Contacts::default(),
             spares: Default::default(),
@@ -162,7 +166,8 @@ impl ConeNode {
     fn continue_joining(&mut self, ctx: &mut impl Context<Self>) {
         let Some(gateway) = self.gateway else { return };
         if !self.lists.is_empty() {
-            self.gateway = None;
+            // Until it has spares, a single crash can leave it with nobody.
+            self.gateway.take_if(|_| self.spares.iter().any(|spares| !spares.ids.is_empty()));
         } else if !self.is_robust() {
             self.post(gateway, Body::BuildTriangle(self.me()), ctx);
         } else if self.channel.is_idle() {
@@ -181,7 +186,7 @@ impl ConeNode {
 
     /// The rules rely on valid lists, so the first action after a corruption begins with the check.
     #[inline]
-    fn before_action(&mut self, ctx: &mut impl Context<Self>) {
+    pub(super) fn before_action(&mut self, ctx: &mut impl Context<Self>) {
         if self.unchecked {
             self.unchecked = false;
             self.consistency_check(ctx);
@@ -245,6 +250,11 @@ impl Protocol for ConeNode {
 
 impl Retrying<Body> for ConeNode {
     const RETRY: ConeTimer = ConeTimer::Retry;
+
+    #[inline]
+    fn wrap(packet: Packet<Body>) -> Packet<Body> {
+        packet
+    }
 }
 
 impl Inspect for ConeNode {
@@ -253,8 +263,9 @@ impl Inspect for ConeNode {
     }
 
     fn acquaintances(&self) -> Vec<NodeId> {
-        let hosts = self.contacts.all().chain(self.intervals.iter().map(|part| part.supervisor));
-        let mut ids: Vec<NodeId> = self.links().chain(hosts.map(|host| host.id)).collect();
+        let supervisors = self.intervals.iter().map(|part| part.supervisor.id);
+        let mut ids: Vec<NodeId> =
+            self.links().chain(self.contacts.all()).chain(supervisors).collect();
         ids.extend(self.gateway);
         ids.extend(self.spares.iter().flat_map(|spares| &spares.ids));
         ids.extend(self.departure.iter().flat_map(|departure| departure.ids()));
@@ -276,10 +287,6 @@ impl Inspect for ConeNode {
     #[inline]
     fn store(&self) -> Option<&Store> {
         Some(&self.store)
-    }
-
-    fn store_mut(&mut self) -> Option<&mut Store> {
-        Some(&mut self.store)
     }
 
     fn cargo(&self) -> Vec<Item> {

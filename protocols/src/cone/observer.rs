@@ -29,7 +29,7 @@ fn rank(host: &Host) -> (f64, u64) {
 }
 
 impl ConeGraph {
-    pub(super) fn new(height: Height, variant: Variant) -> Self {
+    pub(crate) fn new(height: Height, variant: Variant) -> Self {
         Self {
             height,
             references_matter: variant == Variant::Paper,

@@ -74,6 +74,7 @@ impl<L> Judge<L> {
                 lines.push(format!("  item {} is at node {id} but belongs to {owner}", item.key));
             }
         }
+        lines.extend(self.legality.explain_flaws());
         if self.carriers.len() + self.items_in_channels > 0 {
             lines.push(format!(
                 "items are moving: {} in messages, and {} nodes wait to hand some over",

@@ -10,9 +10,13 @@ struct Entry {
     copies: u32,
     /// Messages that carry it.
     in_channels: u32,
+    /// Copies that its insertion has made.
+    made: u32,
+    /// The last node to have given up a copy. If that takes it back, nothing has moved.
+    last_holder: Option<NodeId>,
     was_stored: bool,
-    /// The node that it would be moving from, if another stored it now.
-    holder: Option<NodeId>,
+    /// The last copy to go went because its soft state ran out.
+    expired: bool,
     /// Its deletion was asked for, so its absence is no loss.
     doomed: bool,
     /// A node crashed with it while no other stored it, and none has stored it since.
@@ -24,10 +28,12 @@ struct Entry {
 pub struct Account {
     /// Stored by some running node.
     pub stored: u64,
-    /// Only in a message, or held for a handover.
+    /// Only in a message, a pending handover or a replica.
     pub in_transit: u64,
     /// Gone, as the user asked.
     pub deleted: u64,
+    /// Gone because nobody inserted it again in time.
+    pub expired: u64,
     /// Gone with a crashed node.
     pub lost_in_crash: u64,
     /// Gone in any other way.
@@ -68,16 +74,27 @@ impl Ledger {
         self.entry(key).doomed = true;
     }
 
-    pub(super) fn add(&mut self, key: u64, node: NodeId) {
+    pub(super) fn add(&mut self, key: u64, node: NodeId, copies_wanted: u32) {
+        self.restore(key);
         let entry = self.entry(key);
-        let moved = entry.holder.is_some_and(|holder| holder != node);
-        entry.copies += 1;
-        (entry.was_stored, entry.holder, entry.crashed) = (true, Some(node), false);
-        self.moves += u64::from(moved);
+        if entry.made < copies_wanted {
+            entry.made += 1;
+        } else if entry.last_holder.take() != Some(node) {
+            self.moves += 1;
+        }
     }
 
-    pub(super) fn remove(&mut self, key: u64) {
-        self.entry(key).copies -= 1;
+    /// A copy is back with the node that had it.
+    pub(super) fn restore(&mut self, key: u64) {
+        let entry = self.entry(key);
+        entry.copies += 1;
+        (entry.was_stored, entry.crashed) = (true, false);
+    }
+
+    pub(super) fn remove(&mut self, key: u64, node: NodeId, expired: bool) {
+        let entry = self.entry(key);
+        entry.copies -= 1;
+        (entry.last_holder, entry.expired) = (Some(node), expired);
     }
 
     /// A copy held elsewhere is no reason to blame the protocol for a later loss: the crashed node
@@ -85,9 +102,9 @@ impl Ledger {
     pub(super) fn blame_crash(&mut self, key: u64, held_elsewhere: bool) {
         let entry = self.entry(key);
         entry.crashed = entry.copies == 0;
-        // If it turns up again, a repeated insertion made it anew; that is no move.
+        // If it turns up again, a repeated insertion or a replica made it anew; that is no move.
         if entry.crashed && entry.in_channels == 0 && !held_elsewhere {
-            entry.holder = None;
+            entry.made = 0;
         }
     }
 
@@ -102,6 +119,7 @@ impl Ledger {
                 Entry { copies: 1.., .. } => &mut account.stored,
                 _ if entry.in_channels > 0 || held.contains(&key) => &mut account.in_transit,
                 Entry { doomed: true, .. } => &mut account.deleted,
+                Entry { expired: true, .. } => &mut account.expired,
                 Entry { crashed: true, .. } => &mut account.lost_in_crash,
                 _ => &mut account.lost_by_protocol,
             } += 1;

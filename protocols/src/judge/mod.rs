@@ -12,6 +12,7 @@ use std::collections::BTreeSet;
 
 use peerloop_core::{Item, NodeId, Observer, Point, Simulation};
 
+use crate::store::Change;
 use crate::{Host, Inspect, Legality, Span};
 pub use components::components;
 pub use diagnosis::Diagnosis;
@@ -36,8 +37,9 @@ pub struct Judge<L> {
     /// Nodes that hold items for a handover.
     carriers: BTreeSet<NodeId>,
     items_in_channels: usize,
-    /// The sum of the four above; zero when legal.
+    /// The sum of the four above and the definition's own flaws; zero when legal.
     flaws: usize,
+    own_flaws: usize,
     acknowledged_legal: bool,
     edges: Edges,
     ledger: Ledger,
@@ -54,6 +56,7 @@ impl<L> Judge<L> {
             carriers: BTreeSet::new(),
             items_in_channels: 0,
             flaws: 0,
+            own_flaws: 0,
             acknowledged_legal: true,
             edges: Edges::default(),
             ledger: Ledger::default(),
@@ -120,7 +123,9 @@ impl<L> Judge<L> {
         members.iter().for_each(|host| self.standings[host.id.index()] = Standing::Legal);
         self.illegal_nodes = 0;
         self.misplaced.clear();
+        self.own_flaws = 0;
         for (id, node) in sim.running() {
+            self.legality.observe(id, node, true);
             self.recheck(id, node);
             stored(node).for_each(|item| self.place(id, item));
         }
@@ -137,7 +142,7 @@ impl<L> Judge<L> {
         self.edges.update(id, std::iter::empty());
         self.carriers.remove(&id);
         for item in stored(node) {
-            self.ledger.remove(item.key);
+            self.ledger.remove(item.key, id, false);
             self.misplaced.remove(&(id, item));
         }
         if crash {
@@ -151,13 +156,13 @@ impl<L> Judge<L> {
     }
 
     /// Call it before a node that kept its state is switched on again.
-    pub fn switching_on<N: Inspect>(&mut self, id: NodeId, node: &N) {
-        stored(node).for_each(|item| self.ledger.add(item.key, id));
+    pub fn switching_on<N: Inspect>(&mut self, node: &N) {
+        stored(node).for_each(|item| self.ledger.restore(item.key));
     }
 
     /// Where every item is.
     pub fn account<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Account {
-        let held = self.carriers.iter().flat_map(|&id| sim.node(id).cargo());
+        let held = sim.running().flat_map(|(_, node)| [node.cargo(), node.replicas()].concat());
         self.ledger.account(&held.map(|item| item.key).collect())
     }
 
@@ -167,6 +172,8 @@ impl<L> Judge<L> {
         L: Legality<N>,
     {
         self.edges.update(id, node.links());
+        self.legality.observe(id, node, false);
+        self.own_flaws = self.legality.flaws();
         if let Some(standing) = self.standings.get_mut(id.index())
             && *standing != Standing::Outsider
         {
@@ -176,12 +183,12 @@ impl<L> Judge<L> {
             *standing = if legal { Standing::Legal } else { Standing::Illegal };
         }
         if let Some(store) = node.store() {
-            store.take_changes(|item, added| {
-                if added {
-                    self.ledger.add(item.key, id);
+            store.take_changes(|item, change| {
+                if change == Change::Added {
+                    self.ledger.add(item.key, id, self.legality.copies());
                     self.place(id, item);
                 } else {
-                    self.ledger.remove(item.key);
+                    self.ledger.remove(item.key, id, change == Change::Expired);
                     self.misplaced.remove(&(id, item));
                 }
             });
@@ -207,7 +214,8 @@ impl<L> Judge<L> {
         self.flaws = self.illegal_nodes
             + self.misplaced.len()
             + self.carriers.len()
-            + self.items_in_channels;
+            + self.items_in_channels
+            + self.own_flaws;
     }
 }
 

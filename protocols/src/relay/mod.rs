@@ -131,9 +131,9 @@ impl Setup for Relay {
         RelayNode { words: [0; 7], nodes, in_flight: self.in_flight }
     }
 
-    fn link_legally(&self, _hosts: &[Host], _nodes: &mut [&mut RelayNode]) {}
+    fn link_legally(&self, _hosts: &[Host], _hashes: Hashes, _nodes: &mut [&mut RelayNode]) {}
 
-    fn legality(&self) -> Anything {
+    fn legality(&self, _hashes: Hashes) -> Anything {
         Anything
     }
 }

@@ -5,6 +5,7 @@
 //! back may have been handled too, if only the acknowledgements were lost. Retries may overtake
 //! each other. All of this is ordinary traffic: counted, delayed and lost like any other.
 
+mod lost;
 mod outbox;
 mod packet;
 mod round_trip;
@@ -13,6 +14,7 @@ mod seen;
 use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Time, Watched};
 use serde::Serialize;
 
+pub use lost::LostContacts;
 use outbox::{Outbox, Pending};
 pub use packet::{Frame, Packet, Payload, Stamp};
 use round_trip::RoundTrips;
@@ -24,9 +26,12 @@ const DEAF_FACTOR: u16 = 4;
 const SUSPECT_AFTER: u16 = 2;
 
 /// A protocol whose messages travel in [`Packet`]s.
-pub trait Retrying<P: Payload>: Protocol<Message = Packet<P>> {
+pub trait Retrying<P: Payload>: Protocol {
     /// The timer at which the protocol calls [`Reliable::retry`].
     const RETRY: Self::Timer;
+
+    /// `packet` as one of the protocol's messages.
+    fn wrap(packet: Packet<P>) -> Self::Message;
 }
 
 /// The notice that a peer seems gone. It may only be slow or cut off.
@@ -89,7 +94,7 @@ impl<P: Payload> Reliable<P> {
     /// Sends `payload` once, without acknowledgement.
     #[inline]
     pub fn post<N: Retrying<P>>(&self, to: NodeId, payload: P, ctx: &mut impl Context<N>) {
-        ctx.send(to, Packet { header: self.header, frame: Frame::Bare(payload) });
+        ctx.send(to, N::wrap(Packet { header: self.header, frame: Frame::Bare(payload) }));
     }
 
     /// Sends `payload` until it is acknowledged or `to` seems gone.
@@ -110,7 +115,7 @@ impl<P: Payload> Reliable<P> {
     /// Asks `to` once for a sign of life.
     pub fn ping<N: Retrying<P>>(&self, to: NodeId, ctx: &mut impl Context<N>) {
         let stamp = Stamp { id: 0, sent_at: ctx.now().0 as u32, attempt: 1 };
-        ctx.send(to, Packet { header: self.header, frame: Frame::Ping(stamp) });
+        ctx.send(to, N::wrap(Packet { header: self.header, frame: Frame::Ping(stamp) }));
     }
 
     /// Takes every packet that arrives. Returns a message to handle, and which transmission of it
@@ -123,7 +128,7 @@ impl<P: Payload> Reliable<P> {
         ctx: &mut impl Context<N>,
     ) -> Option<(P, u16)> {
         if let Frame::Data(stamp, _) | Frame::Ping(stamp) = frame {
-            ctx.send(from, Packet { header: self.header, frame: Frame::Ack(stamp) });
+            ctx.send(from, N::wrap(Packet { header: self.header, frame: Frame::Ack(stamp) }));
         }
         let message = match frame {
             Frame::Bare(payload) => Some((payload, 1)),
@@ -242,7 +247,7 @@ impl<P: Payload> Reliable<P> {
         let deadline = pending.sent + self.round_trips.timeout(pending.to, pending.attempt);
         let stamp = Stamp { id, sent_at: pending.sent.0 as u32, attempt: pending.attempt };
         let frame = pending.payload.clone().map_or(Frame::Ping(stamp), |p| Frame::Data(stamp, p));
-        ctx.send(pending.to, Packet { header: self.header, frame });
+        ctx.send(pending.to, N::wrap(Packet { header: self.header, frame }));
         self.outbox.set_deadline(id, deadline);
     }
 

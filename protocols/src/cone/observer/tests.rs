@@ -42,16 +42,16 @@ fn verdict(
 ) -> Option<String> {
     let (cone, hosts) = (Cone { variant, ..Cone::default() }, hosts(1, 20, 1000));
     let mut nodes: Vec<_> = hosts.iter().map(|&host| cone.node(host, Hashes::new(1), 20)).collect();
-    cone.link_legally(&hosts, &mut nodes.iter_mut().collect::<Vec<_>>());
+    cone.link_legally(&hosts, Hashes::new(1), &mut nodes.iter_mut().collect::<Vec<_>>());
     let (mut sim, mut judge) =
-        (Simulation::new(1, &Network::default()), Judge::new(cone.legality()));
+        (Simulation::new(1, &Network::default()), Judge::new(cone.legality(Hashes::new(1))));
     for node in nodes {
         let id = sim.add(node, Clock::default());
         sim.start(id, &mut judge);
     }
     judge.review(&hosts, &sim);
     assert!(judge.is_legal());
-    let mut graph = cone.legality();
+    let mut graph = cone.legality(Hashes::new(1));
     graph.set_members(&hosts);
     tamper(&mut sim, &graph);
     // As after an event: no review, only what the nodes' watched parts give away.

@@ -1,0 +1,163 @@
+//! Checking a network and its start.
+
+use std::sync::Arc;
+
+use peerloop_core::{Duration, Network, NodeId};
+use peerloop_protocols::judge::components;
+use peerloop_protocols::placement::Choices;
+use peerloop_traces::data::EdgeList;
+
+use super::{Library, MOST_NODES, Scenario};
+use crate::document::Value;
+use crate::registry::Runner;
+use crate::schema::{self, Capacity, Placement, Start};
+use crate::{Problem, Registry, metrics};
+
+/// What the checks of one scenario share.
+pub(super) struct Checker<'a> {
+    pub document: &'a Value,
+    pub library: &'a mut Library,
+    pub protocol: &'a dyn Runner,
+}
+
+impl Scenario {
+    pub(super) fn build(
+        file: &schema::Experiment,
+        document: &Value,
+        library: &mut Library,
+        registry: &Registry,
+    ) -> Result<Self, Problem> {
+        let missing = |what| document.origin.problem(format!("missing field {what}"));
+        let placement = file.placement.map_or(Choices::SINGLE, Placement::resolve);
+        let at_placement = |invalid: peerloop_protocols::Invalid| {
+            document.origin_of(&format!("placement.{}", invalid.field)).problem(invalid.message)
+        };
+        placement.validate().map_err(at_placement)?;
+        let named = document.get("protocol").ok_or_else(|| missing("`protocol` or `model`"))?;
+        let protocol = registry.protocol(named, placement)?;
+        let mut checker = Checker { document, library, protocol: &*protocol };
+        let drift = (0.0..=500_000.0).contains(&file.clocks.drift_ppm);
+        checker.require(drift, "clocks.drift_ppm", "`drift_ppm` must be from 0 to 500000")?;
+        let sample_every =
+            file.sample_every.or(protocol.period()).unwrap_or(Duration::from_secs(1));
+        checker.require(
+            sample_every > Duration::ZERO,
+            "sample_every",
+            "this must be longer than zero",
+        )?;
+        checker.capacity(&file.capacity, "capacity")?;
+        let (nodes, graph) = checker.start(&file.start, file.nodes)?;
+        let network = checker.network(&file.network, Network::default(), "network")?;
+        let steps = checker.steps(
+            file.steps.clone().ok_or_else(|| missing("`steps`"))?,
+            nodes as usize,
+            &network,
+        )?;
+        let (capacity, start, clocks) = (file.capacity.clone(), file.start.clone(), file.clocks);
+        Ok(Self { nodes, protocol, capacity, start, graph, network, clocks, steps, sample_every })
+    }
+
+    /// Each step's name with its metrics.
+    pub(super) fn metrics(&self) -> Vec<(&str, Vec<metrics::Metric>)> {
+        let of_start = matches!(self.start, Start::Joins { .. })
+            .then(|| ("start", metrics::CONVERGE.to_vec()));
+        let of_steps = self
+            .steps
+            .iter()
+            .map(|planned| (planned.name.as_str(), metrics::of_step(&planned.step)));
+        of_start.into_iter().chain(of_steps).chain([("final", metrics::FINAL.to_vec())]).collect()
+    }
+}
+
+impl Checker<'_> {
+    pub fn require(
+        &self,
+        holds: bool,
+        path: &str,
+        message: impl std::fmt::Display,
+    ) -> Result<(), Problem> {
+        self.document.require(holds, path, message)
+    }
+
+    /// Refuses what is at `path` unless the protocol is `able`.
+    pub fn needs(&self, able: bool, path: &str, lack: &str) -> Result<(), Problem> {
+        self.require(
+            able,
+            path,
+            format!("this does not work with {}, which {lack}", self.protocol.about().name),
+        )
+    }
+
+    pub fn warn(&mut self, path: &str, message: impl std::fmt::Display) {
+        self.library.warn(format!("{}: {message}", self.document.origin_of(path)));
+    }
+
+    pub fn capacity(&self, capacity: &Capacity, path: &str) -> Result<(), Problem> {
+        capacity.fault().map_or(Ok(()), |fault| self.require(false, path, fault))
+    }
+
+    /// The number of nodes, and the start graph if one is given.
+    fn start(
+        &mut self,
+        start: &Start,
+        nodes: Option<u32>,
+    ) -> Result<(u32, Option<Arc<EdgeList>>), Problem> {
+        let abilities = self.protocol.abilities();
+        match start {
+            Start::Legal => {}
+            Start::Joins { .. } => self.needs(abilities.membership, "start", "has no joins")?,
+            _ => self.needs(abilities.self_stabilizing, "start", "is not self-stabilizing")?,
+        }
+        let in_range = |nodes: u64| (1..=MOST_NODES as u64).contains(&nodes);
+        let limits = format!("the number of nodes must be from 1 to {MOST_NODES}");
+        self.require(nodes.is_none_or(|nodes| in_range(nodes.into())), "nodes", &limits)?;
+        let Start::Edges { path, list } = start else {
+            return Ok((
+                nodes.ok_or_else(|| self.document.origin.problem("missing field `nodes`"))?,
+                None,
+            ));
+        };
+        let graph = match (path, list) {
+            (Some(path), None) => self
+                .library
+                .graph(path)
+                .map_err(|e| e.or_at(self.document.origin_of("start.path")))?,
+            (None, Some(list)) => {
+                let named = list.iter().map(|&(a, b)| u64::from(a.max(b)) + 1).max().unwrap_or(0);
+                let count = named.max(nodes.unwrap_or(0).into());
+                self.require(in_range(count), "start.list", &limits)?;
+                let labels = (0..count).map(|id| id.to_string()).collect();
+                Arc::new(EdgeList { labels, edges: list.clone(), warnings: Vec::new() })
+            }
+            _ => {
+                return Err(self
+                    .document
+                    .origin_of("start")
+                    .problem("give either `path` or `list`"));
+            }
+        };
+        let count = graph.labels.len() as u32;
+        self.require(in_range(count.into()), "start", &limits)?;
+        let disagrees =
+            format!("the start graph has {count} nodes; leave `nodes` out, or make it agree");
+        self.require(nodes.is_none_or(|nodes| nodes == count), "nodes", disagrees)?;
+        self.connectivity(&graph);
+        Ok((count, Some(graph)))
+    }
+
+    fn connectivity(&mut self, graph: &EdgeList) {
+        let nodes: Vec<NodeId> = (0..graph.labels.len() as u32).map(NodeId).collect();
+        let groups = components(&nodes, graph.edges.iter().map(|&(a, b)| (NodeId(a), NodeId(b))));
+        if let [largest, other, ..] = &groups[..] {
+            let [a, b] = [largest, other].map(|group| &graph.labels[group[0].index()]);
+            let message = format!(
+                "the start graph is not weakly connected, so it can never converge: it has {} \
+                 components, the largest with {} of {} nodes; no path joins {a} and {b}",
+                groups.len(),
+                largest.len(),
+                nodes.len(),
+            );
+            self.warn("start", message);
+        }
+    }
+}

@@ -1,0 +1,40 @@
+//! Random processes without a network, for scales that messages cannot reach.
+
+mod bins;
+
+pub use bins::Bins;
+
+use crate::{About, Invalid};
+
+/// A process that turns a seed into numbers.
+pub trait Model: Send + Sync + 'static {
+    /// Name, revision and help.
+    const ABOUT: About;
+    /// The names and meanings of its metrics, which appear as `final.<name>`.
+    const METRICS: &'static [(&'static str, &'static str)];
+
+    /// Checks the parameters.
+    fn validate(&self) -> Result<(), Invalid>;
+
+    /// One trial. It gives a value, or none, for each of [`Self::METRICS`].
+    fn run(&self, seed: u64) -> Vec<Option<f64>>;
+}
+
+/// The metrics `load_min`, `load_p1`, `load_p99` and `load_max`. A percentile is the least load
+/// that this share of the nodes does not exceed.
+pub fn load_quantiles(loads: &mut [u64]) -> [Option<f64>; 4] {
+    loads.sort_unstable();
+    [0, 1, 99, 100].map(|percent| {
+        loads.get((loads.len() * percent).div_ceil(100).saturating_sub(1)).map(|&load| load as f64)
+    })
+}
+
+/// The greatest ratio of a node's share of the load to its share of the capacity, from (load,
+/// capacity) of each; `None` without any load.
+pub fn max_over_fair(nodes: impl Iterator<Item = (u64, f64)>) -> Option<f64> {
+    let add = |sum: (u64, f64, f64), (load, capacity): (u64, f64)| {
+        (sum.0 + load, sum.1 + capacity, sum.2.max(load as f64 / capacity))
+    };
+    let (load, capacity, fullest) = nodes.fold((0, 0.0, 0.0), add);
+    (load > 0).then(|| fullest * capacity / load as f64)
+}

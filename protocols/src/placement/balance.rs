@@ -1,0 +1,109 @@
+//! Load stealing and load shedding. Both move a copy to a node that has a pointer to it, so an item
+//! stays at one of its own points.
+
+use peerloop_core::{Context, Item, NodeId};
+
+use super::Dht;
+use super::message::{Body, Envelope, Errand, Steal};
+use super::record::{Location, Record};
+use crate::Overlay;
+
+impl<O: Overlay> Dht<O> {
+    /// Each period: asks for one item, and if overloaded offers one.
+    pub(super) fn balance(&mut self, ctx: &mut impl Context<Self>) {
+        if self.placement.steal
+            && let Some(pointer) = self.random_record(Record::is_pointer, ctx)
+        {
+            self.steal(pointer.item, ctx);
+        }
+        if self.placement.shed_above.is_some_and(|limit| self.level(0) > limit)
+            && let Some(copy) = self.random_record(Record::is_copy, ctx)
+            && let Some(choice) = self.free_choice(&copy, ctx)
+        {
+            let pointer = self.at_choice(copy.item, choice);
+            self.route(Envelope::new(pointer.point, Errand::Offer(pointer)), ctx);
+        }
+    }
+
+    /// The load, with `more`, for each unit of capacity.
+    fn level(&self, more: u32) -> f64 {
+        (self.store.load() + u64::from(more)) as f64 / self.me.capacity
+    }
+
+    fn random_record(
+        &self,
+        wanted: fn(&Record) -> bool,
+        ctx: &mut impl Context<Self>,
+    ) -> Option<Record> {
+        let records: Vec<&Record> = self.records.values().filter(|record| wanted(record)).collect();
+        ctx.random().pick(&records).map(|&record| record.clone())
+    }
+
+    fn free_choice(&self, record: &Record, ctx: &mut impl Context<Self>) -> Option<u8> {
+        let free: Vec<u8> = (0..self.placement.d)
+            .filter(|&c| record.copies.iter().all(|copy| copy.choice != c))
+            .collect();
+        ctx.random().pick(&free).copied()
+    }
+
+    /// Asks for a copy of the item whose pointer is kept here.
+    pub(super) fn steal(&mut self, item: Item, ctx: &mut impl Context<Self>) {
+        let Some(pointer) = self.records.get(&item).filter(|record| record.is_pointer()) else {
+            return;
+        };
+        let Some(&copy) = ctx.random().pick(&pointer.copies).filter(|copy| copy.node != self.me.id)
+        else {
+            return;
+        };
+        let steal = Steal {
+            item: self.at_choice(item, copy.choice),
+            choice: pointer.choice,
+            level: self.level(item.size),
+        };
+        self.channel.post(copy.node, Body::Steal(Box::new(steal)), ctx);
+    }
+
+    /// Gives the copy up if the thief, with it, is still less loaded than this node is now.
+    pub(super) fn on_steal(&mut self, thief: NodeId, steal: &Steal, ctx: &mut impl Context<Self>) {
+        if steal.level < self.level(0) {
+            self.move_copy(steal.item, steal.choice, Some(thief), ctx);
+        }
+    }
+
+    /// Two copies that were moved at once can meet in one record; one then moves on.
+    pub(super) fn separate_copies(&mut self, item: Item, ctx: &mut impl Context<Self>) {
+        let Some(record) = self.records.get(&item) else { return };
+        if record.copies.iter().filter(|copy| copy.choice == record.choice).count() > 1
+            && let Some(choice) = self.free_choice(record, ctx)
+        {
+            self.move_copy(item, choice, None, ctx);
+        }
+    }
+
+    fn move_copy(
+        &mut self,
+        item: Item,
+        choice: u8,
+        to: Option<NodeId>,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let Some(record) = self.records.get(&item) else { return };
+        let mut copies = record.copies.to_vec();
+        let is_free = copies.iter().all(|copy| copy.choice != choice);
+        let Some(copy) = copies.iter_mut().find(|copy| is_free && copy.choice == record.choice)
+        else {
+            return;
+        };
+        *copy = Location { version: copy.version + 1, choice, node: to.unwrap_or(self.me.id) };
+        let here = Record { copies: copies.into(), ..record.clone() };
+        let there =
+            Record { item: self.at_choice(item, choice), choice, copies: here.copies.clone() };
+        let envelope = Envelope::write(there, self.remaining(item, ctx.now()), true, None);
+        self.write(here.clone(), None, ctx);
+        match to {
+            Some(to) => self.deliver(to, envelope, ctx),
+            None => self.route(envelope, ctx),
+        }
+        self.announce(&here, Some(choice), ctx);
+    }
+}

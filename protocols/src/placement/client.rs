@@ -1,0 +1,304 @@
+//! The asking side of Insert, Search and Delete, and the provider's re-insertions.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::rc::Rc;
+
+use peerloop_core::{Answer, Context, Item, Operation, Report, Request, Time};
+use serde::Serialize;
+
+use super::message::{Envelope, Errand, Path, Reply, Ticket};
+use super::record::{Location, Record};
+use super::{Dht, Search, Ties};
+use crate::Overlay;
+
+/// A node that crashes with a request takes it along, so the origin tries this often.
+const MOST_TRIES: u8 = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+enum Stage {
+    /// Waiting for the choices' loads.
+    Asking,
+    /// Waiting for the last replies.
+    Finishing,
+}
+
+#[derive(Debug, Serialize)]
+struct Job {
+    /// `None` for a re-insertion.
+    request: Option<u64>,
+    operation: Operation,
+    stage: Stage,
+    began: Time,
+    tries: u8,
+    /// A bit for each choice whose reply is due.
+    due: u32,
+    replies: Vec<Reply>,
+    /// The longest path of each earlier round, added up.
+    path: Path,
+    /// Choices that a search has yet to try, last first.
+    untried: Vec<u8>,
+    /// An earlier try of a deletion found the item.
+    found: bool,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub(super) struct Client {
+    /// By the number of their present round, so that late replies to an earlier one find nothing.
+    jobs: BTreeMap<u64, Job>,
+    last_round: u64,
+    /// Items that this node provides, by when they are next inserted.
+    provided: VecDeque<(Time, Item)>,
+}
+
+impl<O: Overlay> Dht<O> {
+    pub(super) fn begin(&mut self, request: Request, ctx: &mut impl Context<Self>) {
+        if let Operation::Insert(item) = request.operation {
+            self.provide(item, ctx.now());
+        }
+        self.attempt(Some(request.id), request.operation, 1, false, ctx);
+    }
+
+    fn provide(&mut self, item: Item, now: Time) {
+        self.client.provided.extend(self.placement.refresh.map(|refresh| (now + refresh, item)));
+    }
+
+    fn attempt(
+        &mut self,
+        request: Option<u64>,
+        operation: Operation,
+        tries: u8,
+        found: bool,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let (stage, began, path) = (Stage::Finishing, ctx.now(), Path::default());
+        let mut job = Job {
+            request,
+            operation,
+            stage,
+            began,
+            tries,
+            due: 0,
+            replies: Vec::new(),
+            path,
+            untried: Vec::new(),
+            found,
+        };
+        let mut choices: Vec<u8> = (0..self.placement.d).collect();
+        match operation {
+            Operation::Locate(point) => self.start_round(job, &[0], ctx, |_, ticket| {
+                (None, Envelope::new(point, Errand::Locate(ticket)))
+            }),
+            Operation::Search(item) => {
+                if self.placement.search == Search::Redirect {
+                    ctx.random().shuffle(&mut choices);
+                    job.untried = choices.split_off(1);
+                }
+                self.search_at(job, item, &choices, ctx);
+            }
+            Operation::Delete(item) => {
+                let copies = vec![Location::NOWHERE; self.placement.copies.into()].into();
+                self.write_all(job, item, copies, &choices, ctx);
+            }
+            // With one point there is nothing to compare, and a first insertion has no past.
+            Operation::Insert(item) if self.placement.d == 1 && request.is_some() => {
+                self.write_all(
+                    job,
+                    item,
+                    [Location { version: 1, choice: 0, node: self.me.id }].into(),
+                    &[0],
+                    ctx,
+                );
+            }
+            Operation::Insert(item) => self.start_round(
+                Job { stage: Stage::Asking, ..job },
+                &choices,
+                ctx,
+                |node, ticket| {
+                    let item = node.at_choice(item, ticket.choice);
+                    (None, Envelope::new(item.point, Errand::AskLoad(ticket, item)))
+                },
+            ),
+        }
+    }
+
+    /// Sends one message for each of `choices`, routed or straight to a known owner.
+    fn start_round(
+        &mut self,
+        mut job: Job,
+        choices: &[u8],
+        ctx: &mut impl Context<Self>,
+        message: impl Fn(&Self, Ticket) -> (Option<peerloop_core::NodeId>, Box<Envelope>),
+    ) {
+        // Starting at random keeps replies to a former life from being taken for this one's.
+        let round = if self.client.last_round == 0 {
+            ctx.random().bits() >> 1
+        } else {
+            self.client.last_round
+        } + 1;
+        self.client.last_round = round;
+        job.due = choices.iter().map(|choice| 1 << choice).sum();
+        job.replies.clear();
+        self.client.jobs.insert(round, job);
+        for &choice in choices {
+            match message(self, Ticket { origin: self.me.id, round, choice }) {
+                (Some(owner), envelope) => self.deliver(owner, envelope, ctx),
+                (None, envelope) => self.route(envelope, ctx),
+            }
+        }
+    }
+
+    fn search_at(&mut self, job: Job, item: Item, choices: &[u8], ctx: &mut impl Context<Self>) {
+        self.start_round(job, choices, ctx, |node, ticket| {
+            let item = node.at_choice(item, ticket.choice);
+            (None, Envelope::new(item.point, Errand::Search(ticket, item)))
+        });
+    }
+
+    /// Writes the locations to `choices`, using the owners and contents that `job` has learned.
+    fn write_all(
+        &mut self,
+        mut job: Job,
+        item: Item,
+        copies: Rc<[Location]>,
+        choices: &[u8],
+        ctx: &mut impl Context<Self>,
+    ) {
+        let asked = std::mem::take(&mut job.replies);
+        let exists = asked.iter().any(|reply| reply.found);
+        self.start_round(Job { stage: Stage::Finishing, ..job }, choices, ctx, |node, ticket| {
+            let record = Record {
+                item: node.at_choice(item, ticket.choice),
+                choice: ticket.choice,
+                copies: copies.clone(),
+            };
+            let reply = asked.iter().find(|reply| reply.ticket.choice == ticket.choice);
+            let moves = exists && record.is_copy() && reply.is_some_and(|reply| !reply.found);
+            (
+                reply.map(|reply| reply.owner),
+                Envelope::write(record, node.placement.lifetime(), moves, Some(ticket)),
+            )
+        });
+    }
+
+    pub(super) fn on_reply(&mut self, reply: Reply, ctx: &mut impl Context<Self>) {
+        let (round, bit) = (reply.ticket.round, 1 << reply.ticket.choice);
+        let Some(job) = self.client.jobs.get_mut(&round).filter(|job| job.due & bit != 0) else {
+            return;
+        };
+        let is_hit = reply.found && matches!(job.operation, Operation::Search(_));
+        if is_hit {
+            job.replies.clear();
+        }
+        job.due = if is_hit { 0 } else { job.due & !bit };
+        job.found |= reply.found;
+        job.replies.push(reply);
+        if job.due != 0 {
+            return;
+        }
+        let mut job = self.client.jobs.remove(&round).expect("it was just there");
+        let longest = job.replies.iter().max_by_key(|reply| reply.path).expect("one has just come");
+        let (owner, Path { hops, attempts, redirections }) = (longest.owner, longest.path);
+        job.path = Path {
+            hops: job.path.hops + hops,
+            attempts: job.path.attempts + attempts,
+            redirections: job.path.redirections + redirections,
+        };
+        match job.operation {
+            Operation::Insert(item) if job.stage == Stage::Asking => self.place(job, item, ctx),
+            // Its pointer may be lost or not yet mended; another point may know better.
+            Operation::Search(item) if !job.found && !job.untried.is_empty() => {
+                let next = job.untried.split_off(job.untried.len() - 1);
+                self.search_at(job, item, &next, ctx);
+            }
+            operation => {
+                let (found, Path { hops, attempts, redirections }) =
+                    (job.found || matches!(operation, Operation::Insert(_)), job.path);
+                let answer =
+                    job.request.map(|id| Answer { id, owner, found, hops, attempts, redirections });
+                answer.into_iter().for_each(|answer| ctx.report(Report::Answer(answer)));
+            }
+        }
+    }
+
+    /// Gives the copies to the least loaded choices. One that has a copy wins any tie, so that a
+    /// re-insertion moves nothing needlessly.
+    fn place(&mut self, mut job: Job, item: Item, ctx: &mut impl Context<Self>) {
+        let known = job.replies.iter().filter_map(|reply| reply.load.as_ref()?.copies.as_ref());
+        let newest = |place: usize| known.clone().map(|copies| copies[place]).max();
+        let before: Vec<Option<Location>> = (0..self.placement.copies.into()).map(newest).collect();
+        if before[0] == Some(Location::NOWHERE) {
+            return self.client.provided.retain(|(_, provided)| provided.key != item.key);
+        }
+        // Replies come in order of distance, which must not break ties.
+        job.replies.sort_by_key(|reply| reply.ticket.choice);
+        let rank = |reply: &Reply| {
+            let load = reply.load.as_ref().expect("loads were asked for");
+            (
+                load.level,
+                !reply.found,
+                if self.placement.ties == Ties::SmallerArc { load.arc } else { 0.0 },
+            )
+        };
+        job.replies.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).expect("loads are numbers"));
+        // Two copies on one node are worth no more than one.
+        let is_first = |reply: &Reply| {
+            job.replies
+                .iter()
+                .find(|other| other.owner == reply.owner)
+                .is_some_and(|first| first.ticket.choice == reply.ticket.choice)
+        };
+        let (mut best, again): (Vec<&Reply>, Vec<&Reply>) =
+            job.replies.iter().partition(|reply| is_first(reply));
+        best.extend(again);
+        best.truncate(before.len());
+
+        let mut keep = |old: &Option<Location>| {
+            let place = best.iter().position(|reply| {
+                reply.found && old.is_some_and(|old| old.choice == reply.ticket.choice)
+            })?;
+            best.remove(place);
+            *old
+        };
+        let kept: Vec<Option<Location>> = before.iter().map(&mut keep).collect();
+        let settle = |(kept, old): (Option<Location>, &Option<Location>)| {
+            kept.unwrap_or_else(|| {
+                let reply = best.remove(0);
+                Location {
+                    version: old.map_or(1, |old| old.version + 1),
+                    choice: reply.ticket.choice,
+                    node: reply.owner,
+                }
+            })
+        };
+        let copies: Rc<[Location]> = kept.into_iter().zip(&before).map(settle).collect();
+        let is_concerned = |reply: &&Reply| {
+            self.placement.search == Search::Redirect
+                || reply.found
+                || copies.iter().any(|copy| copy.choice == reply.ticket.choice)
+        };
+        let choices: Vec<u8> =
+            job.replies.iter().filter(is_concerned).map(|reply| reply.ticket.choice).collect();
+        self.write_all(job, item, copies, &choices, ctx);
+    }
+
+    /// Each period: repeats requests that have gone astray, and inserts what is due again.
+    pub(super) fn tend_requests(&mut self, ctx: &mut impl Context<Self>) {
+        let (now, patience) = (ctx.now(), self.channel.patience() * 2);
+        for (_, job) in self
+            .client
+            .jobs
+            .extract_if(.., |_, job| now - job.began >= patience)
+            .collect::<Vec<_>>()
+        {
+            if job.tries < MOST_TRIES {
+                self.attempt(job.request, job.operation, job.tries + 1, job.found, ctx);
+            }
+        }
+        while let Some((_, item)) =
+            self.client.provided.pop_front_if(|(due, _)| *due <= now && !self.leaving)
+        {
+            self.provide(item, now);
+            self.attempt(None, Operation::Insert(item), MOST_TRIES, false, ctx);
+        }
+    }
+}

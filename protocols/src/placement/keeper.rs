@@ -1,0 +1,203 @@
+//! What the owner of a point does: serve requests, keep records, and hand them over.
+
+use peerloop_core::{Context, Duration, Item, NodeId, Time};
+
+use super::message::Body;
+use super::message::{Envelope, Errand, Load, Path, Reply, Ticket, Write};
+use super::record::{Location, Record};
+use super::{Dht, Search};
+use crate::{Overlay, Span};
+
+/// How long the record of a deletion stays at least, to outlast late writes.
+const TOMBSTONE_LIFETIME: Duration = Duration::from_secs(600);
+
+impl<O: Overlay> Dht<O> {
+    pub(super) fn serve(&mut self, envelope: Envelope, ctx: &mut impl Context<Self>) {
+        let Envelope { errand, path, .. } = envelope;
+        let (ticket, found, load) = match errand {
+            Errand::Locate(ticket) => (ticket, true, None),
+            Errand::AskLoad(ticket, item) => {
+                (ticket, self.store.contains(item), Some(self.load_without(item)))
+            }
+            Errand::Search(ticket, item) => return self.search(ticket, item, path, ctx),
+            Errand::Offer(item) => return self.steal(item, ctx),
+            Errand::Write(Write { record, lifetime, confirm, .. }) => {
+                let had_copy = self.store.contains(record.item);
+                self.write(record, lifetime, ctx);
+                let Some(ticket) = confirm else { return };
+                (ticket, had_copy, None)
+            }
+        };
+        self.reply(Reply { ticket, owner: self.me.id, found, path, load }, ctx);
+    }
+
+    fn reply(&mut self, reply: Reply, ctx: &mut impl Context<Self>) {
+        self.send(reply.ticket.origin, Body::Reply(Box::new(reply)), ctx);
+    }
+
+    fn load_without(&self, item: Item) -> Load {
+        let own = if self.store.contains(item) { item.size } else { 0 };
+        let level = (self.store.load() - u64::from(own)) as f64 / self.me.capacity;
+        Load {
+            level,
+            arc: self.overlay.arc(),
+            copies: self.records.get(&item).map(|record| record.copies.clone()),
+        }
+    }
+
+    /// Answers from any copy or replica here, or else follows the pointer to a random copy.
+    fn search(&mut self, ticket: Ticket, item: Item, mut path: Path, ctx: &mut impl Context<Self>) {
+        let record = self.records.get(&item);
+        let found = match record {
+            Some(_) => (0..self.placement.d)
+                .any(|choice| self.store.contains(self.at_choice(item, choice))),
+            None => self.has_replica(item),
+        };
+        let pointer = record.filter(|record| {
+            !found && record.is_pointer() && path.redirections < self.placement.d.into()
+        });
+        let Some(&copy) = pointer.and_then(|pointer| ctx.random().pick(&pointer.copies)) else {
+            return self.reply(Reply { ticket, owner: self.me.id, found, path, load: None }, ctx);
+        };
+        path.redirections += 1;
+        let target = self.at_choice(item, copy.choice);
+        let envelope =
+            Envelope { path, ..*Envelope::new(target.point, Errand::Search(ticket, target)) };
+        self.deliver(copy.node, Box::new(envelope), ctx);
+    }
+
+    /// Merges `record` into what is here. A copy that has come to a new owner is announced.
+    pub(super) fn write(
+        &mut self,
+        mut record: Record,
+        lifetime: Option<Duration>,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let old = self.records.get(&record.item);
+        let (mut copies, mut arrived) = (record.copies.to_vec(), false);
+        for (place, copy) in copies.iter_mut().enumerate() {
+            *copy = old.map_or(*copy, |old| old.copies[place].max(*copy));
+            if copy.choice == record.choice && copy.node != self.me.id {
+                (*copy, arrived) =
+                    (Location { version: copy.version + 1, node: self.me.id, ..*copy }, true);
+            }
+        }
+        record.copies = copies.into();
+        let newly_deleted = record.is_deleted() && old.is_none_or(|old| !old.is_deleted());
+        let lifetime =
+            if newly_deleted { lifetime.max(Some(self.tombstone_lifetime())) } else { lifetime };
+        let is_kept = self.placement.search == Search::Redirect || !record.is_pointer();
+        if let Some(lifetime) = lifetime.filter(|_| is_kept) {
+            let expiry = self.expiries.entry(record.item).or_default();
+            *expiry = (ctx.now() + lifetime).max(*expiry);
+        }
+        self.put(record.item, is_kept.then(|| record.clone()));
+        if arrived {
+            self.announce(&record, None, ctx);
+        }
+    }
+
+    /// Long enough for a provider to see it when it next inserts the item, and to stop.
+    fn tombstone_lifetime(&self) -> Duration {
+        TOMBSTONE_LIFETIME.max(self.placement.lifetime().unwrap_or_default())
+    }
+
+    /// The one place where a record changes.
+    pub(super) fn put(&mut self, item: Item, record: Option<Record>) {
+        if self.records.get(&item) == record.as_ref() {
+            return;
+        }
+        if record.as_ref().is_some_and(Record::is_copy) {
+            tracing::debug!(key = item.key, "stores an item");
+            self.store.insert(item);
+        } else {
+            self.store.remove(item);
+        }
+        if record.is_none() {
+            self.expiries.remove(&item);
+        }
+        self.overlay.watch(item, record.is_some());
+        let old = self.records.put(item, record.clone());
+        self.replication.note(item, old.as_ref(), record);
+    }
+
+    pub(super) fn remaining(&self, item: Item, now: Time) -> Option<Duration> {
+        self.expiries.get(&item).map(|&expiry| expiry - now)
+    }
+
+    /// Writes `record`'s locations to the item's other points, but for choice `except`.
+    pub(super) fn announce(
+        &mut self,
+        record: &Record,
+        except: Option<u8>,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let lifetime = self.remaining(record.item, ctx.now());
+        for choice in (0..self.placement.d)
+            .filter(|&choice| choice != record.choice && Some(choice) != except)
+        {
+            let other = Record {
+                item: self.at_choice(record.item, choice),
+                choice,
+                copies: record.copies.clone(),
+            };
+            if self.placement.search == Search::Redirect || other.is_copy() {
+                self.route(Envelope::write(other, lifetime, false, None), ctx);
+            }
+        }
+    }
+
+    pub(super) fn records_within(&self, span: Span) -> impl Iterator<Item = &Record> {
+        self.records.range(span.items()).map(|(_, record)| record)
+    }
+
+    /// Removes the records within `span`, each as the write that takes it elsewhere.
+    #[expect(clippy::vec_box, reason = "each goes into a message as it is")]
+    pub(super) fn take_records(&mut self, span: Span, now: Time) -> Vec<Box<Envelope>> {
+        let records: Vec<Record> = self.records_within(span).cloned().collect();
+        let take = |record: Record| {
+            let (lifetime, moves) = (self.remaining(record.item, now), record.is_copy());
+            self.put(record.item, None);
+            Envelope::write(record, lifetime, moves, None)
+        };
+        records.into_iter().map(take).collect()
+    }
+
+    pub(super) fn hand_over(
+        &mut self,
+        span: Span,
+        heir: Option<NodeId>,
+        ctx: &mut impl Context<Self>,
+    ) {
+        for envelope in self.take_records(span, ctx.now()) {
+            match heir {
+                Some(heir) => self.deliver(heir, envelope, ctx),
+                None => self.route(envelope, ctx),
+            }
+        }
+    }
+
+    pub(super) fn repair_interval(&self) -> Duration {
+        self.placement.repair.unwrap_or(self.period * 60)
+    }
+
+    /// Each period: drops what has expired, and now and then rewrites the copies' other records.
+    pub(super) fn tend_records(&mut self, ctx: &mut impl Context<Self>) {
+        let now = ctx.now();
+        for (item, _) in
+            self.expiries.extract_if(.., |_, expiry| *expiry <= now).collect::<Vec<_>>()
+        {
+            self.store.expire(item);
+            self.put(item, None);
+        }
+        if now >= self.next_repair && self.placement.d > 1 {
+            self.next_repair = now + self.repair_interval();
+            let copies: Vec<Record> =
+                self.records.values().filter(|record| record.is_copy()).cloned().collect();
+            for record in copies {
+                self.announce(&record, None, ctx);
+                self.separate_copies(record.item, ctx);
+            }
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! Two protocols in one node: the overlay below, and storage above.
+
+use peerloop_core::{Context, Duration, Message, NodeId, Report, Stream, Time};
+use serde::{Deserialize, Serialize};
+
+use super::Dht;
+use super::message::Body;
+use crate::Overlay;
+use crate::reliable::Packet;
+
+/// A message of either layer. `M` is the overlay's.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum DhtMessage<M> {
+    /// The overlay's.
+    Overlay(M),
+    /// Storage's.
+    Storage(Packet<Body>),
+}
+
+/// Kinds that both layers have, and that are counted together: `ack` and `ping`.
+const SHARED_KINDS: u8 = 2;
+const STORAGE_KINDS: u8 = 11;
+
+impl<M: Message> Message for DhtMessage<M> {
+    fn kinds() -> Vec<&'static str> {
+        let (storage, overlay) = (Packet::<Body>::kinds(), M::kinds());
+        let shared = usize::from(SHARED_KINDS);
+        assert_eq!(storage.len(), usize::from(STORAGE_KINDS));
+        assert!(overlay.starts_with(&storage[..shared]), "an overlay's messages are `Packet`s");
+        [&storage, &overlay[shared..]].concat()
+    }
+
+    #[inline]
+    fn kind(&self) -> u8 {
+        match self {
+            Self::Storage(packet) => packet.kind(),
+            Self::Overlay(message) => match message.kind() {
+                shared @ ..SHARED_KINDS => shared,
+                own => own - SHARED_KINDS + STORAGE_KINDS,
+            },
+        }
+    }
+
+    #[inline]
+    fn bytes(&self) -> u32 {
+        match self {
+            Self::Storage(packet) => packet.bytes(),
+            Self::Overlay(message) => message.bytes(),
+        }
+    }
+}
+
+/// A timer of either layer. `T` is the overlay's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum DhtTimer<T> {
+    /// The overlay's.
+    Overlay(T),
+    /// Storage's periodic actions.
+    Period,
+    /// An acknowledgement may be overdue.
+    Retry,
+}
+
+/// The overlay's context.
+pub(super) struct Below<'a, C> {
+    pub ctx: &'a mut C,
+    /// The overlay has finished leaving. The node stays until storage has too.
+    pub has_left: &'a mut bool,
+}
+
+impl<O: Overlay, C: Context<Dht<O>>> Context<O> for Below<'_, C> {
+    #[inline]
+    fn id(&self) -> NodeId {
+        self.ctx.id()
+    }
+
+    #[inline]
+    fn now(&self) -> Time {
+        self.ctx.now()
+    }
+
+    #[inline]
+    fn random(&mut self) -> &mut Stream {
+        self.ctx.random()
+    }
+
+    #[inline]
+    fn send(&mut self, to: NodeId, message: O::Message) {
+        self.ctx.send(to, DhtMessage::Overlay(message));
+    }
+
+    fn set_timer(&mut self, timer: O::Timer, delay: Duration) {
+        self.ctx.set_timer(DhtTimer::Overlay(timer), delay);
+    }
+
+    fn cancel_timer(&mut self, timer: O::Timer) {
+        self.ctx.cancel_timer(DhtTimer::Overlay(timer));
+    }
+
+    fn report(&mut self, report: Report) {
+        match report {
+            Report::Left => *self.has_left = true,
+            other => self.ctx.report(other),
+        }
+    }
+}

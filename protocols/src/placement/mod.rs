@@ -1,0 +1,147 @@
+//! Storage and placement, once, over any [`Overlay`].
+//!
+//! An item has `d` points, and the owner of each keeps a record of it. Every record lists where the
+//! copies are: it is a copy if it names itself, and otherwise a redirection pointer. Each change is
+//! a write that merges into a record, newest location winning, so writes may arrive in any order.
+
+mod balance;
+mod client;
+mod keeper;
+mod layering;
+mod message;
+mod node;
+mod observer;
+mod record;
+mod replication;
+mod setup;
+
+use peerloop_core::{Duration, Item, Point, mix};
+use serde::{Deserialize, Serialize};
+
+use crate::{Hashes, Invalid};
+pub use layering::{DhtMessage, DhtTimer};
+pub use node::Dht;
+pub use observer::PlacementRules;
+pub use setup::Placed;
+
+/// The most points for one item.
+const MOST_CHOICES: u8 = 16;
+
+/// How an item is found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Search {
+    /// At one random point, and from there by pointer.
+    #[default]
+    Redirect,
+    /// At all points at once. No pointers are kept.
+    Parallel,
+}
+
+/// Which of equally loaded choices gets an item.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Ties {
+    /// The node that owns less of the key space.
+    #[default]
+    SmallerArc,
+    /// Any.
+    Random,
+    /// Vöcking's rule: choice j lies in the j-th d-th of the key space, and the leftmost wins.
+    AlwaysLeft,
+}
+
+impl Ties {
+    /// Choice number `choice` of `d`, from a uniformly random point.
+    #[inline]
+    pub(crate) fn confine(self, random: u64, choice: u8, d: u8) -> Point {
+        match self {
+            Self::AlwaysLeft => {
+                Point(u64::MAX / u64::from(d) * u64::from(choice) + random / u64::from(d))
+            }
+            _ => Point(random),
+        }
+    }
+}
+
+/// Where items go: each to the least loaded owner of `d` points.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Choices {
+    /// Points for each item.
+    pub d: u8,
+    /// Copies of each item, at the least loaded of its points.
+    pub copies: u8,
+    /// How an item is found.
+    pub search: Search,
+    /// Which of equally loaded choices gets an item.
+    pub ties: Ties,
+    /// Neighbours that keep a replica of all a node's records.
+    pub replicas: u8,
+    /// Soft state: the time between re-insertions by the node that inserted an item.
+    pub refresh: Option<Duration>,
+    /// Soft state: how long a record lasts without one. Three times `refresh` by default.
+    pub expiry: Option<Duration>,
+    /// The time between a holder's rewrites of an item's other records, which restores those lost in
+    /// crashes. 60 periods by default.
+    pub repair: Option<Duration>,
+    /// Each period a node asks for one item that it has a pointer to.
+    pub steal: bool,
+    /// Each period a node with more load for each unit of capacity offers one item.
+    pub shed_above: Option<f64>,
+}
+
+impl Default for Choices {
+    fn default() -> Self {
+        Self { d: 2, ..Self::SINGLE }
+    }
+}
+
+impl Choices {
+    /// Each item at the owner of its one point.
+    pub const SINGLE: Self = Self {
+        d: 1,
+        copies: 1,
+        search: Search::Redirect,
+        ties: Ties::SmallerArc,
+        replicas: 0,
+        refresh: None,
+        expiry: None,
+        repair: None,
+        steal: false,
+        shed_above: None,
+    };
+
+    /// Checks the parameters.
+    pub fn validate(&self) -> Result<(), Invalid> {
+        Invalid::unless((1..=MOST_CHOICES).contains(&self.d), "d", "must be from 1 to 16")?;
+        Invalid::unless((1..=self.d).contains(&self.copies), "copies", "must be from 1 to `d`")?;
+        for (field, time) in
+            [("refresh", self.refresh), ("expiry", self.expiry), ("repair", self.repair)]
+        {
+            Invalid::unless(time != Some(Duration::ZERO), field, "must be longer than zero")?;
+        }
+        let outlasts =
+            self.refresh.zip(self.expiry).is_none_or(|(refresh, expiry)| refresh < expiry);
+        Invalid::unless(outlasts, "expiry", "must be longer than `refresh`")?;
+        Invalid::unless(
+            self.shed_above.is_none_or(|load| load >= 0.0),
+            "shed_above",
+            "must not be negative",
+        )?;
+        let has_pointers = self.search == Search::Redirect && self.copies < self.d;
+        let needs = "needs pointers: `search: Redirect`, and fewer copies than `d`";
+        Invalid::unless(has_pointers || !self.steal, "steal", needs)?;
+        Invalid::unless(has_pointers || self.shed_above.is_none(), "shed_above", needs)
+    }
+
+    /// How long a record lasts after an insertion.
+    fn lifetime(&self) -> Option<Duration> {
+        self.expiry.or(self.refresh.map(|refresh| refresh * 3))
+    }
+
+    /// `item` at its point number `choice`.
+    fn at_choice(&self, item: Item, choice: u8, hashes: Hashes) -> Item {
+        let first = hashes.item(item.key).point.0;
+        let random = if choice == 0 { first } else { mix(first ^ mix(choice.into())) };
+        Item { point: self.ties.confine(random, choice, self.d), ..item }
+    }
+}

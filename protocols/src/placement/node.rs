@@ -1,0 +1,335 @@
+//! A node of the hash table: its variables, its events, and the routing of its messages.
+
+use std::collections::BTreeMap;
+
+use peerloop_core::{
+    Command, Context, Duration, Item, NodeId, Point, Protocol, Report, Time, Watched,
+};
+use serde::Serialize;
+
+use super::client::Client;
+use super::layering::Below;
+use super::message::{Body, Envelope, Errand, Path};
+use super::record::Records;
+use super::replication::Replication;
+use super::{Choices, DhtMessage, DhtTimer};
+use crate::reliable::{Gone, Packet, Payload, Reliable, Retrying};
+use crate::{Hashes, Hop, Host, Inspect, Leg, Overlay, Span, Store};
+
+/// A message that has come this far is going in circles, and waits for the overlay to mend.
+const MOST_HOPS: u32 = 256;
+
+/// A node that stores items over the overlay `O`.
+#[derive(Serialize)]
+pub struct Dht<O> {
+    pub(super) overlay: O,
+    pub(super) channel: Reliable<Body>,
+    pub(super) me: Host,
+    pub(super) hashes: Hashes,
+    pub(super) placement: Choices,
+    pub(super) period: Duration,
+    pub(super) records: Records<Item>,
+    /// The items of those records that are copies.
+    pub(super) store: Store,
+    /// When records run out, if they do.
+    pub(super) expiries: BTreeMap<Item, Time>,
+    pub(super) next_repair: Time,
+    pub(super) client: Client,
+    pub(super) replication: Replication,
+    /// Messages for which there is no way just now.
+    parked: Watched<Vec<Envelope>>,
+    pub(super) leaving: bool,
+    overlay_has_left: bool,
+}
+
+impl<O: Overlay> Dht<O> {
+    pub(super) fn new(
+        overlay: O,
+        me: Host,
+        hashes: Hashes,
+        placement: Choices,
+        period: Duration,
+        attempts: u16,
+    ) -> Self {
+        Self {
+            overlay,
+            channel: Reliable::new((), attempts),
+            me,
+            hashes,
+            placement,
+            period,
+            records: Records::new(),
+            store: Store::default(),
+            expiries: BTreeMap::new(),
+            next_repair: Time::ZERO,
+            client: Client::default(),
+            replication: Replication::new(),
+            parked: Watched::default(),
+            leaving: false,
+            overlay_has_left: false,
+        }
+    }
+
+    pub(super) fn at_choice(&self, item: Item, choice: u8) -> Item {
+        self.placement.at_choice(item, choice, self.hashes)
+    }
+
+    /// Lets the overlay act, and then follows any change of ownership.
+    fn below<C: Context<Self>>(
+        &mut self,
+        ctx: &mut C,
+        act: impl FnOnce(&mut O, &mut Below<'_, C>),
+    ) {
+        act(&mut self.overlay, &mut Below { ctx, has_left: &mut self.overlay_has_left });
+        for disowned in self.overlay.take_disowned() {
+            self.hand_over(disowned.span, disowned.heir, ctx);
+        }
+        if !self.parked.is_empty() {
+            self.unpark(|envelope| envelope.path.hops < MOST_HOPS, ctx);
+        }
+    }
+
+    /// Takes `envelope` one step towards the owner of its point.
+    pub(super) fn route(&mut self, envelope: Box<Envelope>, ctx: &mut impl Context<Self>) {
+        match self.overlay.route(envelope.point, envelope.leg) {
+            Hop::Here if !self.leaving => self.serve(*envelope, ctx),
+            Hop::To(next, leg) if envelope.path.hops < MOST_HOPS => {
+                self.channel.send(next, Body::Routed(Box::new(Envelope { leg, ..*envelope })), ctx);
+            }
+            _ => self.parked.push(*envelope),
+        }
+    }
+
+    /// Sends `envelope` straight to the node that should own its point.
+    pub(super) fn deliver(
+        &mut self,
+        owner: NodeId,
+        mut envelope: Box<Envelope>,
+        ctx: &mut impl Context<Self>,
+    ) {
+        envelope.leg = Leg::OWNER;
+        self.send(owner, Body::Routed(envelope), ctx);
+    }
+
+    pub(super) fn send(&mut self, to: NodeId, body: Body, ctx: &mut impl Context<Self>) {
+        if to == self.me.id {
+            self.handle(to, body, ctx);
+        } else {
+            self.channel.send(to, body, ctx);
+        }
+    }
+
+    fn handle(&mut self, from: NodeId, body: Body, ctx: &mut impl Context<Self>) {
+        match body {
+            Body::Routed(envelope) => self.route(envelope, ctx),
+            Body::Reply(reply) => self.on_reply(*reply, ctx),
+            Body::Steal(steal) => self.on_steal(from, &steal, ctx),
+            Body::Mirror { life, change } => self.on_mirror(from, life, *change, ctx),
+            Body::Inquire => self.on_inquire(from, ctx),
+        }
+    }
+
+    fn unpark(
+        &mut self,
+        mut chosen: impl FnMut(&mut Envelope) -> bool,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let ready: Vec<Envelope> =
+            self.parked.extract_if(.., |envelope| chosen(envelope)).collect();
+        ready.into_iter().for_each(|envelope| {
+            self.route(Box::new(Envelope { leg: Leg::START, ..envelope }), ctx)
+        });
+    }
+
+    fn give_up(&mut self, gone: Gone<Body>, ctx: &mut impl Context<Self>) {
+        self.below(ctx, |overlay, ctx| overlay.peer_gone(gone.peer, ctx));
+        self.restore_replicas(gone.peer, ctx);
+        for (body, attempts) in gone.undelivered {
+            if let Body::Routed(mut envelope) = body {
+                envelope.leg = Leg::START;
+                envelope.path.attempts += u32::from(attempts);
+                self.route(envelope, ctx);
+            }
+        }
+    }
+
+    fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
+        ctx.set_timer(DhtTimer::Period, self.period);
+        if !self.parked.is_empty() {
+            // A request that went in circles is repeated by its origin; a record has none.
+            self.parked.retain(|e| e.path.hops < MOST_HOPS || matches!(e.errand, Errand::Write(_)));
+            let start_over = |envelope: &mut Envelope| {
+                if envelope.path.hops >= MOST_HOPS {
+                    envelope.path = Path::default();
+                }
+                true
+            };
+            self.unpark(start_over, ctx);
+        }
+        self.tend_requests(ctx);
+        if !self.leaving {
+            self.tend_records(ctx);
+            self.tend_replicas(ctx);
+            self.balance(ctx);
+        } else if self.overlay_has_left && self.channel.is_idle() && !self.has_parked_records() {
+            ctx.report(Report::Left);
+        }
+    }
+
+    fn has_parked_records(&self) -> bool {
+        self.parked.iter().any(|envelope| matches!(envelope.errand, Errand::Write(_)))
+    }
+
+    /// The records come out first, so that the overlay has nothing to watch as it leaves.
+    fn leave(&mut self, ctx: &mut impl Context<Self>) {
+        self.leaving = true;
+        let records = self.take_records(Span::ALL, ctx.now());
+        self.below(ctx, |overlay, ctx| overlay.on_command(Command::Leave, ctx));
+        records.into_iter().for_each(|envelope| self.route(envelope, ctx));
+        self.stop_replicating(ctx);
+    }
+}
+
+impl<O: Overlay> Protocol for Dht<O> {
+    type Message = DhtMessage<O::Message>;
+    type Timer = DhtTimer<O::Timer>;
+
+    fn on_start(&mut self, ctx: &mut impl Context<Self>) {
+        self.below(ctx, |overlay, ctx| overlay.on_start(ctx));
+        self.channel.start(ctx);
+        let (phase, first_repair) =
+            (ctx.random().below(self.period.0), ctx.random().below(self.repair_interval().0));
+        ctx.set_timer(DhtTimer::Period, Duration(phase));
+        self.next_repair = ctx.now() + Duration(first_repair);
+    }
+
+    fn on_message(&mut self, from: NodeId, message: Self::Message, ctx: &mut impl Context<Self>) {
+        match message {
+            DhtMessage::Overlay(message) => {
+                self.below(ctx, |overlay, ctx| overlay.on_message(from, message, ctx))
+            }
+            DhtMessage::Storage(packet) => {
+                let Some((mut body, attempt)) = self.channel.receive(from, packet.frame, ctx)
+                else {
+                    return;
+                };
+                if let Body::Routed(envelope) = &mut body {
+                    envelope.path.hops += 1;
+                    envelope.path.attempts += u32::from(attempt);
+                }
+                self.handle(from, body, ctx);
+            }
+        }
+        self.flush_replicas(ctx);
+    }
+
+    fn on_timer(&mut self, timer: Self::Timer, ctx: &mut impl Context<Self>) {
+        match timer {
+            DhtTimer::Overlay(timer) => {
+                self.below(ctx, |overlay, ctx| overlay.on_timer(timer, ctx))
+            }
+            DhtTimer::Period => self.periodic_actions(ctx),
+            DhtTimer::Retry => {
+                self.channel.retry(ctx).into_iter().for_each(|gone| self.give_up(gone, ctx))
+            }
+        }
+        self.flush_replicas(ctx);
+    }
+
+    fn on_command(&mut self, command: Command, ctx: &mut impl Context<Self>) {
+        match command {
+            Command::Request(request) => self.begin(request, ctx),
+            Command::Leave => self.leave(ctx),
+            _ => {
+                if let Command::SetCapacity(capacity) = command {
+                    self.me.capacity = capacity;
+                }
+                self.below(ctx, |overlay, ctx| overlay.on_command(command, ctx));
+            }
+        }
+        self.flush_replicas(ctx);
+    }
+}
+
+impl<O: Overlay> Retrying<Body> for Dht<O> {
+    const RETRY: Self::Timer = DhtTimer::Retry;
+
+    #[inline]
+    fn wrap(packet: Packet<Body>) -> Self::Message {
+        DhtMessage::Storage(packet)
+    }
+}
+
+impl<O: Overlay> Inspect for Dht<O> {
+    fn links(&self) -> impl Iterator<Item = NodeId> {
+        self.overlay.links()
+    }
+
+    fn acquaintances(&self) -> Vec<NodeId> {
+        self.overlay.acquaintances()
+    }
+
+    #[inline]
+    fn take_change(&self) -> bool {
+        self.overlay.take_change()
+            | self.parked.take_change()
+            | self.channel.cargo_count().take_change()
+            | self.records.has_changes()
+            | self.replication.replicas.has_changes()
+    }
+
+    #[inline]
+    fn store(&self) -> Option<&Store> {
+        Some(&self.store)
+    }
+
+    fn pointers(&self) -> Vec<(Item, Vec<NodeId>)> {
+        let pointers = self.records.values().filter(|record| record.is_pointer());
+        pointers
+            .map(|record| (record.item, record.copies.iter().map(|copy| copy.node).collect()))
+            .collect()
+    }
+
+    fn replicas(&self) -> Vec<Item> {
+        self.replication
+            .replicas
+            .values()
+            .filter(|record| record.is_copy())
+            .map(|record| record.item)
+            .collect()
+    }
+
+    fn positions(&self) -> Vec<Point> {
+        self.overlay.positions()
+    }
+
+    fn bits(&self) -> Option<(&'static str, String)> {
+        self.overlay.bits()
+    }
+
+    fn cargo(&self) -> Vec<Item> {
+        self.channel
+            .cargo()
+            .into_iter()
+            .chain(self.parked.iter().filter_map(Envelope::cargo))
+            .collect()
+    }
+
+    fn has_cargo(&self) -> bool {
+        **self.channel.cargo_count() > 0
+            || self.parked.iter().any(|envelope| envelope.cargo().is_some())
+    }
+
+    #[inline]
+    fn cargo_of(message: &Self::Message) -> Option<Item> {
+        if let DhtMessage::Storage(packet) = message { packet.payload()?.cargo() } else { None }
+    }
+
+    fn ids_in(from: NodeId, message: &Self::Message) -> Vec<NodeId> {
+        if let DhtMessage::Overlay(message) = message {
+            O::ids_in(from, message)
+        } else {
+            Vec::new()
+        }
+    }
+}

@@ -1,0 +1,218 @@
+//! Replicas of a node's items and pointers at its neighbours.
+//!
+//! The owner sends each change, and each period a digest by which a neighbour notices any that it
+//! missed. A neighbour that loses the owner writes its replicas to whoever owns their points now,
+//! so it does not matter whether that is the neighbour itself.
+
+use std::collections::BTreeMap;
+
+use peerloop_core::{Context, Item, NodeId, mix};
+use serde::Serialize;
+
+use super::Dht;
+use super::message::{Body, Envelope, Mirror};
+use super::record::{Record, Records};
+use crate::{Overlay, Span};
+
+/// Periods without a digest, or with the same wrong one, after which a neighbour asks.
+const DOUBT_AFTER: u8 = 3;
+
+/// What a neighbour knows about one owner.
+#[derive(Debug, Default, Serialize)]
+struct Ward {
+    life: u64,
+    /// The sum of the replicas' fingerprints.
+    digest: u64,
+    last_heard_digest: u64,
+    doubt: u8,
+}
+
+#[derive(Debug, Serialize)]
+pub(super) struct Replication {
+    /// By owner.
+    pub replicas: Records<(NodeId, Item)>,
+    wards: BTreeMap<NodeId, Ward>,
+    /// Random, and 0 until first needed. It tells a restarted owner from its former self.
+    life: u64,
+    keepers: Vec<NodeId>,
+    digest: u64,
+    unsent: Vec<Mirror>,
+}
+
+fn fingerprint(record: &Record) -> u64 {
+    let parts =
+        record.copies.iter().flat_map(|copy| [copy.version, copy.choice.into(), copy.node.0]);
+    parts.fold(record.item.point.0, |sum, part| mix(sum ^ u64::from(part)))
+}
+
+impl Replication {
+    pub fn new() -> Self {
+        let (wards, keepers, unsent) = Default::default();
+        Self { replicas: Records::new(), wards, life: 0, keepers, digest: 0, unsent }
+    }
+
+    /// One of this node's own records has changed.
+    pub fn note(&mut self, item: Item, old: Option<&Record>, new: Option<Record>) {
+        self.digest = self
+            .digest
+            .wrapping_sub(old.map_or(0, fingerprint))
+            .wrapping_add(new.as_ref().map_or(0, fingerprint));
+        if !self.keepers.is_empty() {
+            self.unsent.push(new.map_or(Mirror::Remove(item), Mirror::Put));
+        }
+    }
+
+    fn put(&mut self, owner: NodeId, item: Item, new: Option<Record>) {
+        let added = new.as_ref().map_or(0, fingerprint);
+        let old = self.replicas.put((owner, item), new);
+        let ward = self.wards.entry(owner).or_default();
+        ward.digest =
+            ward.digest.wrapping_add(added).wrapping_sub(old.as_ref().map_or(0, fingerprint));
+    }
+
+    fn take_all(&mut self, owner: NodeId) -> Vec<Record> {
+        let (first, last) = Span::ALL.items().into_inner();
+        let records: Vec<Record> =
+            self.replicas.range((owner, first)..=(owner, last)).map(|(_, r)| r.clone()).collect();
+        records.iter().for_each(|record| self.put(owner, record.item, None));
+        records
+    }
+}
+
+impl<O: Overlay> Dht<O> {
+    fn mirror(&mut self, change: Mirror, ctx: &mut impl Context<Self>) -> Body {
+        if self.replication.life == 0 {
+            self.replication.life = ctx.random().bits() | 1;
+        }
+        Body::Mirror { life: self.replication.life, change: Box::new(change) }
+    }
+
+    /// Sends the changes that the present event has made.
+    #[inline]
+    pub(super) fn flush_replicas(&mut self, ctx: &mut impl Context<Self>) {
+        if self.placement.replicas == 0 {
+            return;
+        }
+        for change in std::mem::take(&mut self.replication.unsent) {
+            let body = self.mirror(change, ctx);
+            self.replication
+                .keepers
+                .iter()
+                .for_each(|&keeper| self.channel.send(keeper, body.clone(), ctx));
+        }
+        if self.replication.keepers.is_empty() && !self.records.is_empty() {
+            self.choose_keepers(ctx);
+        }
+    }
+
+    fn choose_keepers(&mut self, ctx: &mut impl Context<Self>) {
+        let mut keepers = Vec::new();
+        for id in self.overlay.neighbours().filter(|&id| id != self.me.id) {
+            if keepers.len() < self.placement.replicas.into() && !keepers.contains(&id) {
+                keepers.push(id);
+            }
+        }
+        let former = std::mem::replace(&mut self.replication.keepers, keepers.clone());
+        let newcomers = keepers.iter().filter(|id| !former.contains(id));
+        for &id in newcomers.chain(former.iter().filter(|id| !keepers.contains(id))) {
+            self.on_inquire(id, ctx);
+        }
+    }
+
+    /// Sends `asker` all that it should keep, which may be nothing.
+    pub(super) fn on_inquire(&mut self, asker: NodeId, ctx: &mut impl Context<Self>) {
+        let is_keeper = self.replication.keepers.contains(&asker);
+        let body = self.mirror(
+            Mirror::All(self.records.values().filter(|_| is_keeper).cloned().collect()),
+            ctx,
+        );
+        self.channel.send(asker, body, ctx);
+    }
+
+    /// Each period, as owner and as neighbour.
+    pub(super) fn tend_replicas(&mut self, ctx: &mut impl Context<Self>) {
+        if self.placement.replicas > 0 && !self.records.is_empty() {
+            self.flush_replicas(ctx);
+            self.choose_keepers(ctx);
+            let body = self.mirror(Mirror::Digest(self.replication.digest), ctx);
+            self.replication
+                .keepers
+                .iter()
+                .for_each(|&keeper| self.channel.post(keeper, body.clone(), ctx));
+        }
+        for (&owner, ward) in &mut self.replication.wards {
+            ward.doubt += 1;
+            if ward.doubt > DOUBT_AFTER {
+                ward.doubt = 0;
+                if !self.channel.suspects(owner) {
+                    self.channel.send(owner, Body::Inquire, ctx);
+                }
+            }
+        }
+    }
+
+    pub(super) fn on_mirror(
+        &mut self,
+        owner: NodeId,
+        life: u64,
+        change: Mirror,
+        ctx: &mut impl Context<Self>,
+    ) {
+        if self.leaving {
+            return;
+        }
+        if self.replication.wards.get(&owner).is_some_and(|ward| ward.life != life) {
+            self.restore_replicas(owner, ctx);
+        }
+        let replication = &mut self.replication;
+        let ward = replication.wards.entry(owner).or_insert(Ward { life, ..Ward::default() });
+        match change {
+            Mirror::Put(record) => replication.put(owner, record.item, Some(record)),
+            Mirror::Remove(item) => replication.put(owner, item, None),
+            // While the digest keeps changing, changes are still on their way.
+            Mirror::Digest(digest) => {
+                if (digest == ward.digest)
+                    | (std::mem::replace(&mut ward.last_heard_digest, digest) != digest)
+                {
+                    ward.doubt = 0;
+                }
+            }
+            Mirror::All(records) => {
+                replication.take_all(owner);
+                if records.is_empty() {
+                    replication.wards.remove(&owner);
+                }
+                records
+                    .into_iter()
+                    .for_each(|record| replication.put(owner, record.item, Some(record)));
+            }
+        }
+    }
+
+    pub(super) fn has_replica(&self, item: Item) -> bool {
+        let mut replicas = self
+            .replication
+            .wards
+            .keys()
+            .filter_map(|&owner| self.replication.replicas.get(&(owner, item)));
+        replicas.any(Record::is_copy)
+    }
+
+    /// Writes the replicas of a lost owner to their points.
+    pub(super) fn restore_replicas(&mut self, owner: NodeId, ctx: &mut impl Context<Self>) {
+        let records = self.replication.take_all(owner);
+        self.replication.wards.remove(&owner);
+        for record in records {
+            let moves = record.is_copy();
+            self.route(Envelope::write(record, self.placement.lifetime(), moves, None), ctx);
+        }
+    }
+
+    /// A leaving node cannot tell whether its wards have just crashed, so it restores them all.
+    /// Where they have not, the writes change nothing.
+    pub(super) fn stop_replicating(&mut self, ctx: &mut impl Context<Self>) {
+        for owner in self.replication.wards.keys().copied().collect::<Vec<_>>() {
+            self.restore_replicas(owner, ctx);
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! An overlay's setup with a placement on top.
+
+use peerloop_core::{Duration, Protocol, Time};
+
+use super::message::{Body, Errand};
+use super::{Choices, Dht, DhtMessage, PlacementRules};
+use crate::reliable::{Frame, Packet};
+use crate::{Abilities, About, Garbage, Hashes, Host, Overlay, Setup, Span};
+
+/// The overlay that `S` builds, storing items by [`Choices`].
+pub struct Placed<S> {
+    /// The overlay's parameters.
+    pub overlay: S,
+    /// Where items go.
+    pub placement: Choices,
+}
+
+type MessageOf<S> = <Dht<<S as Setup>::Node> as Protocol>::Message;
+
+impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
+    type Node = Dht<S::Node>;
+    type Legality = PlacementRules<S::Legality>;
+
+    const ABOUT: About = S::ABOUT;
+
+    fn abilities(&self) -> Abilities {
+        Abilities { storage: true, ..self.overlay.abilities() }
+    }
+
+    fn period(&self) -> Option<Duration> {
+        self.overlay.period()
+    }
+
+    fn node(&self, host: Host, hashes: Hashes, nodes: u32) -> Self::Node {
+        let (overlay, period) = (self.overlay.node(host, hashes, nodes), self.period());
+        let attempts = overlay.attempts();
+        Dht::new(
+            overlay,
+            host,
+            hashes,
+            self.placement,
+            period.unwrap_or(Duration::from_secs(1)),
+            attempts,
+        )
+    }
+
+    fn link_legally(&self, hosts: &[Host], hashes: Hashes, nodes: &mut [&mut Self::Node]) {
+        let mut overlays: Vec<_> = nodes.iter_mut().map(|node| &mut node.overlay).collect();
+        self.overlay.link_legally(hosts, hashes, &mut overlays);
+    }
+
+    fn legality(&self, hashes: Hashes) -> Self::Legality {
+        PlacementRules::new(self.overlay.legality(hashes), self.placement)
+    }
+
+    fn acquaint(&self, node: &mut Self::Node, others: &[Host]) {
+        self.overlay.acquaint(&mut node.overlay, others);
+    }
+
+    fn scramble(&self, node: &mut Self::Node, keep: &[Host], garbage: &mut Garbage<'_>) {
+        self.overlay.scramble(&mut node.overlay, keep, garbage);
+    }
+
+    /// Pointers go along. Expiry times do, too, though they are readings of another node's clock.
+    fn uproot(&self, node: &mut Self::Node) -> Vec<MessageOf<S>> {
+        let parcel = |envelope| {
+            DhtMessage::Storage(Packet { header: (), frame: Frame::Bare(Body::Routed(envelope)) })
+        };
+        node.take_records(Span::ALL, Time::ZERO).into_iter().map(parcel).collect()
+    }
+
+    fn plant(&self, node: &mut Self::Node, item: MessageOf<S>) {
+        if let DhtMessage::Storage(Packet { frame: Frame::Bare(Body::Routed(envelope)), .. }) = item
+            && let Errand::Write(write) = envelope.errand
+            && node.records.get(&write.record.item).is_none_or(|record| !record.is_copy())
+        {
+            let item = write.record.item;
+            node.expiries.extend(write.lifetime.map(|expiry| (item, Time::ZERO + expiry)));
+            node.put(item, Some(write.record));
+        }
+    }
+
+    fn garbage_message(&self, from: Host, garbage: &mut Garbage<'_>) -> Option<MessageOf<S>> {
+        self.overlay.garbage_message(from, garbage).map(DhtMessage::Overlay)
+    }
+}

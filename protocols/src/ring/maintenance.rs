@@ -1,0 +1,268 @@
+//! Join, stabilize, rectify and leave.
+
+use peerloop_core::{Context, NodeId, Report};
+
+use super::message::{Body, Direct, Neighbours};
+use super::{Peer, RingNode, Shortcuts};
+use crate::reliable::Gone;
+use crate::{Disowned, Inspect, Span};
+
+/// Periods between a peer's searches for its own successor from afar. Stabilization alone would be
+/// content with a ring that winds twice round the circle, as a healed partition can leave.
+const SELF_CHECK_EVERY: u32 = 8;
+/// Periods that a leaving host stays at least, so that its predecessors can step over it.
+const LINGER: u64 = 3;
+
+impl<S: Shortcuts> RingNode<S> {
+    fn indices(&self) -> std::ops::Range<u8> {
+        0..self.config.virtual_peers
+    }
+
+    pub(super) fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
+        self.periods = self.periods.wrapping_add(1);
+        self.lost.tick(|id| self.channel.ping(id, ctx));
+        for index in self.indices() {
+            self.stabilize(index, ctx);
+            if self.is_in_ring(index) {
+                S::maintain(self, index, false, ctx);
+                if self.periods.is_multiple_of(SELF_CHECK_EVERY) {
+                    let far: Vec<Peer> = self.member(index).shortcuts.peers().collect();
+                    if let Some(via) = ctx.random().pick(&far) {
+                        self.seek_own_successor(index, via.id, ctx);
+                    }
+                }
+            }
+        }
+        self.continue_joining(ctx);
+        let linger = (self.config.period * LINGER).max(self.channel.patience());
+        if self.leaving_since.is_some_and(|since| ctx.now() - since >= linger) {
+            ctx.report(Report::Left);
+        }
+    }
+
+    pub(super) fn join(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
+        if self.gateway.replace(gateway).is_none() {
+            for member in self.members.iter_mut() {
+                (member.predecessor, member.successors, member.shortcuts) = Default::default();
+            }
+            self.channel.header = false;
+        }
+        self.continue_joining(ctx);
+    }
+
+    fn continue_joining(&mut self, ctx: &mut impl Context<Self>) {
+        // A peer that has lost all its successors joins again through whoever still writes to it.
+        let gateway = self.gateway.or(self.last_heard.take());
+        let Some(gateway) = gateway.filter(|&gateway| !self.channel.suspects(gateway)) else {
+            return;
+        };
+        for index in self.indices() {
+            if self.member(index).successors.is_empty() {
+                self.seek_own_successor(index, gateway, ctx);
+            }
+        }
+    }
+
+    /// A leaving host goes on stabilizing, unseen by its successors, so that it always knows a
+    /// staying one to hand over to, however many neighbours leave with it.
+    pub(super) fn leave(&mut self, ctx: &mut impl Context<Self>) {
+        self.channel.header = false;
+        self.links().for_each(|id| self.channel.ping(id, ctx));
+        self.leaving_since.get_or_insert(ctx.now());
+        for index in self.indices() {
+            self.stabilize(index, ctx);
+            if let Some(predecessor) = self.member(index).predecessor {
+                self.send_direct(index, predecessor, Direct::Hint, ctx);
+            }
+        }
+    }
+
+    pub(super) fn stabilize(&mut self, index: u8, ctx: &mut impl Context<Self>) {
+        if let Some(successor) =
+            self.member(index).successor().filter(|s| !self.channel.suspects(s.id))
+        {
+            self.send_direct(index, successor, Direct::Stabilize, ctx);
+        }
+    }
+
+    pub(super) fn send_neighbours(
+        &mut self,
+        index: u8,
+        to: Peer,
+        sought: bool,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let (member, in_ring) = (self.member(index), self.is_in_ring(index));
+        let list = Neighbours {
+            in_ring,
+            sought,
+            predecessor: member.predecessor,
+            successors: member.successors.clone(),
+        };
+        let body =
+            Body::Direct { from: index, to: to.index, content: Direct::Neighbours(Box::new(list)) };
+        // The usual answer is repeated next period anyway.
+        self.send(to.id, body, sought || !in_ring, ctx);
+    }
+
+    /// `candidate` thinks that it is the predecessor.
+    pub(super) fn rectify(&mut self, index: u8, candidate: Peer, ctx: &mut impl Context<Self>) {
+        let (me, former) = (self.member(index).me, self.member(index).predecessor);
+        if !self.is_in_ring(index) || former == Some(candidate) {
+            return;
+        }
+        match former {
+            Some(former) if !candidate.is_between(former, me) => {
+                if former.id != me.id {
+                    self.channel.probe(former.id, ctx);
+                }
+                return;
+            }
+            Some(former) => self.send_direct(index, former, Direct::Hint, ctx),
+            None => {}
+        }
+        tracing::debug!(?me, predecessor = ?candidate, "has a new predecessor");
+        self.member_mut(index).predecessor = Some(candidate);
+        // All from this host's previous peer on is someone else's.
+        let own = self.members.iter().map(|member| member.me).filter(|&peer| peer != me);
+        let previous = own.min_by_key(|peer| peer.to(me)).unwrap_or(me);
+        if previous == me || candidate.is_between(previous, me) {
+            let spans = Span::arc(previous.position, candidate.position);
+            self.disowned.extend(spans.map(|span| Disowned { span, heir: Some(candidate.id) }));
+        }
+        if self.member(index).successors.is_empty() {
+            self.send_direct(index, candidate, Direct::Stabilize, ctx);
+        }
+    }
+
+    /// The second half of stabilize: `sender` has answered.
+    pub(super) fn reconcile(
+        &mut self,
+        index: u8,
+        sender: Peer,
+        theirs: &Neighbours,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let (member, most) = (self.member(index), self.config.successors);
+        let (me, successor) = (member.me, member.successor());
+        if !theirs.in_ring {
+            if successor == Some(sender) {
+                let beyond = member.successor_list(theirs.successors.iter().copied(), most);
+                let list = if beyond.is_empty() { member.successors[1..].to_vec() } else { beyond };
+                self.set_successors(index, list, ctx);
+            }
+            return;
+        }
+        let is_closer = successor.is_none_or(|successor| sender.is_between(me, successor));
+        if sender != me && (is_closer || successor == Some(sender)) {
+            let list = member.successor_list(
+                [sender].into_iter().chain(theirs.successors.iter().copied()),
+                most,
+            );
+            self.set_successors(index, list, ctx);
+            if let Some(closer) = theirs.predecessor.filter(|peer| peer.is_between(me, sender)) {
+                self.send_direct(index, closer, Direct::Stabilize, ctx);
+            }
+        } else if theirs.sought && sender != me {
+            // It must be on another ring, which this starts to merge with ours.
+            self.send_direct(index, sender, Direct::Stabilize, ctx);
+        }
+    }
+
+    fn set_successors(&mut self, index: u8, list: Vec<Peer>, ctx: &mut impl Context<Self>) {
+        if list == self.member(index).successors {
+            return;
+        }
+        let former = self.member(index).successor();
+        self.member_mut(index).successors = list;
+        if self.member(index).successor() == former {
+            return;
+        }
+        tracing::debug!(me = ?self.member(index).me, successor = ?self.member(index).successor(), "has a new successor");
+        if self.member(index).successors.is_empty() {
+            return self.ask_any_peer(index, ctx);
+        }
+        self.channel.header = self.leaving_since.is_none();
+        self.gateway.take_if(|_| self.members.iter().all(|member| !member.successors.is_empty()));
+        self.stabilize(index, ctx);
+        if former.is_none() && self.is_in_ring(index) {
+            S::maintain(self, index, true, ctx);
+        }
+    }
+
+    /// The successor list has run out. Whoever answers leads back to the right place.
+    fn ask_any_peer(&mut self, index: u8, ctx: &mut impl Context<Self>) {
+        let me = self.member(index).me;
+        let known = self.members.iter().flat_map(|member| {
+            member
+                .shortcuts
+                .peers()
+                .chain(member.predecessor)
+                .chain(member.successor())
+                .chain([member.me])
+        });
+        for peer in known.filter(|&peer| peer != me).collect::<Vec<_>>() {
+            self.send_direct(index, peer, Direct::Stabilize, ctx);
+        }
+    }
+
+    /// Takes a host's own word on whether it is in the ring.
+    #[inline]
+    pub(super) fn hear(&mut self, host: NodeId, in_ring: bool, ctx: &mut impl Context<Self>) {
+        let was_lost = self.lost.remove(host);
+        if !in_ring {
+            // Successor lists step over it when it has named its own successors.
+            self.unlink(host);
+            return;
+        }
+        self.last_heard = Some(host);
+        if was_lost {
+            self.indices().for_each(|index| self.seek_own_successor(index, host, ctx));
+        }
+    }
+
+    /// Drops `host` as predecessor and shortcut; true if it was one.
+    fn unlink(&mut self, host: NodeId) -> bool {
+        let linked = self
+            .members
+            .iter()
+            .any(|m| m.shortcuts.peers().chain(m.predecessor).any(|peer| peer.id == host));
+        if linked {
+            for member in self.members.iter_mut() {
+                member.predecessor.take_if(|peer| peer.id == host);
+                member.shortcuts.forget(host);
+            }
+        }
+        linked
+    }
+
+    pub(super) fn give_up(&mut self, gone: Gone<Body<S::Message>>, ctx: &mut impl Context<Self>) {
+        tracing::info!(peer = %gone.peer, "gives up on a peer");
+        let mut linked = self.unlink(gone.peer);
+        for index in self.indices() {
+            let successors = &self.member(index).successors;
+            let rest: Vec<Peer> =
+                successors.iter().copied().filter(|peer| peer.id != gone.peer).collect();
+            if rest.len() < successors.len() {
+                linked = true;
+                // Those behind it may have gone with it; their time-outs run side by side.
+                let me = self.id();
+                rest.iter()
+                    .filter(|peer| peer.id != me)
+                    .for_each(|peer| self.channel.probe(peer.id, ctx));
+                self.set_successors(index, rest, ctx);
+            }
+        }
+        if linked {
+            self.lost.add(gone.peer);
+        }
+        if self.gateway == Some(gone.peer) {
+            return ctx.report(Report::JoinFailed);
+        }
+        for (body, _) in gone.undelivered {
+            if let Body::Find(find) = body {
+                self.start_over(find, ctx);
+            }
+        }
+    }
+}

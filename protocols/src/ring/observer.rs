@@ -1,0 +1,98 @@
+//! The legal ring, from its definition. It reads a node's variables and calls none of its rules.
+
+use std::fmt::Debug;
+
+use peerloop_core::{NodeId, Point};
+
+use super::{Peer, Ring, RingNode, Shortcuts};
+use crate::{Hashes, Host, Legality};
+
+/// All peers of all members, by position.
+#[derive(Default)]
+pub struct RingOrder(pub(crate) Vec<Peer>);
+
+impl RingOrder {
+    /// The place of the first peer at or after `point`, going round if need be.
+    pub(crate) fn successor_of(&self, point: Point) -> usize {
+        self.0.partition_point(|peer| peer.position < point) % self.0.len()
+    }
+}
+
+/// The definition of a ring's long links.
+pub trait ShortcutShape: Default {
+    /// What a peer stores.
+    type Shortcuts: Shortcuts + PartialEq + Debug;
+
+    /// The peers are now these.
+    fn rebuild(&mut self, _order: &RingOrder) {}
+
+    /// The shortcuts of the peer at `place`.
+    fn of(&self, order: &RingOrder, place: usize) -> Self::Shortcuts;
+}
+
+/// The legal state of a ring whose long links `D` defines.
+pub struct RingShape<D> {
+    ring: Ring,
+    hashes: Hashes,
+    order: RingOrder,
+    shortcuts: D,
+}
+
+impl<D: ShortcutShape> RingShape<D> {
+    pub(crate) fn new(ring: Ring, hashes: Hashes) -> Self {
+        Self { ring, hashes, order: RingOrder::default(), shortcuts: D::default() }
+    }
+
+    /// The predecessor, successors and shortcuts that `peer` should have.
+    fn wanted(&self, peer: Peer) -> (Option<Peer>, Vec<Peer>, D::Shortcuts) {
+        let (peers, place) = (&self.order.0, self.order.successor_of(peer.position));
+        let mut others = peers[place + 1..].iter().chain(&peers[..place]).copied();
+        let successors = others.clone().take(self.ring.successors.into()).collect();
+        (others.next_back(), successors, self.shortcuts.of(&self.order, place))
+    }
+
+    /// Writes the legal state into new nodes. That the rules then leave it alone is a test of both.
+    pub(crate) fn build(mut self, hosts: &[Host], nodes: &mut [&mut RingNode<D::Shortcuts>]) {
+        self.set_members(hosts);
+        for member in nodes.iter_mut().flat_map(|node| node.members.iter_mut()) {
+            (member.predecessor, member.successors, member.shortcuts) = self.wanted(member.me);
+        }
+    }
+}
+
+impl<D: ShortcutShape> Legality<RingNode<D::Shortcuts>> for RingShape<D> {
+    fn set_members(&mut self, members: &[Host]) {
+        let peers = members
+            .iter()
+            .flat_map(|host| (0..self.ring.virtual_peers).map(|index| (host.id, index)));
+        self.order.0 = peers.map(|(id, index)| Peer::new(self.hashes, id, index)).collect();
+        self.order.0.sort_unstable_by_key(|peer| peer.position);
+        self.shortcuts.rebuild(&self.order);
+    }
+
+    fn is_legal(&self, _id: NodeId, node: &RingNode<D::Shortcuts>) -> bool {
+        node.members.iter().all(|member| {
+            let (predecessor, successors, shortcuts) = self.wanted(member.me);
+            member.predecessor == predecessor
+                && member.successors == successors
+                && member.shortcuts == shortcuts
+        })
+    }
+
+    fn explain(&self, _id: NodeId, node: &RingNode<D::Shortcuts>) -> String {
+        fn fault<T: PartialEq + Debug>(what: &str, held: &T, wanted: &T) -> Option<String> {
+            (held != wanted).then(|| format!("has the {what} {held:?} instead of {wanted:?}"))
+        }
+        let first_fault = node.members.iter().find_map(|member| {
+            let (predecessor, successors, shortcuts) = self.wanted(member.me);
+            fault("predecessor", &member.predecessor, &predecessor)
+                .or_else(|| fault("successors", &member.successors, &successors))
+                .or_else(|| fault("shortcuts", &member.shortcuts, &shortcuts))
+        });
+        first_fault.unwrap_or_default()
+    }
+
+    fn owner(&self, point: Point) -> Option<NodeId> {
+        (!self.order.0.is_empty()).then(|| self.order.0[self.order.successor_of(point)].id)
+    }
+}

@@ -1,0 +1,84 @@
+//! SkipNet: the [ring](crate::ring) is its list of level 0, and each prefix of the nodes' random
+//! bits has a circular, doubly linked list of its own. A node's name is its position.
+
+mod levels;
+mod observer;
+
+use peerloop_core::{Duration, mix};
+use serde::Deserialize;
+
+use crate::ring::{Peer, Ring, RingNode, RingShape};
+use crate::{Abilities, About, Hashes, Host, Invalid, Setup};
+pub use levels::Levels;
+pub use observer::ListShape;
+
+/// A node's random bits, first bit highest. They are a hash of its name, so they need not be sent.
+/// 64 are the paper's 3 log2 n for 2.6 million nodes; lists simply end where a node is alone.
+fn random_bits(peer: Peer) -> u64 {
+    mix(!peer.position.0)
+}
+
+/// SkipNet's parameters.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SkipNet {
+    /// Each period a node stabilizes level 0 and refreshes one higher level.
+    pub period: Duration,
+    /// Successors remembered at level 0, to get past crashed ones.
+    pub successors: u8,
+    /// Unanswered transmissions in a row after which a node counts as gone.
+    pub attempts: u16,
+}
+
+impl Default for SkipNet {
+    fn default() -> Self {
+        Self { period: Duration::from_secs(1), successors: 8, attempts: 16 }
+    }
+}
+
+impl SkipNet {
+    fn ring(self) -> Ring {
+        Ring {
+            period: self.period,
+            successors: self.successors,
+            virtual_peers: 1,
+            attempts: self.attempts,
+        }
+    }
+}
+
+impl Setup for SkipNet {
+    type Node = RingNode<Levels>;
+    type Legality = RingShape<ListShape>;
+
+    const ABOUT: About = About {
+        name: "SkipNet",
+        revision: 1,
+        summary: "linked lists by prefixes of random bits, with consistent hashing",
+        starter: include_str!("starter.ron"),
+    };
+
+    fn validate(&self) -> Result<(), Invalid> {
+        self.ring().validate()
+    }
+
+    fn abilities(&self) -> Abilities {
+        Abilities { membership: true, ..Abilities::default() }
+    }
+
+    fn period(&self) -> Option<Duration> {
+        Some(self.period)
+    }
+
+    fn node(&self, host: Host, hashes: Hashes, _nodes: u32) -> Self::Node {
+        RingNode::new(self.ring(), host.id, hashes)
+    }
+
+    fn link_legally(&self, hosts: &[Host], hashes: Hashes, nodes: &mut [&mut Self::Node]) {
+        self.legality(hashes).build(hosts, nodes);
+    }
+
+    fn legality(&self, hashes: Hashes) -> Self::Legality {
+        RingShape::new(self.ring(), hashes)
+    }
+}
