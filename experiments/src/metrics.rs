@@ -25,11 +25,12 @@ pub(crate) const HOLD: [Metric; 5] = [
     ("bytes_per_node_s", "their size"),
 ];
 
-pub(crate) const OPERATIONS: [Metric; 9] = [
+pub(crate) const OPERATIONS: [Metric; 10] = [
     ("success", "share whose right answer reached the node that asked, within the timeout"),
     ("hops_mean", "forwardings from the asking node to the answering one, over the successes"),
     ("hops_max", "the most of those"),
-    ("attempts_per_hop", "transmissions for each of those hops, up to the one that arrived"),
+    ("attempts_per_hop", "transmissions of requests for each hop that was acknowledged"),
+    ("attempts_mean", "the cost of a request: hops_mean times attempts_per_hop"),
     ("redirected", "share of the successes that followed a redirection pointer"),
     ("redirections_max", "the most pointers that one of them followed"),
     (
@@ -73,7 +74,9 @@ pub(crate) const FINAL: [Metric; 23] = [
 pub(crate) fn of_step(step: &Step) -> Vec<Metric> {
     match step {
         Step::Converge(_) => CONVERGE.to_vec(),
-        Step::Insert(_) | Step::Delete(_) | Step::Lookup(_) => [&OPERATIONS[..], &HOLD].concat(),
+        Step::Insert(_) | Step::Update(_) | Step::Delete(_) | Step::Lookup(_) => {
+            [&OPERATIONS[..], &HOLD].concat()
+        }
         _ if step.holds_for().is_some() => HOLD.to_vec(),
         _ => Vec::new(),
     }

@@ -3,21 +3,25 @@
 use std::sync::Arc;
 
 use peerloop_core::{Duration, Message, Protocol, Record, describe_payload};
-use peerloop_protocols::models::{Bins, Model};
+use peerloop_protocols::models::{Bins, Covering, Model, Tree};
 use peerloop_protocols::placement::{Choices, Placed};
 use peerloop_protocols::{Abilities, About, Invalid, Overlay, Setup};
-use peerloop_protocols::{chord::Chord, cone::Cone, relay::Relay, skipnet::SkipNet};
+use peerloop_protocols::{
+    chord::Chord, cone::Cone, groups::Groups, hypercube_tree::HypercubeTree, relay::Relay,
+    skipnet::SkipNet,
+};
 use serde::de::DeserializeOwned;
 
 use crate::document::{Shape, Value};
 use crate::metrics::Metric;
-use crate::plan::Scenario;
+use crate::plan::{Library, Scenario};
 use crate::{Hooks, Outcome, Problem};
 
 /// A [`Setup`] with its type hidden. This is the only dynamic dispatch between a file and the
 /// event loop.
 pub(crate) trait Runner: Send + Sync {
     fn about(&self) -> About;
+    fn metrics(&self) -> &'static [Metric];
     fn abilities(&self) -> Abilities;
     fn period(&self) -> Option<Duration>;
     fn kinds(&self) -> Vec<&'static str>;
@@ -28,6 +32,10 @@ pub(crate) trait Runner: Send + Sync {
 impl<S: Setup> Runner for S {
     fn about(&self) -> About {
         S::ABOUT
+    }
+
+    fn metrics(&self) -> &'static [Metric] {
+        S::METRICS
     }
 
     fn abilities(&self) -> Abilities {
@@ -55,13 +63,19 @@ impl<S: Setup> Runner for S {
 pub(crate) type Trial = Box<dyn Fn(u64) -> Vec<Option<f64>> + Send + Sync>;
 
 type ProtocolBuilder = fn(&Value, Choices) -> Result<Arc<dyn Runner>, Problem>;
-type ModelBuilder = fn(&Value) -> Result<Trial, Problem>;
+type ModelBuilder = fn(&Value, &mut Library) -> Result<Trial, Problem>;
+
+struct Entry<B> {
+    about: About,
+    metrics: &'static [Metric],
+    build: B,
+}
 
 /// Protocols and models by name. Each takes the place of an earlier one of its name.
 #[derive(Default)]
 pub struct Registry {
-    protocols: Vec<(About, ProtocolBuilder)>,
-    models: Vec<(About, (&'static [Metric], ModelBuilder))>,
+    protocols: Vec<Entry<ProtocolBuilder>>,
+    models: Vec<Entry<ModelBuilder>>,
 }
 
 impl Registry {
@@ -71,13 +85,17 @@ impl Registry {
             .with_overlay::<Cone>()
             .with_overlay::<Chord>()
             .with_overlay::<SkipNet>()
+            .with_overlay::<HypercubeTree>()
+            .with::<Groups>()
             .with::<Relay>()
             .with_model::<Bins>()
+            .with_model::<Covering>()
+            .with_model::<Tree>()
     }
 
     /// Adds a protocol that stores items in its own way, or not at all.
     pub fn with<S: Setup + DeserializeOwned>(mut self) -> Self {
-        enter(&mut self.protocols, S::ABOUT, |value, placement| {
+        enter(&mut self.protocols, S::ABOUT, S::METRICS, |value, placement| {
             let refusal = format!("{} does not work with a `placement`", S::ABOUT.name);
             value.require(placement == Choices::SINGLE, "", refusal)?;
             Ok(Arc::new(read(value, S::validate)?))
@@ -87,7 +105,7 @@ impl Registry {
 
     /// Adds an overlay, which then works with every placement.
     pub fn with_overlay<S: Setup<Node: Overlay> + DeserializeOwned>(mut self) -> Self {
-        enter(&mut self.protocols, S::ABOUT, |value, placement| {
+        enter(&mut self.protocols, S::ABOUT, S::METRICS, |value, placement| {
             let overlay = read(value, S::validate)?;
             if const { S::Node::OWN_STORAGE } && placement == Choices::SINGLE {
                 return Ok(Arc::new(overlay));
@@ -99,19 +117,23 @@ impl Registry {
 
     /// Adds a process without a network.
     pub fn with_model<M: Model + DeserializeOwned>(mut self) -> Self {
-        let build: ModelBuilder = |value| {
-            read(value, M::validate).map(|model| Box::new(move |seed| model.run(seed)) as _)
-        };
-        enter(&mut self.models, M::ABOUT, (M::METRICS, build));
+        enter(&mut self.models, M::ABOUT, M::METRICS, |value, library| {
+            let mut model = read(value, M::validate)?;
+            if let Some(path) = model.graph_file() {
+                let graph = library.graph(path).map_err(|problem| problem.or_at(&value.origin))?;
+                model
+                    .set_graph(graph.labels.len() as u32, &graph.edges)
+                    .map_err(|invalid| blame(value, invalid))?;
+            }
+            Ok(Box::new(move |seed| model.run(seed)))
+        });
         self
     }
 
-    pub(crate) fn protocols(&self) -> impl Iterator<Item = &About> {
-        self.protocols.iter().map(|(about, _)| about)
-    }
-
-    pub(crate) fn models(&self) -> impl Iterator<Item = (&About, &'static [Metric])> {
-        self.models.iter().map(|(about, (metrics, _))| (about, *metrics))
+    /// The protocols, then the models, each with its own metrics.
+    pub(crate) fn all(&self) -> impl Iterator<Item = (About, &'static [Metric])> {
+        let protocols = self.protocols.iter().map(|entry| (entry.about, entry.metrics));
+        protocols.chain(self.models.iter().map(|entry| (entry.about, entry.metrics)))
     }
 
     pub(crate) fn protocol(
@@ -119,33 +141,38 @@ impl Registry {
         value: &Value,
         placement: Choices,
     ) -> Result<Arc<dyn Runner>, Problem> {
-        find(&self.protocols, "protocol", value)?.1(value, placement)
+        (find(&self.protocols, "protocol", value)?.build)(value, placement)
     }
 
     pub(crate) fn model(
         &self,
         value: &Value,
+        library: &mut Library,
     ) -> Result<(About, &'static [Metric], Trial), Problem> {
-        let &(about, (metrics, build)) = find(&self.models, "model", value)?;
-        Ok((about, metrics, build(value)?))
+        let entry = find(&self.models, "model", value)?;
+        Ok((entry.about, entry.metrics, (entry.build)(value, library)?))
     }
 }
 
-fn enter<T>(entries: &mut Vec<(About, T)>, about: About, entry: T) {
-    entries.retain(|(other, _)| other.name != about.name);
-    entries.push((about, entry));
+fn enter<B>(entries: &mut Vec<Entry<B>>, about: About, metrics: &'static [Metric], build: B) {
+    entries.retain(|entry| entry.about.name != about.name);
+    entries.push(Entry { about, metrics, build });
 }
 
-fn find<'a, T>(
-    entries: &'a [(About, T)],
+fn find<'a, B>(
+    entries: &'a [Entry<B>],
     what: &str,
     value: &Value,
-) -> Result<&'a (About, T), Problem> {
-    entries.iter().find(|(about, _)| Some(about.name) == value.name()).ok_or_else(|| {
-        let names: Vec<&str> = entries.iter().map(|(about, _)| about.name).collect();
+) -> Result<&'a Entry<B>, Problem> {
+    entries.iter().find(|entry| Some(entry.about.name) == value.name()).ok_or_else(|| {
+        let names: Vec<&str> = entries.iter().map(|entry| entry.about.name).collect();
         Problem::unknown(what, value.name().unwrap_or(&value.to_string()), &names)
             .or_at(&value.origin)
     })
+}
+
+fn blame(value: &Value, invalid: Invalid) -> Problem {
+    value.origin_of(invalid.field).problem(invalid.message)
 }
 
 fn read<T: DeserializeOwned>(
@@ -158,7 +185,6 @@ fn read<T: DeserializeOwned>(
         *name = None;
     }
     let parameters = fields.read()?;
-    validate(&parameters)
-        .map_err(|invalid| value.origin_of(invalid.field).problem(invalid.message))?;
+    validate(&parameters).map_err(|invalid| blame(value, invalid))?;
     Ok(parameters)
 }

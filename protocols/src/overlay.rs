@@ -36,7 +36,7 @@ pub struct Disowned {
     pub heir: Option<NodeId>,
 }
 
-/// A node of an overlay. Once told to leave, it no longer routes anything to itself.
+/// A node of an overlay. It reports that it has left only when it owns no point any more.
 pub trait Overlay: Inspect {
     /// Whether the protocol stores items by rules of its own when no placement is asked for.
     const OWN_STORAGE: bool = false;

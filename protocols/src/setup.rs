@@ -1,7 +1,8 @@
 //! What an experiment needs from a protocol besides its handlers. No node can reach any of it.
 
-use peerloop_core::{Duration, Item, NodeId, Point, Protocol};
+use peerloop_core::{Duration, Item, NodeId, Point, Protocol, Traffic};
 
+use crate::prefix::Prefix;
 use crate::{Garbage, Hashes, Host, Store};
 
 /// A protocol's description.
@@ -24,6 +25,8 @@ pub struct Abilities {
     pub self_stabilizing: bool,
     /// It answers [`Command::Request`](peerloop_core::Command::Request).
     pub storage: bool,
+    /// Its items can be updated.
+    pub updates: bool,
     /// Nodes can join and leave.
     pub membership: bool,
     /// It takes every id it has heard of to be alive, and every capacity to be current.
@@ -52,6 +55,14 @@ impl Invalid {
     }
 }
 
+/// What a run has added up.
+pub struct Totals<'a> {
+    /// How often each [`Report::Count`](peerloop_core::Report::Count) came.
+    pub counts: &'a [u64; 256],
+    /// For each kind of message, with its name.
+    pub traffic: &'a [(&'static str, Traffic)],
+}
+
 /// A protocol's parameters, as written in an experiment file, and the builder of its nodes.
 pub trait Setup: Send + Sync + 'static {
     /// One node.
@@ -61,6 +72,8 @@ pub trait Setup: Send + Sync + 'static {
 
     /// Name, revision and help.
     const ABOUT: About;
+    /// The names and meanings of its own metrics, which appear as `final.<name>`.
+    const METRICS: &'static [(&'static str, &'static str)] = &[];
 
     /// Checks the parameters.
     fn validate(&self) -> Result<(), Invalid> {
@@ -82,6 +95,11 @@ pub trait Setup: Send + Sync + 'static {
 
     /// An observer's definition, before any member is known.
     fn legality(&self, hashes: Hashes) -> Self::Legality;
+
+    /// The values of [`Self::METRICS`] at the end of a run.
+    fn measure(&self, _members: &[&Self::Node], _totals: &Totals<'_>) -> Vec<Option<f64>> {
+        Vec::new()
+    }
 
     /// Puts `others` into a new node's variables. Needed if it is self-stabilizing.
     fn acquaint(&self, _node: &mut Self::Node, _others: &[Host]) {}
@@ -184,6 +202,16 @@ pub trait Legality<N> {
 
     /// The member that owns `point`.
     fn owner(&self, point: Point) -> Option<NodeId>;
+
+    /// Whether `id` is the owner of `point`, or one of them.
+    fn owns(&self, id: NodeId, point: Point) -> bool {
+        self.owner(point) == Some(id)
+    }
+
+    /// The range that `id` claims, where its items' places must be judged again when that changes.
+    fn range_of(&self, _id: NodeId) -> Option<Prefix> {
+        None
+    }
 
     /// For rules that span several nodes: sees each running node after [`Self::set_members`], with
     /// `afresh`, and then after each of its changes.

@@ -3,14 +3,14 @@
 use std::cell::RefCell;
 use std::collections::BTreeSet;
 
-use peerloop_core::Item;
+use peerloop_core::{Item, mix};
 use serde::Serialize;
 
 use crate::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Change {
-    Added,
+    Added { by_insertion: bool },
     Removed,
     Expired,
 }
@@ -21,6 +21,7 @@ pub(crate) enum Change {
 pub struct Store {
     items: BTreeSet<Item>,
     load: u64,
+    fingerprint: u64,
     /// What happened since the judge last looked.
     #[serde(skip)]
     journal: RefCell<Vec<(Item, Change)>>,
@@ -29,10 +30,20 @@ pub struct Store {
 impl Store {
     /// Adds `item`; false if it was here already.
     pub fn insert(&mut self, item: Item) -> bool {
+        self.add(item, false)
+    }
+
+    /// As [`Self::insert`], for one of the many copies that an insertion makes: it is no move.
+    pub fn insert_copy(&mut self, item: Item) -> bool {
+        self.add(item, true)
+    }
+
+    fn add(&mut self, item: Item, by_insertion: bool) -> bool {
         let added = self.items.insert(item);
         if added {
             self.load += u64::from(item.size);
-            self.journal.get_mut().push((item, Change::Added));
+            self.journal.get_mut().push((item, Change::Added { by_insertion }));
+            self.fingerprint ^= mix(item.point.0);
         }
         added
     }
@@ -51,9 +62,15 @@ impl Store {
         let removed = self.items.remove(&item);
         if removed {
             self.load -= u64::from(item.size);
+            self.fingerprint ^= mix(item.point.0);
             self.journal.get_mut().push((item, why));
         }
         removed
+    }
+
+    /// Equal for stores that hold the same items. For observers.
+    pub fn fingerprint(&self) -> u64 {
+        self.fingerprint
     }
 
     /// The sum of the items' sizes.

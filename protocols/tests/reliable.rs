@@ -48,13 +48,12 @@ impl Protocol for End {
     }
 
     fn on_message(&mut self, from: NodeId, packet: Packet<Number>, ctx: &mut impl Context<Self>) {
-        self.received
-            .extend(self.channel.receive(from, packet.frame, ctx).map(|(number, _)| number.0));
+        self.received.extend(self.channel.receive(from, packet.frame, ctx).map(|number| number.0));
     }
 
     fn on_timer(&mut self, (): (), ctx: &mut impl Context<Self>) {
         for gone in self.channel.retry(ctx) {
-            self.notices.push(gone.undelivered.iter().map(|(number, _)| number.0).collect());
+            self.notices.push(gone.undelivered.iter().map(|number| number.0).collect());
         }
     }
 

@@ -29,7 +29,7 @@ impl<P: Protocol> Observer<P> for () {}
 
 /// A part of a node's state that notes every mutable access, so that an observer can skip
 /// unchanged nodes without trusting handlers to announce their changes.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Debug, Default, Serialize)]
 #[serde(transparent)]
 pub struct Watched<T> {
     value: T,

@@ -26,13 +26,18 @@ pub enum Operation {
     Delete(Item),
     /// Find the node that owns the point.
     Locate(Point),
+    /// Replace the item's content by this version, unless a later one is there.
+    Update(Item, u32),
 }
 
 impl Operation {
     /// The point that the operation is routed to.
     pub fn point(self) -> Point {
         match self {
-            Self::Insert(item) | Self::Search(item) | Self::Delete(item) => item.point,
+            Self::Insert(item)
+            | Self::Search(item)
+            | Self::Delete(item)
+            | Self::Update(item, _) => item.point,
             Self::Locate(point) => point,
         }
     }
@@ -58,8 +63,8 @@ pub struct Answer {
     pub found: bool,
     /// Forwardings from the node that asked to `owner`; the way back is not counted.
     pub hops: u32,
-    /// Transmissions that those hops took, up to the one that arrived.
-    pub attempts: u32,
+    /// For a search, the version of the item that was found; 0 until it is updated.
+    pub version: u32,
     /// Redirection pointers followed.
     pub redirections: u32,
 }
@@ -84,6 +89,15 @@ pub enum Command {
 pub enum Report {
     /// The answer to a request has reached the node that asked.
     Answer(Answer),
+    /// The node has finished with one hop of a request.
+    Forwarded {
+        /// Transmissions until it was acknowledged or given up.
+        attempts: u16,
+        /// Which of the two.
+        acknowledged: bool,
+    },
+    /// Something that the protocol counts has happened once more. The number is the protocol's own.
+    Count(u8),
     /// The contact given in [`Command::Join`] never let the node in; it needs another.
     JoinFailed,
     /// The node has finished leaving and may be switched off.

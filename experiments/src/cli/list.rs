@@ -24,10 +24,11 @@ const STARTS: [(&str, &str); 7] = [
     ("Edges(path:) or Edges(list:)", "a given directed graph"),
 ];
 
-const STEPS: [(&str, &str); 15] = [
+const STEPS: [(&str, &str); 16] = [
     ("Converge(within:, stable_for:)", "runs until links and items are legal"),
     ("Hold(time:)", "lets time pass"),
     ("Insert(items:, size:, per_second:, timeout:)", "stores new items"),
+    ("Update(items:, per_second:, timeout:)", "gives stored items a new version"),
     ("Delete(items:, per_second:, timeout:)", "removes stored items"),
     (
         "Lookup(count:, of:, popularity:, per_second:, timeout:)",
@@ -49,16 +50,19 @@ const STEPS: [(&str, &str); 15] = [
 ];
 
 pub(super) fn list(registry: &Registry) -> String {
-    let all = registry.protocols().chain(registry.models().map(|(about, _)| about));
-    let protocols: Vec<Metric> = all.map(|about| (about.name, about.summary)).collect();
+    let protocols: Vec<Metric> =
+        registry.all().map(|(about, _)| (about.name, about.summary)).collect();
     let sections: [(&str, &[Metric]); 8] = [
         ("Protocols and models (`peerloop new NAME` shows the parameters)", &protocols),
         ("Placements", &PLACEMENTS),
         ("Starts", &STARTS),
         ("Steps (each also takes name:)", &STEPS),
         ("Metrics of Converge, as <step>.<metric>", &metrics::CONVERGE),
-        ("Metrics of Hold, Partition, Pause, Restart, Insert, Delete and Lookup", &metrics::HOLD),
-        ("Further metrics of Insert, Delete and Lookup", &metrics::OPERATIONS),
+        (
+            "Metrics of Hold, Partition, Pause, Restart, Insert, Update, Delete and Lookup",
+            &metrics::HOLD,
+        ),
+        ("Further metrics of Insert, Update, Delete and Lookup", &metrics::OPERATIONS),
         ("Metrics at the end, as final.<metric>", &metrics::FINAL),
     ];
     let section = |(title, rows): (&str, &[Metric])| {
@@ -67,8 +71,8 @@ pub(super) fn list(registry: &Registry) -> String {
             rows.iter().map(|(name, meaning)| format!("  {name:width$}  {meaning}\n")).collect();
         format!("{title}\n{rows}")
     };
-    let of_models = registry.models().map(|(about, metrics)| {
+    let own = registry.all().filter(|(_, metrics)| !metrics.is_empty()).map(|(about, metrics)| {
         section((&format!("Metrics of {}, as final.<metric>", about.name), metrics))
     });
-    sections.map(section).into_iter().chain(of_models).collect::<Vec<_>>().join("\n")
+    sections.map(section).into_iter().chain(own).collect::<Vec<_>>().join("\n")
 }

@@ -84,8 +84,7 @@ fn check(input: &Input, registry: &Registry) -> Printed {
 }
 
 fn new(protocol: &str, registry: &Registry) -> Printed {
-    let all: Vec<_> =
-        registry.protocols().chain(registry.models().map(|(about, _)| about)).collect();
+    let all: Vec<_> = registry.all().map(|(about, _)| about).collect();
     let about = all.iter().find(|about| about.name.eq_ignore_ascii_case(protocol));
     let unknown = || {
         Problem::unknown(

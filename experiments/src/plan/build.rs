@@ -28,7 +28,7 @@ impl Plan {
                     format!("a model has no network, so `{field}` does not go with `model`");
                 document.require(document.get(field).is_none(), field, message)?;
             }
-            let (about, metrics, trial) = registry.model(named)?;
+            let (about, metrics, trial) = registry.model(named, library)?;
             (about, full_names(vec![("final", metrics.to_vec())]), Subject::Model(trial))
         } else {
             let scenario = Scenario::build(&file, document, library, registry)?;

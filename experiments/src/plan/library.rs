@@ -40,7 +40,7 @@ impl Library {
         }
     }
 
-    pub(super) fn graph(&mut self, path: &str) -> Result<Arc<EdgeList>, Problem> {
+    pub fn graph(&mut self, path: &str) -> Result<Arc<EdgeList>, Problem> {
         let bytes = self.bytes(path)?;
         if !self.graphs.contains_key(path) {
             let graph = self.parse(path, &bytes, data::read_edges)?;

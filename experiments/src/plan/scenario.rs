@@ -65,7 +65,11 @@ impl Scenario {
             .steps
             .iter()
             .map(|planned| (planned.name.as_str(), metrics::of_step(&planned.step)));
-        of_start.into_iter().chain(of_steps).chain([("final", metrics::FINAL.to_vec())]).collect()
+        of_start
+            .into_iter()
+            .chain(of_steps)
+            .chain([("final", [&metrics::FINAL, self.protocol.metrics()].concat())])
+            .collect()
     }
 }
 

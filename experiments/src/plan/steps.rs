@@ -71,6 +71,7 @@ impl Checker<'_> {
             Step::Insert(_) | Step::Delete(_) | Step::Lookup(_) => {
                 self.needs(abilities.storage, path, "stores nothing")
             }
+            Step::Update(_) => self.needs(abilities.updates, path, "has no updates"),
             Step::Join(_) | Step::Leave(_) => {
                 self.needs(abilities.membership, path, "has no joins or leaves")
             }

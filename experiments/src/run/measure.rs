@@ -40,6 +40,9 @@ impl Sub for Totals {
 
 #[derive(Default)]
 pub(super) struct Meter {
+    /// Transmissions of requests in the present step, and those that were acknowledged.
+    pub attempts: u64,
+    pub hops: u64,
     member_micros: u128,
     illegal: Duration,
     /// Edge changes and moves that the experimenter made, not the protocol.
@@ -126,6 +129,17 @@ impl<S: Setup> World<'_, S> {
             rate(spent.messages),
             rate(spent.bytes),
         ]
+    }
+
+    /// The protocol's own.
+    pub fn protocol_metrics(&self) -> Vec<Option<f64>> {
+        let members: Vec<_> = self.members.iter().map(|&id| self.sim.node(id)).collect();
+        let kinds = <S::Node as Protocol>::Message::kinds();
+        let traffic: Vec<_> = kinds.into_iter().zip(self.sim.traffic().iter().copied()).collect();
+        self.setup.measure(
+            &members,
+            &peerloop_protocols::Totals { counts: &self.counts, traffic: &traffic },
+        )
     }
 
     pub fn final_metrics(&self) -> [Option<f64>; metrics::FINAL.len()] {

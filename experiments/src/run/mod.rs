@@ -80,6 +80,7 @@ pub(crate) fn run<S: Setup>(
     }
     let wall_s = elapsed() - setup_s;
     values.extend(world.final_metrics());
+    values.extend(world.protocol_metrics());
     if let Some(out) = hooks.snapshot {
         world
             .write_snapshot(out)

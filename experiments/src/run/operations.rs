@@ -9,8 +9,9 @@ use peerloop_core::{
 use peerloop_protocols::models::max_over_fair;
 use peerloop_protocols::{Host, Setup};
 
+use super::measure::Meter;
 use super::world::World;
-use crate::schema::{Delete, Insert, Lookup, Positive, Target};
+use crate::schema::{Delete, Insert, Lookup, Positive, Target, Update};
 use crate::{Problem, metrics};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
@@ -31,7 +32,6 @@ struct Open {
 struct Tally {
     hops: u64,
     hops_max: u32,
-    attempts: u64,
     redirected: u64,
     redirections_max: u32,
     /// By the id of the node that answered.
@@ -45,7 +45,6 @@ impl Tally {
         Self {
             hops: 0,
             hops_max: 0,
-            attempts: 0,
             redirected: 0,
             redirections_max: 0,
             answers: vec![0; nodes],
@@ -56,16 +55,26 @@ impl Tally {
     fn add(&mut self, answer: Answer, latency: Duration) {
         self.hops += u64::from(answer.hops);
         self.hops_max = self.hops_max.max(answer.hops);
-        self.attempts += u64::from(answer.attempts);
         self.redirected += u64::from(answer.redirections > 0);
         self.redirections_max = self.redirections_max.max(answer.redirections);
         self.answers[answer.owner.index()] += 1;
         self.latencies.record(latency.0).expect("the histogram grows as needed");
     }
 
-    fn metrics(&self, issued: u64, members: &[Host]) -> [Option<f64>; metrics::OPERATIONS.len()] {
+    fn metrics(
+        &self,
+        issued: u64,
+        members: &[Host],
+        meter: &Meter,
+    ) -> [Option<f64>; metrics::OPERATIONS.len()] {
         let ratio = |a: u64, b: u64| (b > 0).then(|| a as f64 / b as f64);
         let successes = self.latencies.len();
+        // A protocol without acknowledgements reports nothing, and sends each hop once.
+        let per_hop = if meter.attempts > 0 {
+            ratio(meter.attempts, meter.hops)
+        } else {
+            (self.hops > 0).then_some(1.0)
+        };
         let latency = |q| {
             (successes > 0).then(|| Duration(self.latencies.value_at_quantile(q)).as_secs_f64())
         };
@@ -73,7 +82,8 @@ impl Tally {
             ratio(successes, issued),
             ratio(self.hops, successes),
             (successes > 0).then_some(self.hops_max.into()),
-            ratio(self.attempts, self.hops),
+            per_hop,
+            ratio(self.hops, successes).map(|hops| hops * per_hop.unwrap_or(0.0)),
             ratio(self.redirected, successes),
             (successes > 0).then_some(self.redirections_max.into()),
             max_over_fair(
@@ -100,6 +110,26 @@ impl<S: Setup> World<'_, S> {
             timeout: step.timeout,
         };
         self.operate(&workload, random, |world, i, _| Operation::Insert(world.item(first + i)))
+    }
+
+    pub fn update(
+        &mut self,
+        step: &Update,
+        random: &mut Stream,
+    ) -> Result<Vec<Option<f64>>, Problem> {
+        let keys = random.sample(&self.judge.ledger().expected_keys(), step.items as usize);
+        let workload = Workload {
+            count: keys.len() as u64,
+            per_second: step.per_second,
+            timeout: step.timeout,
+        };
+        self.operate(&workload, random, |world, i, _| {
+            let key = keys[i as usize];
+            Operation::Update(
+                world.item(key),
+                world.versions.get(&key).map_or(1, |version| version + 1),
+            )
+        })
     }
 
     pub fn delete(
@@ -160,6 +190,7 @@ impl<S: Setup> World<'_, S> {
         let offset = |index: u64| Duration((index as f64 * 1e6 / rate) as u64);
         self.deadline(offset(workload.count.saturating_sub(1)) + timeout)?;
         let began = self.now();
+        (self.meter.attempts, self.meter.hops) = (0, 0);
         let (mut issued, mut open, mut tally) =
             (0, BTreeMap::<u64, Open>::new(), Tally::new(self.hosts.len()));
         loop {
@@ -178,7 +209,8 @@ impl<S: Setup> World<'_, S> {
                     .map(|e| e.remove());
             }
         }
-        Ok([&tally.metrics(issued, &self.member_hosts())[..], &self.hold_metrics()].concat())
+        Ok([&tally.metrics(issued, &self.member_hosts(), &self.meter)[..], &self.hold_metrics()]
+            .concat())
     }
 
     /// With no member to ask, the request fails at once.
@@ -199,11 +231,17 @@ impl<S: Setup> World<'_, S> {
         for (node, answer) in self.answers.drain(..) {
             let Some(request) = open.remove(&answer.id) else { continue };
             let is_right = match request.operation {
-                Operation::Insert(item) | Operation::Search(item) => {
+                Operation::Insert(item) => self.judge.ledger().was_stored(item.key),
+                Operation::Search(item) => {
                     self.judge.ledger().was_stored(item.key)
+                        && self.versions.get(&item.key).is_none_or(|&least| answer.version >= least)
+                }
+                Operation::Update(item, version) => {
+                    self.versions.extend(answer.found.then_some((item.key, version)));
+                    true
                 }
                 Operation::Delete(item) => !self.judge.ledger().is_stored(item.key),
-                Operation::Locate(point) => self.judge.owner(point) == Some(answer.owner),
+                Operation::Locate(point) => self.judge.owns(answer.owner, point),
             };
             if answer.found && is_right && node == request.origin {
                 tally.add(answer, now - request.issued);

@@ -20,6 +20,7 @@ impl<'a, S: Setup> World<'a, S> {
         let values = match &planned.step {
             Step::Converge(step) => self.converge(step.within, step.stable_for)?.to_vec(),
             Step::Insert(step) => self.insert(step, random)?,
+            Step::Update(step) => self.update(step, random)?,
             Step::Delete(step) => self.delete(step, random)?,
             Step::Lookup(step) => self.lookup(step, random)?,
             step => {

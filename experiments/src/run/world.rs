@@ -41,6 +41,10 @@ pub(super) struct World<'a, S: Setup> {
     pub answers: Vec<(NodeId, Answer)>,
     /// The size of each item, by key.
     pub sizes: Vec<u32>,
+    /// The version of each item that a lookup must find at least, where that is not 0.
+    pub versions: BTreeMap<u64, u32>,
+    /// The protocol's own counters.
+    pub counts: [u64; 256],
     pub next_request: u64,
     pub step_name: &'a str,
     pub meter: Meter,
@@ -71,6 +75,8 @@ impl<'a, S: Setup> World<'a, S> {
             gateways: Stream::new(seed, Purpose::named("gateways"), 0),
             answers: Vec::new(),
             sizes: Vec::new(),
+            versions: BTreeMap::new(),
+            counts: [0; 256],
             next_request: 0,
             step_name: "start",
             meter: Meter::default(),
@@ -97,6 +103,11 @@ impl<'a, S: Setup> World<'a, S> {
         while let Some((id, report)) = self.sim.take_report() {
             match report {
                 Report::Answer(answer) => self.answers.push((id, answer)),
+                Report::Forwarded { attempts, acknowledged } => {
+                    self.meter.attempts += u64::from(attempts);
+                    self.meter.hops += u64::from(acknowledged);
+                }
+                Report::Count(what) => self.counts[usize::from(what)] += 1,
                 Report::JoinFailed => self.send_to_gateway(id),
                 Report::Left => self.switch_off(id, false, false),
                 _ => {}

@@ -10,6 +10,7 @@ pub(crate) enum Step {
     Converge(Converge),
     Hold(Hold),
     Insert(Insert),
+    Update(Update),
     Delete(Delete),
     Lookup(Lookup),
     Join(Join),
@@ -79,6 +80,7 @@ step!(Converge {
 });
 step!(Hold { time: Duration });
 step!(Insert { items: u32, size: Option<Size>, per_second: Option<Positive>, timeout: Option<Duration> });
+step!(Update { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
 step!(Delete { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
 step!(Lookup { count: u32, #[serde(default)] of: Target, #[serde(default)] popularity: Popularity, per_second: Option<Positive>, timeout: Option<Duration> });
 step!(Join { count: Option<u32>, share: Option<Probability>, capacity: Option<Capacity> });

@@ -148,10 +148,9 @@ fn convergence_time_is_exact_to_the_microsecond() {
 fn lookups_of_points_find_their_owners_in_few_hops() {
     let outcome =
         run(&format!("nodes: 2000, protocol: Cone, {UNEQUAL}, steps: [Lookup(count: 2000)]"));
-    assert_eq!(
-        [get(&outcome, "lookup.success"), get(&outcome, "lookup.attempts_per_hop")],
-        [1.0; 2]
-    );
+    assert_eq!(get(&outcome, "lookup.success"), 1.0);
+    // A time-out from a single short sample can be too early.
+    assert!((1.0..1.01).contains(&get(&outcome, "lookup.attempts_per_hop")));
     assert!((5.0..22.0).contains(&get(&outcome, "lookup.hops_mean")));
     assert_eq!(get(&outcome, "final.degree_in_max"), 1999.0);
 }

@@ -151,7 +151,7 @@ fn a_new_largest_node_changes_an_edge_at_every_node() {
 fn tries_a_hop_follow_the_loss() {
     let outcome =
         run("nodes: 200, protocol: Cone, network: (loss: 0.2), steps: [Lookup(count: 3000)]");
-    assert!((get(&outcome, "lookup.attempts_per_hop") - 1.0 / 0.8).abs() < 0.02);
+    assert!((get(&outcome, "lookup.attempts_per_hop") - 1.0 / (0.8 * 0.8)).abs() < 0.03);
     let exempt = run(r#"nodes: 200, protocol: Cone(variant: Paper), steps: [Lookup(count: 300)],
         network: (loss: 1, lossless: ["route", "execute", "answer"])"#);
     assert_eq!(get(&exempt, "lookup.success"), 1.0);

@@ -5,7 +5,7 @@ use peerloop::Outcome;
 use crate::cone::assert_closed;
 use crate::support::{Desk, get, mean, run, run_all};
 
-pub const OVERLAYS: [&str; 3] = ["Chord", "SkipNet", "Cone"];
+pub const OVERLAYS: [&str; 4] = ["Chord", "SkipNet", "Cone", "HypercubeTree"];
 
 fn over_all(fields: &str) -> Vec<Outcome> {
     OVERLAYS

@@ -1,5 +1,5 @@
-//! Robust CONE from random states through random faults. Once the faults end it must converge,
-//! stay legal, find its items, and have lost none but those on crashed nodes.
+//! Random fault schedules. Once the faults end an overlay must converge, stay legal, and have lost
+//! no items but those on crashed nodes.
 //!
 //! `PEERLOOP_CASES=10000` runs more cases. A failure prints its experiment, shrunk.
 
@@ -143,8 +143,11 @@ impl Case {
     }
 }
 
-#[test]
-fn robust_cone_recovers_from_random_faults() {
+/// Returns the number of cases.
+fn check(
+    case: impl Strategy<Value = Case>,
+    property: impl Fn(Case) -> Result<(), TestCaseError>,
+) -> u32 {
     let cases = std::env::var("PEERLOOP_CASES").map_or(300, |cases| cases.parse().unwrap());
     let config = ProptestConfig {
         cases,
@@ -152,8 +155,19 @@ fn robust_cone_recovers_from_random_faults() {
         failure_persistence: None,
         ..Default::default()
     };
+    match TestRunner::new(config).run(&case, property) {
+        Err(proptest::test_runner::TestError::Fail(why, case)) => {
+            panic!("{why}\nExperiment({})", case.whole())
+        }
+        other => other.unwrap(),
+    }
+    cases
+}
+
+#[test]
+fn robust_cone_recovers_from_random_faults() {
     let (by_crash, by_leave) = (Cell::new(0), Cell::new(0));
-    let result = TestRunner::new(config).run(&case(), |case| {
+    let cases = check(case(), |case| {
         let outcome = run(&case.whole());
         let metric = |name| get(&outcome, name);
         prop_assert_eq!(metric("final.items_lost_by_protocol"), 0.0);
@@ -184,15 +198,64 @@ fn robust_cone_recovers_from_random_faults() {
         }
         Ok(())
     });
-    match result {
-        Err(proptest::test_runner::TestError::Fail(why, case)) => {
-            panic!("{why}\nExperiment({})", case.whole())
-        }
-        other => other.unwrap(),
-    }
     let (by_crash, by_leave) = (by_crash.get(), by_leave.get());
     println!(
         "{cases} cases; cut for good by a crash: {by_crash}, by a leave in a blackout: {by_leave}"
     );
     assert!((by_crash + by_leave) * 20 < cases, "too many cases prove nothing about convergence");
+}
+
+/// The same schedules for the protocols that are not self-stabilizing, from a legal start. Crashes
+/// can cut their overlays too, which is told here by the overlay having split and some having
+/// crashed or left; all else must converge and stay.
+#[test]
+fn every_other_overlay_recovers_from_random_faults() {
+    let protocols = one_of(&[
+        "Chord",
+        "Chord(virtual_peers: 2), placement: Choices(d: 2)",
+        "SkipNet, placement: Single(replicas: 1)",
+        "HypercubeTree",
+        "HypercubeTree, placement: Choices(d: 3, copies: 2)",
+        "Groups(min: 2, max: 5)",
+        "Groups(min: 4, max: 8, retry: WithoutReplacement)",
+        "Cone, placement: Choices(d: 2, replicas: 1)",
+    ]);
+    let steps = prop::collection::vec(
+        step().prop_filter("not for these", |step| !step.starts_with("Corrupt")),
+        1..7,
+    );
+    let case = (any::<u32>(), 2..40u32, protocols, network(), insert(), steps).prop_map(
+        |(seed, nodes, protocol, network, first, rest)| Case {
+            setting: format!(
+                "seed: {seed}, nodes: {nodes}, protocol: {protocol}, network: ({network})"
+            ),
+            steps: [vec![first], rest].concat(),
+        },
+    );
+    let split = Cell::new(0);
+    let cases = check(case, |case| {
+        let outcome =
+            run(&case.whole().replace(r#"within: "10m""#, r#"within: "30m", stable_for: "100s""#));
+        let metric = |name| get(&outcome, name);
+        if case.crashes().next().is_none() {
+            prop_assert_eq!(metric("final.items_lost"), 0.0);
+        }
+        if metric("converge.ok") == 0.0 {
+            let removes = case.crashes().next().is_some() || case.may_be_cut_by_a_leave();
+            prop_assert!(
+                removes && metric("converge.components") > 1.0,
+                "{}",
+                outcome.failures[0].1
+            );
+            split.update(|count| count + 1);
+        } else {
+            prop_assert_eq!(
+                [metric("closure.edge_changes"), metric("closure.illegal_s")],
+                [0.0; 2]
+            );
+        }
+        Ok(())
+    });
+    println!("{cases} cases; split: {}", split.get());
+    assert!(split.get() * 50 < cases, "too many cases prove nothing about convergence");
 }

@@ -27,7 +27,7 @@ fn a_ring_is_built_directly_or_by_joins_and_then_stays() {
 }
 
 #[test]
-fn a_ring_recovers_from_each_fault_under_loss() {
+fn rings_and_hypercubes_recover_from_each_fault_under_loss() {
     for fault in [
         "Join(count: 200)",
         "Leave(share: 0.9)",
@@ -40,7 +40,7 @@ fn a_ring_recovers_from_each_fault_under_loss() {
         r#"Partition(share: 0.2, time: "2m", one_way: true)"#,
         r#"Pause(share: 0.3, time: "2m")"#,
     ] {
-        for protocol in RINGS {
+        for protocol in RINGS.into_iter().chain(["HypercubeTree", "Groups(min: 3, max: 7)"]) {
             for outcome in run_all(&format!(
                 r#"runs: 2, nodes: 50, protocol: {protocol}, network: (loss: 0.05), steps: [Insert(items: 200), {fault},
                     Converge(within: "15m", stable_for: "10s"), Hold(time: "30s"), Lookup(count: 50, of: Points)]"#

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::process::Command;
 
 use peerloop::{Experiment, Hooks, Outcome, Registry};
+use peerloop_core::{Purpose, Stream};
 
 /// All runs of the experiment with these fields, in order.
 pub fn run_all(fields: &str) -> Vec<Outcome> {
@@ -26,6 +27,12 @@ pub fn get(outcome: &Outcome, metric: &str) -> f64 {
 
 pub fn mean(outcomes: &[Outcome], metric: &str) -> f64 {
     outcomes.iter().map(|outcome| get(outcome, metric)).sum::<f64>() / outcomes.len() as f64
+}
+
+/// Seeds, each with a stream to draw a case from. `PEERLOOP_CASES` sets how many.
+pub fn cases(usual: u64) -> impl Iterator<Item = (u64, Stream)> {
+    let count = std::env::var("PEERLOOP_CASES").map_or(usual, |count| count.parse().unwrap());
+    (1..=count).map(|seed| (seed, Stream::new(seed, Purpose::named("case"), 0)))
 }
 
 pub fn hex(point: &serde_json::Value) -> u64 {

@@ -125,12 +125,7 @@ impl ConeNode {
         } else if self.contacts.release(host.id) | self.unlink(host, ctx) {
             self.contacts.lost.add(host.id);
         }
-        for (mut body, attempts) in gone.undelivered {
-            if let Some(errand) = body.errand() {
-                errand.attempts += u32::from(attempts);
-            }
-            self.take_over(body, ctx);
-        }
+        gone.undelivered.into_iter().for_each(|body| self.take_over(body, ctx));
     }
 
     /// Removes `host` from the lists and the intervals; true if it was in either.

@@ -64,12 +64,11 @@ pub struct Errand {
     pub(super) origin: NodeId,
     pub(super) request: Request,
     pub(super) hops: u32,
-    pub(super) attempts: u32,
 }
 
 const ITEM_BYTES: u32 = 16;
 const ASSIGNMENT_BYTES: u32 = Span::BYTES + Host::BYTES;
-/// Origin, number, operation and item; hops and attempts are there for measurement only.
+/// Origin, number, operation and item; hops are there for measurement only.
 const ERRAND_BYTES: u32 = 8 + 8 + 1 + ITEM_BYTES;
 
 impl Body {
@@ -153,6 +152,10 @@ impl Payload for Body {
     /// The sender's capacity.
     type Header = f64;
     const HEADER_BYTES: u32 = 8;
+
+    fn is_hop(&self) -> bool {
+        matches!(self, Self::Route(_) | Self::Execute(_))
+    }
 
     #[inline]
     fn cargo(&self) -> Option<Item> {

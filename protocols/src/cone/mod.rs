@@ -97,6 +97,7 @@ impl Setup for Cone {
         Abilities {
             self_stabilizing: true,
             storage: true,
+            updates: false,
             membership: true,
             assumes_no_change: self.variant == Variant::Paper,
         }

@@ -211,10 +211,9 @@ impl Protocol for ConeNode {
         if self.is_robust() && from != self.me().id {
             self.hear(sender, ctx);
         }
-        let Some((mut body, attempt)) = message else { return };
+        let Some(mut body) = message else { return };
         if let Some(errand) = body.errand() {
             errand.hops += 1;
-            errand.attempts += u32::from(attempt);
         }
         match self.departure {
             None => self.handle(sender, body, ctx),
@@ -236,7 +235,7 @@ impl Protocol for ConeNode {
         self.before_action(ctx);
         match command {
             Command::Request(request) => {
-                let errand = Errand { origin: ctx.id(), request, hops: 0, attempts: 0 };
+                let errand = Errand { origin: ctx.id(), request, hops: 0 };
                 self.take_over(Body::Route(Box::new(errand)), ctx);
             }
             _ if self.departure.is_some() => {}

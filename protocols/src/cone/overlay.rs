@@ -5,7 +5,6 @@ use peerloop_core::{Context, Item, NodeId, Point};
 
 use super::ConeNode;
 use super::lists::Side;
-use crate::reliable::Gone;
 use crate::{Disowned, Hop, Inspect, Leg, Overlay, Span};
 
 impl ConeNode {
@@ -45,8 +44,8 @@ impl Overlay for ConeNode {
     fn peer_gone(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
         if self.is_robust() {
             self.before_action(ctx);
-            let undelivered = self.channel.recall(peer);
-            self.give_up(Gone { peer, undelivered }, ctx);
+            let gone = self.channel.give_up(peer, ctx);
+            self.give_up(gone, ctx);
         }
     }
 

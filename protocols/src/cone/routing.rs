@@ -71,10 +71,11 @@ impl ConeNode {
             Operation::Search(item) => self.store.contains(item),
             Operation::Delete(item) => self.store.remove(item),
             Operation::Locate(_) => true,
+            Operation::Update(..) => false,
         };
-        let Errand { origin, request, hops, attempts } = errand;
+        let Errand { origin, request, hops } = errand;
         let answer =
-            Answer { id: request.id, owner: ctx.id(), found, hops, attempts, redirections: 0 };
+            Answer { id: request.id, owner: ctx.id(), found, hops, version: 0, redirections: 0 };
         self.hand_over(origin, Body::Answer(Box::new(answer)), ctx);
     }
 }

@@ -77,8 +77,7 @@ pub(super) fn garbage_message(
         6 => Body::Spares(ids(garbage).into()),
         _ => Body::Goodbye(garbage.host()),
     };
-    let stamp =
-        Stamp { id: garbage.random.bits(), sent_at: garbage.random.bits() as u32, attempt: 1 };
+    let stamp = Stamp { id: garbage.random.bits(), sent_at: garbage.random.bits() as u32 };
     let frame = match robust.then(|| garbage.random.below(4)) {
         Some(0) => Frame::Data(stamp, body),
         Some(1) => Frame::Ack(stamp),

@@ -104,12 +104,12 @@ impl<L> Judge<L> {
         self.ledger.doom(key);
     }
 
-    /// The member that owns `point`.
-    pub fn owner<N>(&self, point: Point) -> Option<NodeId>
+    /// Whether `id` is the owner of `point`, or one of them.
+    pub fn owns<N>(&self, id: NodeId, point: Point) -> bool
     where
         L: Legality<N>,
     {
-        self.legality.owner(point)
+        self.legality.owns(id, point)
     }
 
     /// Judges everything afresh. Call it after members, capacities or states were changed from
@@ -172,7 +172,14 @@ impl<L> Judge<L> {
         L: Legality<N>,
     {
         self.edges.update(id, node.links());
+        let range = self.legality.range_of(id);
         self.legality.observe(id, node, false);
+        if self.legality.range_of(id) != range {
+            for item in stored(node) {
+                self.misplaced.remove(&(id, item));
+                self.place(id, item);
+            }
+        }
         self.own_flaws = self.legality.flaws();
         if let Some(standing) = self.standings.get_mut(id.index())
             && *standing != Standing::Outsider
@@ -184,8 +191,12 @@ impl<L> Judge<L> {
         }
         if let Some(store) = node.store() {
             store.take_changes(|item, change| {
-                if change == Change::Added {
-                    self.ledger.add(item.key, id, self.legality.copies());
+                if let Change::Added { by_insertion } = change {
+                    self.ledger.add(
+                        item.key,
+                        id,
+                        if by_insertion { u32::MAX } else { self.legality.copies() },
+                    );
                     self.place(id, item);
                 } else {
                     self.ledger.remove(item.key, id, change == Change::Expired);
@@ -205,7 +216,7 @@ impl<L> Judge<L> {
     where
         L: Legality<N>,
     {
-        if self.legality.owner(item.point) != Some(id) {
+        if !self.legality.owns(id, item.point) {
             self.misplaced.insert((id, item));
         }
     }

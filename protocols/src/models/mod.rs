@@ -1,8 +1,13 @@
 //! Random processes without a network, for scales that messages cannot reach.
 
 mod bins;
+mod covering;
+mod graph;
+mod tree;
 
 pub use bins::Bins;
+pub use covering::Covering;
+pub use tree::Tree;
 
 use crate::{About, Invalid};
 
@@ -15,6 +20,16 @@ pub trait Model: Send + Sync + 'static {
 
     /// Checks the parameters.
     fn validate(&self) -> Result<(), Invalid>;
+
+    /// The path of an edge list that it needs, if any.
+    fn graph_file(&self) -> Option<&str> {
+        None
+    }
+
+    /// Takes that graph: its number of nodes, and its edges.
+    fn set_graph(&mut self, _nodes: u32, _edges: &[(u32, u32)]) -> Result<(), Invalid> {
+        Ok(())
+    }
 
     /// One trial. It gives a value, or none, for each of [`Self::METRICS`].
     fn run(&self, seed: u64) -> Vec<Option<f64>>;

@@ -95,6 +95,7 @@ impl<O: Overlay> Dht<O> {
                 }
                 self.search_at(job, item, &choices, ctx);
             }
+            Operation::Update(..) => {}
             Operation::Delete(item) => {
                 let copies = vec![Location::NOWHERE; self.placement.copies.into()].into();
                 self.write_all(job, item, copies, &choices, ctx);
@@ -197,12 +198,9 @@ impl<O: Overlay> Dht<O> {
         }
         let mut job = self.client.jobs.remove(&round).expect("it was just there");
         let longest = job.replies.iter().max_by_key(|reply| reply.path).expect("one has just come");
-        let (owner, Path { hops, attempts, redirections }) = (longest.owner, longest.path);
-        job.path = Path {
-            hops: job.path.hops + hops,
-            attempts: job.path.attempts + attempts,
-            redirections: job.path.redirections + redirections,
-        };
+        let (owner, Path { hops, redirections }) = (longest.owner, longest.path);
+        job.path =
+            Path { hops: job.path.hops + hops, redirections: job.path.redirections + redirections };
         match job.operation {
             Operation::Insert(item) if job.stage == Stage::Asking => self.place(job, item, ctx),
             // Its pointer may be lost or not yet mended; another point may know better.
@@ -211,10 +209,16 @@ impl<O: Overlay> Dht<O> {
                 self.search_at(job, item, &next, ctx);
             }
             operation => {
-                let (found, Path { hops, attempts, redirections }) =
+                let (found, Path { hops, redirections }) =
                     (job.found || matches!(operation, Operation::Insert(_)), job.path);
-                let answer =
-                    job.request.map(|id| Answer { id, owner, found, hops, attempts, redirections });
+                let answer = job.request.map(|id| Answer {
+                    id,
+                    owner,
+                    found,
+                    hops,
+                    version: 0,
+                    redirections,
+                });
                 answer.into_iter().for_each(|answer| ctx.report(Report::Answer(answer)));
             }
         }

@@ -158,6 +158,7 @@ impl<O: Overlay> Dht<O> {
         let take = |record: Record| {
             let (lifetime, moves) = (self.remaining(record.item, now), record.is_copy());
             self.put(record.item, None);
+            self.replication.note_handover(record.item);
             Envelope::write(record, lifetime, moves, None)
         };
         records.into_iter().map(take).collect()

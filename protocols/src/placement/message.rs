@@ -36,7 +36,6 @@ pub struct Envelope {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Path {
     pub hops: u32,
-    pub attempts: u32,
     pub redirections: u32,
 }
 
@@ -102,6 +101,9 @@ pub struct Steal {
 pub enum Mirror {
     Put(Record),
     Remove(Item),
+    /// It is on its way to a new owner. The receiver sends its replica after it, in case the
+    /// sender crashes first.
+    Follow(Item),
     /// These in place of all; none to release the receiver.
     All(Vec<Record>),
     /// The sum of all records' fingerprints.
@@ -159,7 +161,7 @@ impl Message for Body {
                 8 + match &**change {
                     Mirror::Put(record) => record.bytes(),
                     Mirror::All(records) => records.iter().map(Record::bytes).sum(),
-                    Mirror::Remove(_) | Mirror::Digest(_) => 16,
+                    Mirror::Remove(_) | Mirror::Follow(_) | Mirror::Digest(_) => 16,
                 }
             }
             Self::Inquire => 0,
@@ -192,6 +194,11 @@ impl Envelope {
 impl Payload for Body {
     type Header = ();
     const HEADER_BYTES: u32 = 0;
+
+    fn is_hop(&self) -> bool {
+        let Self::Routed(envelope) = self else { return false };
+        !matches!(envelope.errand, Errand::Offer(_) | Errand::Write(Write { confirm: None, .. }))
+    }
 
     fn cargo(&self) -> Option<Item> {
         if let Self::Routed(envelope) = self { envelope.cargo() } else { None }

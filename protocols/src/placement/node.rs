@@ -144,10 +144,9 @@ impl<O: Overlay> Dht<O> {
     fn give_up(&mut self, gone: Gone<Body>, ctx: &mut impl Context<Self>) {
         self.below(ctx, |overlay, ctx| overlay.peer_gone(gone.peer, ctx));
         self.restore_replicas(gone.peer, ctx);
-        for (body, attempts) in gone.undelivered {
+        for body in gone.undelivered {
             if let Body::Routed(mut envelope) = body {
                 envelope.leg = Leg::START;
-                envelope.path.attempts += u32::from(attempts);
                 self.route(envelope, ctx);
             }
         }
@@ -209,13 +208,11 @@ impl<O: Overlay> Protocol for Dht<O> {
                 self.below(ctx, |overlay, ctx| overlay.on_message(from, message, ctx))
             }
             DhtMessage::Storage(packet) => {
-                let Some((mut body, attempt)) = self.channel.receive(from, packet.frame, ctx)
-                else {
+                let Some(mut body) = self.channel.receive(from, packet.frame, ctx) else {
                     return;
                 };
                 if let Body::Routed(envelope) = &mut body {
                     envelope.path.hops += 1;
-                    envelope.path.attempts += u32::from(attempt);
                 }
                 self.handle(from, body, ctx);
             }

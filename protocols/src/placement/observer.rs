@@ -140,6 +140,10 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
         self.overlay.owner(point)
     }
 
+    fn owns(&self, id: NodeId, point: Point) -> bool {
+        self.overlay.owns(id, point)
+    }
+
     fn observe(&mut self, id: NodeId, node: &Dht<O>, afresh: bool) {
         self.overlay.observe(id, &node.overlay, afresh);
         node.records.take_changes(afresh, |item, record, came| {
@@ -156,7 +160,7 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
             let (all, choice) = (&mut self.sightings[item.key as usize], record.choice);
             all.retain(|sighting| (sighting.node, sighting.choice) != (id, choice));
             if came {
-                let at_owner = self.overlay.owner(item.point) == Some(id);
+                let at_owner = self.overlay.owns(id, item.point);
                 all.push(Sighting { node: id, choice, at_owner, copies: record.copies.clone() });
             }
             match self.fault_of_key(item.key) {

@@ -62,6 +62,11 @@ impl Replication {
         }
     }
 
+    /// The record whose removal was just noted is being handed over.
+    pub fn note_handover(&mut self, item: Item) {
+        self.unsent.last_mut().into_iter().for_each(|change| *change = Mirror::Follow(item));
+    }
+
     fn put(&mut self, owner: NodeId, item: Item, new: Option<Record>) {
         let added = new.as_ref().map_or(0, fingerprint);
         let old = self.replicas.put((owner, item), new);
@@ -169,6 +174,11 @@ impl<O: Overlay> Dht<O> {
         match change {
             Mirror::Put(record) => replication.put(owner, record.item, Some(record)),
             Mirror::Remove(item) => replication.put(owner, item, None),
+            Mirror::Follow(item) => {
+                let record = replication.replicas.get(&(owner, item)).cloned();
+                replication.put(owner, item, None);
+                record.into_iter().for_each(|record| self.restore(record, ctx));
+            }
             // While the digest keeps changing, changes are still on their way.
             Mirror::Digest(digest) => {
                 if (digest == ward.digest)
@@ -202,10 +212,12 @@ impl<O: Overlay> Dht<O> {
     pub(super) fn restore_replicas(&mut self, owner: NodeId, ctx: &mut impl Context<Self>) {
         let records = self.replication.take_all(owner);
         self.replication.wards.remove(&owner);
-        for record in records {
-            let moves = record.is_copy();
-            self.route(Envelope::write(record, self.placement.lifetime(), moves, None), ctx);
-        }
+        records.into_iter().for_each(|record| self.restore(record, ctx));
+    }
+
+    fn restore(&mut self, record: Record, ctx: &mut impl Context<Self>) {
+        let moves = record.is_copy();
+        self.route(Envelope::write(record, self.placement.lifetime(), moves, None), ctx);
     }
 
     /// A leaving node cannot tell whether its wards have just crashed, so it restores them all.

@@ -5,7 +5,7 @@ use peerloop_core::{Duration, Protocol, Time};
 use super::message::{Body, Errand};
 use super::{Choices, Dht, DhtMessage, PlacementRules};
 use crate::reliable::{Frame, Packet};
-use crate::{Abilities, About, Garbage, Hashes, Host, Overlay, Setup, Span};
+use crate::{Abilities, About, Garbage, Hashes, Host, Overlay, Setup, Span, Totals};
 
 /// The overlay that `S` builds, storing items by [`Choices`].
 pub struct Placed<S> {
@@ -22,6 +22,7 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
     type Legality = PlacementRules<S::Legality>;
 
     const ABOUT: About = S::ABOUT;
+    const METRICS: &'static [(&'static str, &'static str)] = S::METRICS;
 
     fn abilities(&self) -> Abilities {
         Abilities { storage: true, ..self.overlay.abilities() }
@@ -51,6 +52,10 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
 
     fn legality(&self, hashes: Hashes) -> Self::Legality {
         PlacementRules::new(self.overlay.legality(hashes), self.placement)
+    }
+
+    fn measure(&self, members: &[&Self::Node], totals: &Totals<'_>) -> Vec<Option<f64>> {
+        self.overlay.measure(&members.iter().map(|node| &node.overlay).collect::<Vec<_>>(), totals)
     }
 
     fn acquaint(&self, node: &mut Self::Node, others: &[Host]) {

@@ -11,14 +11,14 @@ mod packet;
 mod round_trip;
 mod seen;
 
-use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Time, Watched};
+use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Report, Time, Watched};
 use serde::Serialize;
 
 pub use lost::LostContacts;
 use outbox::{Outbox, Pending};
 pub use packet::{Frame, Packet, Payload, Stamp};
 use round_trip::RoundTrips;
-use seen::Seen;
+pub use seen::Seen;
 
 /// A peer that talks but never acknowledges is given up after this many times the usual attempts.
 const DEAF_FACTOR: u16 = 4;
@@ -39,8 +39,10 @@ pub trait Retrying<P: Payload>: Protocol {
 pub struct Gone<P> {
     /// The peer.
     pub peer: NodeId,
-    /// What it never acknowledged, oldest first, with the transmissions spent on each.
-    pub undelivered: Vec<(P, u16)>,
+    /// What it never acknowledged, oldest first.
+    pub undelivered: Vec<P>,
+    /// Only a [`Reliable::send_once`] has timed out, which says little about the peer.
+    pub once: bool,
 }
 
 /// A peer from which acknowledgements are due.
@@ -48,6 +50,8 @@ pub struct Gone<P> {
 struct Debtor {
     peer: NodeId,
     messages: u32,
+    /// Those of them that are retried.
+    persistent: u32,
     probe: Option<u64>,
     heard: Option<Time>,
     suspect: bool,
@@ -99,46 +103,50 @@ impl<P: Payload> Reliable<P> {
 
     /// Sends `payload` until it is acknowledged or `to` seems gone.
     pub fn send<N: Retrying<P>>(&mut self, to: NodeId, payload: P, ctx: &mut impl Context<N>) {
-        if payload.cargo().is_some() {
-            *self.cargo_count += 1;
-        }
-        self.enqueue(to, Some(payload), ctx);
+        self.enqueue(to, Some(payload), false, ctx);
+    }
+
+    /// Sends `payload` once, and hands it back unless it is acknowledged in time. For protocols
+    /// that retry with another peer.
+    pub fn send_once<N: Retrying<P>>(&mut self, to: NodeId, payload: P, ctx: &mut impl Context<N>) {
+        self.enqueue(to, Some(payload), true, ctx);
     }
 
     /// Makes sure that either a packet from `to` arrives or it is reported gone.
     pub fn probe<N: Retrying<P>>(&mut self, to: NodeId, ctx: &mut impl Context<N>) {
-        if self.find(to).is_err() {
-            self.enqueue(to, None, ctx);
+        if self.find(to).map_or(true, |place| self.debtors[place].persistent == 0) {
+            self.enqueue(to, None, false, ctx);
         }
     }
 
     /// Asks `to` once for a sign of life.
     pub fn ping<N: Retrying<P>>(&self, to: NodeId, ctx: &mut impl Context<N>) {
-        let stamp = Stamp { id: 0, sent_at: ctx.now().0 as u32, attempt: 1 };
+        let stamp = Stamp { id: 0, sent_at: ctx.now().0 as u32 };
         ctx.send(to, N::wrap(Packet { header: self.header, frame: Frame::Ping(stamp) }));
     }
 
-    /// Takes every packet that arrives. Returns a message to handle, and which transmission of it
-    /// this was.
+    /// Takes every packet that arrives. Returns the message to handle, if there is one.
     #[inline]
     pub fn receive<N: Retrying<P>>(
         &mut self,
         from: NodeId,
         frame: Frame<P>,
         ctx: &mut impl Context<N>,
-    ) -> Option<(P, u16)> {
+    ) -> Option<P> {
         if let Frame::Data(stamp, _) | Frame::Ping(stamp) = frame {
             ctx.send(from, N::wrap(Packet { header: self.header, frame: Frame::Ack(stamp) }));
         }
         let message = match frame {
-            Frame::Bare(payload) => Some((payload, 1)),
+            Frame::Bare(payload) => Some(payload),
             Frame::Data(stamp, payload) => {
                 let lifetime = self.patience() * u64::from(DEAF_FACTOR);
-                self.seen.is_new(stamp.id, ctx.now(), lifetime).then_some((payload, stamp.attempt))
+                self.seen.is_new(stamp.id, ctx.now(), lifetime).then_some(payload)
             }
             Frame::Ping(_) => None,
             Frame::Ack(stamp) => {
-                if self.settle(from, stamp.id).is_some() || stamp.id == 0 {
+                let settled = self.settle(from, stamp.id);
+                settled.iter().for_each(|pending| report_hop(pending, true, ctx));
+                if settled.is_some() || stamp.id == 0 {
                     self.round_trips
                         .measure(from, (ctx.now().0 as u32).wrapping_sub(stamp.sent_at));
                 }
@@ -157,6 +165,16 @@ impl<P: Payload> Reliable<P> {
         while let Some(id) = self.outbox.take_overdue(ctx.now()) {
             let pending = self.outbox.get_mut(id).expect("a deadline has its message");
             let peer = pending.to;
+            if pending.once {
+                let pending = self.settle(peer, id).expect("it was just there");
+                report_hop(&pending, false, ctx);
+                gone.push(Gone {
+                    peer,
+                    undelivered: pending.payload.into_iter().collect(),
+                    once: true,
+                });
+                continue;
+            }
             let place = self.debtors.binary_search_by_key(&peer, |debtor| debtor.peer);
             let debtor = &mut self.debtors[place.expect("a message has its debtor")];
             let heard = debtor.heard >= Some(pending.sent);
@@ -165,7 +183,7 @@ impl<P: Payload> Reliable<P> {
             if pending.unanswered >= self.attempts
                 || pending.attempt >= self.attempts.saturating_mul(DEAF_FACTOR)
             {
-                gone.push(Gone { peer, undelivered: self.recall(peer) });
+                gone.push(self.give_up(peer, ctx));
             } else {
                 self.transmit(id, ctx);
             }
@@ -175,7 +193,7 @@ impl<P: Payload> Reliable<P> {
     }
 
     /// Stops waiting for `peer`, and returns what it has not acknowledged.
-    pub fn recall(&mut self, peer: NodeId) -> Vec<(P, u16)> {
+    pub fn give_up<N: Retrying<P>>(&mut self, peer: NodeId, ctx: &mut impl Context<N>) -> Gone<P> {
         let ids: Vec<u64> = self
             .outbox
             .iter()
@@ -183,7 +201,12 @@ impl<P: Payload> Reliable<P> {
             .map(|(id, _)| id)
             .collect();
         let recalled = ids.into_iter().filter_map(|id| self.settle(peer, id));
-        recalled.filter_map(|pending| Some((pending.payload?, pending.attempt))).collect()
+        let recalled = recalled.inspect(|pending| report_hop(pending, false, ctx));
+        Gone {
+            peer,
+            undelivered: recalled.filter_map(|pending| pending.payload).collect(),
+            once: false,
+        }
     }
 
     /// Whether `peer` has let several transmissions pass without a sign of life.
@@ -224,16 +247,21 @@ impl<P: Payload> Reliable<P> {
         &mut self,
         to: NodeId,
         payload: Option<P>,
+        once: bool,
         ctx: &mut impl Context<N>,
     ) {
         let is_probe = payload.is_none();
-        let pending = Pending { to, payload, attempt: 0, sent: ctx.now(), unanswered: 0 };
+        if payload.as_ref().is_some_and(|payload| payload.cargo().is_some()) {
+            *self.cargo_count += 1;
+        }
+        let pending = Pending { to, payload, attempt: 0, once, sent: ctx.now(), unanswered: 0 };
         let id = self.outbox.add(pending, || ctx.random().bits());
         let place = self.find(to).unwrap_or_else(|place| {
             self.debtors.insert(place, Debtor { peer: to, ..Debtor::default() });
             place
         });
         self.debtors[place].messages += 1;
+        self.debtors[place].persistent += u32::from(!once);
         if is_probe {
             self.debtors[place].probe = Some(id);
         }
@@ -244,8 +272,11 @@ impl<P: Payload> Reliable<P> {
     fn transmit<N: Retrying<P>>(&mut self, id: u64, ctx: &mut impl Context<N>) {
         let pending = self.outbox.get_mut(id).expect("the message is pending");
         (pending.attempt, pending.sent) = (pending.attempt + 1, ctx.now());
-        let deadline = pending.sent + self.round_trips.timeout(pending.to, pending.attempt);
-        let stamp = Stamp { id, sent_at: pending.sent.0 as u32, attempt: pending.attempt };
+        // An only attempt must not time out early, so it gets at least a stranger's time.
+        let least = if pending.once { self.round_trips.for_strangers() } else { Duration::ZERO };
+        let deadline =
+            pending.sent + self.round_trips.timeout(pending.to, pending.attempt).max(least);
+        let stamp = Stamp { id, sent_at: pending.sent.0 as u32 };
         let frame = pending.payload.clone().map_or(Frame::Ping(stamp), |p| Frame::Data(stamp, p));
         ctx.send(pending.to, N::wrap(Packet { header: self.header, frame }));
         self.outbox.set_deadline(id, deadline);
@@ -273,6 +304,7 @@ impl<P: Payload> Reliable<P> {
         }
         let place = self.find(peer).expect("a message has its debtor");
         self.debtors[place].messages -= 1;
+        self.debtors[place].persistent -= u32::from(!pending.once);
         if self.debtors[place].messages == 0 {
             self.debtors.remove(place);
         }
@@ -287,5 +319,15 @@ impl<P: Payload> Reliable<P> {
             self.alarm = Some(due);
             ctx.set_timer(N::RETRY, due - ctx.now());
         }
+    }
+}
+
+fn report_hop<P: Payload, N: Protocol>(
+    pending: &Pending<P>,
+    acknowledged: bool,
+    ctx: &mut impl Context<N>,
+) {
+    if pending.payload.as_ref().is_some_and(P::is_hop) {
+        ctx.report(Report::Forwarded { attempts: pending.attempt, acknowledged });
     }
 }

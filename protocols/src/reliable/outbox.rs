@@ -12,6 +12,8 @@ pub(super) struct Pending<P> {
     /// `None` for a probe.
     pub payload: Option<P>,
     pub attempt: u16,
+    /// It is handed back at its first time-out.
+    pub once: bool,
     pub sent: Time,
     /// Transmissions since the peer was last heard.
     pub unanswered: u16,

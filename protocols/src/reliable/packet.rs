@@ -15,6 +15,11 @@ pub trait Payload: Message {
     /// The header's size.
     const HEADER_BYTES: u32;
 
+    /// Whether this is one hop of a user's request, whose transmissions are then reported.
+    fn is_hop(&self) -> bool {
+        false
+    }
+
     /// The item that this message moves between nodes.
     fn cargo(&self) -> Option<Item> {
         None
@@ -29,11 +34,9 @@ pub struct Stamp {
     pub id: u64,
     /// The low bits of the sender's clock.
     pub sent_at: u32,
-    /// 1 for the first transmission.
-    pub attempt: u16,
 }
 
-const STAMP_BYTES: u32 = 14;
+const STAMP_BYTES: u32 = 12;
 
 /// A packet's content.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -76,7 +76,7 @@ impl RoundTrips {
         self.peers.iter().position(|&known| known == peer)
     }
 
-    fn for_strangers(&self) -> Duration {
+    pub(super) fn for_strangers(&self) -> Duration {
         self.overall.map_or(INITIAL, |overall| overall.timeout().max(CAUTIOUS))
     }
 }

@@ -9,7 +9,7 @@ const GENERATION_SIZE: usize = 16_384;
 /// The numbers of recent messages, in two generations. Forgetting one too early can only let a
 /// duplicate through; it never loses a message.
 #[derive(Debug, Default, Serialize)]
-pub(super) struct Seen {
+pub struct Seen {
     // Only ever asked about one number, so their internal order cannot affect a run.
     #[serde(skip)]
     young: HashTable<u64>,
@@ -20,7 +20,7 @@ pub(super) struct Seen {
 
 impl Seen {
     /// Notes `id` for at least `lifetime`, space permitting; false if it was noted already.
-    pub(super) fn is_new(&mut self, id: u64, now: Time, lifetime: Duration) -> bool {
+    pub fn is_new(&mut self, id: u64, now: Time, lifetime: Duration) -> bool {
         if [&self.young, &self.old]
             .iter()
             .any(|ids| ids.find(mix(id), |&seen| seen == id).is_some())

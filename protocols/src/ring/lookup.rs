@@ -4,7 +4,6 @@ use peerloop_core::{Context, NodeId, Point};
 
 use super::message::{Body, Find};
 use super::{Member, RingNode, Shortcuts};
-use crate::reliable::Gone;
 use crate::{Disowned, Hop, Leg, Overlay};
 
 impl<S: Shortcuts> RingNode<S> {
@@ -123,8 +122,8 @@ impl<S: Shortcuts> Overlay for RingNode<S> {
     }
 
     fn peer_gone(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
-        let undelivered = self.channel.recall(peer);
-        self.give_up(Gone { peer, undelivered }, ctx);
+        let gone = self.channel.give_up(peer, ctx);
+        self.give_up(gone, ctx);
         self.handle_local(ctx);
     }
 

@@ -259,7 +259,7 @@ impl<S: Shortcuts> RingNode<S> {
         if self.gateway == Some(gone.peer) {
             return ctx.report(Report::JoinFailed);
         }
-        for (body, _) in gone.undelivered {
+        for body in gone.undelivered {
             if let Body::Find(find) = body {
                 self.start_over(find, ctx);
             }

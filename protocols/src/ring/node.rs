@@ -176,7 +176,7 @@ impl<S: Shortcuts> Protocol for RingNode<S> {
     fn on_message(&mut self, from: NodeId, packet: Self::Message, ctx: &mut impl Context<Self>) {
         let message = self.channel.receive(from, packet.frame, ctx);
         self.hear(from, packet.header, ctx);
-        if let Some((body, _)) = message {
+        if let Some(body) = message {
             self.handle(from, packet.header, body, ctx);
         }
         self.handle_local(ctx);

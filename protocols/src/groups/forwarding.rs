@@ -1,0 +1,79 @@
+//! The paper's Algorithm 1: a hop goes to a random peer of the next group, and to another if no
+//! acknowledgement comes.
+
+use peerloop_core::{Context, NodeId, Point, mix};
+
+use super::message::{Body, Business, Cause, Content, Parcel};
+use super::{GroupPeer, Retry};
+
+/// More hops than there are bits mean that tables are out of date; the origin will try again.
+const MOST_HOPS: u8 = 80;
+
+impl GroupPeer {
+    pub(super) fn route(&mut self, point: Point, content: Content, ctx: &mut impl Context<Self>) {
+        self.forward_message(Parcel { point, hops: 0, content, tried: Vec::new() }, ctx);
+    }
+
+    /// A lost acknowledgement makes the sender try a second peer, so a request can arrive twice.
+    /// Each peer passes it on once, and its origin takes the first answer.
+    pub(super) fn receive_parcel(&mut self, parcel: Parcel, ctx: &mut impl Context<Self>) {
+        if let Content::Request { request, .. } = parcel.content {
+            let id = mix(request.id) ^ u64::from(parcel.hops);
+            if !self.seen.is_new(id, ctx.now(), self.channel.patience()) {
+                return;
+            }
+        }
+        let parcel = Parcel { hops: parcel.hops + 1, tried: Vec::new(), ..parcel };
+        match parcel.content {
+            // Every group on its way shows that it lives, in case the point's owner does not.
+            Content::Query(origin) if self.view.is_some() => {
+                self.to_coordinator(
+                    self.id,
+                    Business::Query(origin, parcel.point),
+                    parcel.hops,
+                    ctx,
+                );
+            }
+            _ => self.forward_message(parcel, ctx),
+        }
+    }
+
+    /// Makes the next try, or gives the parcel up.
+    pub(super) fn forward_message(&mut self, mut parcel: Parcel, ctx: &mut impl Context<Self>) {
+        let peers: &[NodeId] = match &*self.view {
+            None => &self.guides,
+            Some(view) => match view.group.prefix.first_difference(parcel.point) {
+                Some(bit) => {
+                    view.table[usize::from(bit)].as_ref().map_or(&[], |entry| &entry.peers)
+                }
+                None => return self.deliver(parcel, ctx),
+            },
+        };
+        let next = match self.config.retry {
+            Retry::WithReplacement if parcel.tried.len() >= self.config.cmin().into() => None,
+            Retry::WithReplacement => ctx.random().pick(peers).copied(),
+            Retry::WithoutReplacement => {
+                let untried: Vec<NodeId> =
+                    peers.iter().copied().filter(|id| !parcel.tried.contains(id)).collect();
+                ctx.random().pick(&untried).copied()
+            }
+        };
+        if let Some(next) = next.filter(|_| parcel.hops < MOST_HOPS) {
+            parcel.tried.push(next);
+            self.channel.send_once(next, Body::Routed(Box::new(parcel)), ctx);
+        }
+    }
+
+    fn deliver(&mut self, parcel: Parcel, ctx: &mut impl Context<Self>) {
+        match parcel.content {
+            Content::Request { origin, request } => {
+                self.execute(origin, request, parcel.hops.into(), ctx)
+            }
+            Content::Join(joiner) => {
+                self.to_coordinator(self.id, Business::Admit(vec![joiner], 0, Cause::Join), 0, ctx)
+            }
+            Content::Query(_) => {}
+            Content::Offer(offer) => self.on_offer(offer, ctx),
+        }
+    }
+}

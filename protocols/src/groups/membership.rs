@@ -1,0 +1,198 @@
+//! A peer's side of belonging to a group: joining, following views, failover and leaving.
+
+use std::rc::Rc;
+
+use peerloop_core::{Context, NodeId, Point, Report};
+
+use super::GroupPeer;
+use super::message::{Body, Business, Cause, Content, Heartbeat, Parcel};
+use super::view::View;
+use crate::reliable::Gone;
+
+/// Periods of silence after which the other end of a heartbeat is probed.
+pub(super) const DOUBT_AFTER: u8 = 2;
+
+impl GroupPeer {
+    pub(super) fn join(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
+        // It may have been admitted while it was asking for a new gateway.
+        if self.view.as_ref().is_none_or(|view| view.epoch == 0) {
+            (*self.view, self.guides) = (None, vec![gateway]);
+            self.ask_to_join(ctx);
+        }
+    }
+
+    fn ask_to_join(&mut self, ctx: &mut impl Context<Self>) {
+        self.outside_since = ctx.now();
+        self.guides.iter().for_each(|&guide| self.channel.probe(guide, ctx));
+        let key = Point(ctx.random().bits());
+        self.route(key, Content::Join(self.id), ctx);
+    }
+
+    pub(super) fn leave(&mut self, ctx: &mut impl Context<Self>) {
+        self.leaving = true;
+        if !self.config.maintenance {
+            *self.view = None;
+            ctx.report(Report::Left);
+        }
+    }
+
+    /// Each period without a group.
+    pub(super) fn wait_outside(&mut self, ctx: &mut impl Context<Self>) {
+        if ctx.now() - self.outside_since < self.channel.patience() {
+            return;
+        }
+        if self.leaving && self.items.is_empty() {
+            ctx.report(Report::Left);
+        } else if self.guides.is_empty() {
+            ctx.report(Report::JoinFailed);
+        } else if self.leaving {
+            self.guides.iter().for_each(|&guide| self.channel.probe(guide, ctx));
+        } else {
+            self.ask_to_join(ctx);
+        }
+    }
+
+    pub(super) fn heartbeat(&mut self, ctx: &mut impl Context<Self>) {
+        let Some((view, coordinator)) = self.view.clone().zip(self.coordinator()) else { return };
+        let heartbeat =
+            Heartbeat { stamp: view.stamp(), digest: self.items.digest, leaving: self.leaving };
+        self.channel.post(coordinator, Body::Heartbeat(heartbeat), ctx);
+        self.silence = self.silence.saturating_add(1);
+        if self.silence > DOUBT_AFTER {
+            // Its successors may be gone too; their time-outs run side by side.
+            let seniors = view
+                .group
+                .peers
+                .iter()
+                .take_while(|&&id| id != self.id)
+                .filter(|id| !self.dead.contains(id));
+            let count = if self.channel.suspects(coordinator) { usize::MAX } else { 1 };
+            seniors.take(count).for_each(|&id| self.channel.probe(id, ctx));
+        }
+    }
+
+    /// Writes under way make digests differ, so only a difference that lasts is mended.
+    pub(super) fn on_beat(&mut self, from: NodeId, digest: u64, ctx: &mut impl Context<Self>) {
+        if self.coordinator() == Some(from) {
+            self.silence = 0;
+            let digests = (self.items.digest, digest);
+            if std::mem::replace(&mut self.items.last_digests, digests) == digests
+                && digests.0 != digests.1
+            {
+                self.items.last_digests = (0, 0);
+                self.send_entries(from, Cause::Repair, true, ctx);
+            }
+        }
+    }
+
+    pub(super) fn on_view(
+        &mut self,
+        from: NodeId,
+        new: Rc<View>,
+        cause: Cause,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let own = self.view.clone();
+        let is_newer = own.as_ref().is_none_or(|own| new.stamp() >= own.stamp());
+        let is_released = self.leaving && own.is_none() && !self.guides.is_empty();
+        if new.has(self.id) && is_newer && !is_released {
+            return self.adopt(new, cause, ctx);
+        }
+        match own {
+            // The sender counts on this peer, and must learn better.
+            None if new.has(self.id) => self.channel.post(from, Body::Outside, ctx),
+            Some(own) if new.has(self.id) && own.stamp().1 != from => {
+                self.channel.post(from, Body::View(own, Cause::Repair), ctx)
+            }
+            // One of this coordinator's peers follows another view.
+            Some(own) if own.stamp().1 == self.id && own.has(from) && is_newer => {
+                self.drop_peer(from, ctx);
+                self.greet(new.group.peers[0], ctx);
+            }
+            Some(own) if is_newer && self.coordinator() == Some(from) => {
+                self.step_outside(&new, own.epoch, ctx)
+            }
+            _ => {}
+        }
+    }
+
+    /// The coordinator's view no longer names this peer: it is released, or was taken for dead.
+    pub(super) fn step_outside(&mut self, view: &View, epoch: u64, ctx: &mut impl Context<Self>) {
+        (*self.view, self.office) = (None, None);
+        (self.guides, self.outside_since) = (view.group.peers.to_vec(), ctx.now());
+        self.items.foreign_since = Some(Cause::Repair);
+        if !self.leaving {
+            let request = Business::Admit(vec![self.id], epoch, Cause::Join);
+            self.channel.send(view.group.peers[0], Body::ToCoordinator(Box::new(request), 0), ctx);
+        }
+    }
+
+    pub(super) fn adopt(&mut self, new: Rc<View>, cause: Cause, ctx: &mut impl Context<Self>) {
+        (self.dead, self.guides, self.silence) = Default::default();
+        if let Some(old) = self.own_view().filter(|_| cause == Cause::Coalesce) {
+            self.share_on_coalescing(&old, &new, ctx);
+        }
+        let (old, prefix, coordinator) = (self.prefix(), new.group.prefix, new.group.peers[0]);
+        if self.view.as_ref() != Some(&new) {
+            *self.view = Some(new);
+        }
+        if coordinator != self.id || old != Some(prefix) {
+            self.office = None;
+        }
+        if old != Some(prefix) {
+            tracing::debug!(?old, new = ?prefix, "changes its group");
+            self.items.foreign_since = Some(cause);
+            self.offer_foreign_items(ctx);
+        }
+    }
+
+    /// `peer` is dead, or has said that it is not in this group.
+    pub(super) fn drop_peer(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
+        let Some(view) = self.view.clone().filter(|view| view.has(peer) && self.config.maintenance)
+        else {
+            return;
+        };
+        if !self.dead.contains(&peer) {
+            self.dead.push(peer);
+        }
+        if self.coordinator() == Some(self.id) {
+            let next = view.without(&self.dead).expect("this peer is in it");
+            let is_failover = view.group.peers[0] != self.id;
+            self.commit(next, is_failover.then_some(Cause::Repair), ctx);
+        }
+    }
+
+    pub(super) fn give_up(&mut self, gone: Gone<Body>, ctx: &mut impl Context<Self>) {
+        if !gone.once {
+            tracing::info!(peer = %gone.peer, "gives up on a peer");
+            if self.guides.contains(&gone.peer)
+                || self.view.as_ref().is_some_and(|view| view.has(gone.peer))
+            {
+                self.lost.add(gone.peer);
+            }
+            self.guides.retain(|&guide| guide != gone.peer);
+            self.drop_peer(gone.peer, ctx);
+            self.confirm_write(None, gone.peer, ctx);
+        }
+        for body in gone.undelivered {
+            if let Body::Routed(parcel) = body {
+                self.forward_message(*parcel, ctx);
+            }
+        }
+    }
+
+    /// A lost peer answers again. If it has a hypercube of its own by now, this starts their merging.
+    pub(super) fn on_regained(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
+        self.dead.retain(|&id| id != peer);
+        let Some((prefix, coordinator)) = self.prefix().zip(self.coordinator()) else {
+            return self.guides.push(peer);
+        };
+        let parcel = Parcel {
+            point: prefix.span().first,
+            hops: 0,
+            content: Content::Query(coordinator),
+            tried: Vec::new(),
+        };
+        self.channel.send(peer, Body::Routed(Box::new(parcel)), ctx);
+    }
+}

@@ -1,0 +1,209 @@
+//! A peer's variables, and which rule each event sets off.
+
+use std::rc::Rc;
+
+use peerloop_core::{Command, Context, Duration, NodeId, Protocol, Report, Time, Watched};
+use serde::{Deserialize, Serialize};
+
+use super::Groups;
+use super::coordinator::Office;
+use super::items::Items;
+use super::message::{Body, Content};
+use super::view::{Group, View};
+use crate::prefix::Prefix;
+use crate::reliable::{LostContacts, Packet, Reliable, Retrying, Seen};
+use crate::{Inspect, Store};
+
+/// A peer's timers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum GroupTimer {
+    /// Time for a heartbeat.
+    Period,
+    /// An acknowledgement may be overdue.
+    Retry,
+}
+
+/// One peer of a replication group.
+#[derive(Debug, Serialize)]
+pub struct GroupPeer {
+    /// `None` while joining, and once released.
+    pub(super) view: Watched<Option<Rc<View>>>,
+    pub(super) items: Items,
+    pub(super) channel: Reliable<Body>,
+    pub(super) config: Groups,
+    pub(super) id: NodeId,
+    /// Peers of the view that this one has given up on.
+    pub(super) dead: Vec<NodeId>,
+    /// Periods since the coordinator was heard.
+    pub(super) silence: u8,
+    /// Where a peer without a group sends everything.
+    pub(super) guides: Vec<NodeId>,
+    /// When it last asked for a group, or was released.
+    pub(super) outside_since: Time,
+    pub(super) leaving: bool,
+    /// The requests that it has passed on.
+    pub(super) seen: Seen,
+    pub(super) lost: LostContacts,
+    /// What it keeps as coordinator.
+    pub(super) office: Option<Box<Office>>,
+}
+
+impl GroupPeer {
+    /// The only peer of the only group.
+    pub(super) fn new(config: Groups, id: NodeId) -> Self {
+        let group = Group { prefix: Prefix::ROOT, peers: [id].into() };
+        Self {
+            view: Watched::new(Some(Rc::new(View {
+                group,
+                epoch: 0,
+                leaving: Vec::new(),
+                table: Vec::new(),
+            }))),
+            items: Items::default(),
+            channel: Reliable::new((), config.attempts),
+            config,
+            id,
+            dead: Vec::new(),
+            silence: 0,
+            guides: Vec::new(),
+            outside_since: Time::ZERO,
+            leaving: false,
+            seen: Seen::default(),
+            lost: LostContacts::default(),
+            office: None,
+        }
+    }
+
+    pub(super) fn prefix(&self) -> Option<Prefix> {
+        self.view.as_ref().map(|view| view.group.prefix)
+    }
+
+    /// The first peer of the view that is not known to be dead.
+    pub(super) fn coordinator(&self) -> Option<NodeId> {
+        self.view.as_ref()?.group.peers.iter().copied().find(|id| !self.dead.contains(id))
+    }
+
+    /// The view, if this peer is its coordinator.
+    pub(super) fn own_view(&self) -> Option<Rc<View>> {
+        self.view.clone().filter(|view| view.group.peers[0] == self.id)
+    }
+
+    pub(super) fn send(&mut self, to: NodeId, body: Body, ctx: &mut impl Context<Self>) {
+        if to == self.id {
+            self.handle(to, body, ctx);
+        } else {
+            self.channel.send(to, body, ctx);
+        }
+    }
+
+    fn handle(&mut self, from: NodeId, body: Body, ctx: &mut impl Context<Self>) {
+        match body {
+            Body::Routed(parcel) => self.receive_parcel(*parcel, ctx),
+            Body::Answer(answer) => ctx.report(Report::Answer(*answer)),
+            Body::Replicate(entry, number) => self.on_replicate(from, entry, number, ctx),
+            Body::Replicated(number) => self.confirm_write(Some(number), from, ctx),
+            Body::Heartbeat(heartbeat) => self.on_heartbeat(from, heartbeat, ctx),
+            Body::Beat(digest) => self.on_beat(from, digest, ctx),
+            Body::View(view, cause) => self.on_view(from, view, cause, ctx),
+            Body::Outside => self.drop_peer(from, ctx),
+            Body::Entries(entries, cause, answer) => {
+                self.on_entries(from, &entries, cause, answer, ctx)
+            }
+            Body::Verdict(offer) => self.on_verdict(*offer, ctx),
+            Body::Handover(entries, cause) => self.on_handover(from, &entries, cause, ctx),
+            Body::Receipt(entries, _) => self.on_receipt(&entries),
+            Body::ToCoordinator(business, hops) => self.to_coordinator(from, *business, hops, ctx),
+        }
+    }
+
+    fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
+        ctx.set_timer(GroupTimer::Period, self.config.period);
+        self.lost.tick(|id| self.channel.ping(id, ctx));
+        self.offer_foreign_items(ctx);
+        match (self.own_view(), self.view.is_some()) {
+            (Some(view), _) => self.coordinate(&view, ctx),
+            (None, true) => self.heartbeat(ctx),
+            (None, false) => self.wait_outside(ctx),
+        }
+    }
+}
+
+impl Protocol for GroupPeer {
+    type Message = Packet<Body>;
+    type Timer = GroupTimer;
+
+    fn on_start(&mut self, ctx: &mut impl Context<Self>) {
+        if self.config.maintenance {
+            let phase = Duration(ctx.random().below(self.config.period.0));
+            ctx.set_timer(GroupTimer::Period, phase);
+        }
+        self.channel.start(ctx);
+    }
+
+    fn on_message(&mut self, from: NodeId, packet: Packet<Body>, ctx: &mut impl Context<Self>) {
+        let message = self.channel.receive(from, packet.frame, ctx);
+        if self.lost.remove(from) {
+            self.on_regained(from, ctx);
+        }
+        message.into_iter().for_each(|body| self.handle(from, body, ctx));
+    }
+
+    fn on_timer(&mut self, timer: GroupTimer, ctx: &mut impl Context<Self>) {
+        match timer {
+            GroupTimer::Period => self.periodic_actions(ctx),
+            GroupTimer::Retry => {
+                self.channel.retry(ctx).into_iter().for_each(|gone| self.give_up(gone, ctx))
+            }
+        }
+    }
+
+    fn on_command(&mut self, command: Command, ctx: &mut impl Context<Self>) {
+        match command {
+            Command::Request(request) => {
+                self.route(
+                    request.operation.point(),
+                    Content::Request { origin: self.id, request },
+                    ctx,
+                );
+            }
+            Command::Join(gateway) => self.join(gateway, ctx),
+            Command::Leave => self.leave(ctx),
+            _ => {}
+        }
+    }
+}
+
+impl Retrying<Body> for GroupPeer {
+    const RETRY: GroupTimer = GroupTimer::Retry;
+
+    #[inline]
+    fn wrap(packet: Packet<Body>) -> Packet<Body> {
+        packet
+    }
+}
+
+impl Inspect for GroupPeer {
+    fn links(&self) -> impl Iterator<Item = NodeId> {
+        let groups =
+            self.view.iter().flat_map(|view| view.table.iter().flatten().chain([&view.group]));
+        groups.flat_map(|group| group.peers.iter().copied()).filter(|&id| id != self.id)
+    }
+
+    fn acquaintances(&self) -> Vec<NodeId> {
+        self.links().chain(self.lost.ids()).chain(self.guides.iter().copied()).collect()
+    }
+
+    #[inline]
+    fn take_change(&self) -> bool {
+        self.view.take_change()
+    }
+
+    #[inline]
+    fn store(&self) -> Option<&Store> {
+        Some(&self.items.store)
+    }
+
+    fn bits(&self) -> Option<(&'static str, String)> {
+        self.prefix().map(|prefix| ("prefix", prefix.to_string()))
+    }
+}

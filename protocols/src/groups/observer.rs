@@ -1,0 +1,112 @@
+//! The legal hypercube of groups. It reads a peer's variables and calls none of its rules.
+
+use std::collections::BTreeMap;
+
+use peerloop_core::{NodeId, Point};
+
+use super::GroupPeer;
+use crate::prefix::{Cover, Prefix, Reference};
+use crate::{Host, Legality};
+
+/// The groups cover the key space once; each peer knows exactly who is in its group and in those of
+/// its table; sizes are within bounds; and all peers of a group hold the same items.
+pub struct GroupShape {
+    sizes: (usize, usize),
+    cover: Cover,
+    /// Each peer's prefix and the fingerprint of its items.
+    contents: BTreeMap<NodeId, (Prefix, u64)>,
+    /// How many peers have each of those.
+    versions: BTreeMap<(Prefix, u64), usize>,
+    /// Fingerprints beyond the first, over all prefixes.
+    disagreements: usize,
+}
+
+impl GroupShape {
+    pub(super) fn new(min: u16, max: u16) -> Self {
+        let (cover, contents, versions) = Default::default();
+        Self { sizes: (min.into(), max.into()), cover, contents, versions, disagreements: 0 }
+    }
+
+    fn fault(&self, peer: &GroupPeer) -> Option<String> {
+        let Some(view) = &*peer.view else { return Some("is in no group".into()) };
+        let (prefix, size) = (view.group.prefix, view.group.peers.len());
+        if size > self.sizes.1 || (size < self.sizes.0 && prefix.depth() > 0) {
+            return Some(format!("is in the group {prefix:?} of {size} peers"));
+        }
+        let entry = |bit: u8| view.table.get(usize::from(bit))?.as_ref().map(|entry| entry.prefix);
+        let bit = (0..prefix.depth())
+            .find(|&bit| !entry(bit).is_some_and(|other| other.contains(prefix.flipped(bit))))?;
+        Some(format!("at {prefix:?} has the entry {:?} for bit {bit}", entry(bit)))
+    }
+
+    fn versions_of(&self, prefix: Prefix) -> usize {
+        self.versions.range((prefix, 0)..=(prefix, u64::MAX)).count()
+    }
+
+    fn count(&mut self, content: (Prefix, u64), came: bool) {
+        self.disagreements -= self.versions_of(content.0).saturating_sub(1);
+        let count = self.versions.entry(content).or_default();
+        *count = if came { *count + 1 } else { *count - 1 };
+        if *count == 0 {
+            self.versions.remove(&content);
+        }
+        self.disagreements += self.versions_of(content.0).saturating_sub(1);
+    }
+}
+
+impl Legality<GroupPeer> for GroupShape {
+    fn set_members(&mut self, members: &[Host]) {
+        self.cover.reset(members);
+        (self.contents, self.versions, self.disagreements) = Default::default();
+    }
+
+    fn is_legal(&self, _id: NodeId, peer: &GroupPeer) -> bool {
+        self.fault(peer).is_none()
+    }
+
+    fn explain(&self, _id: NodeId, peer: &GroupPeer) -> String {
+        self.fault(peer).unwrap_or_default()
+    }
+
+    fn owner(&self, point: Point) -> Option<NodeId> {
+        self.cover.owner(point)
+    }
+
+    fn owns(&self, id: NodeId, point: Point) -> bool {
+        self.cover.owns(id, point)
+    }
+
+    fn observe(&mut self, id: NodeId, peer: &GroupPeer, _afresh: bool) {
+        let view = peer.view.as_deref();
+        let claim = view.map(|view| {
+            let groups = view.table.iter().flatten().chain([&view.group]);
+            (
+                view.group.prefix,
+                groups.map(|group| Reference::new(group.prefix, &group.peers)).collect(),
+            )
+        });
+        self.cover.update(id, claim);
+        let content = view.map(|view| (view.group.prefix, peer.items.store.fingerprint()));
+        if let Some(old) = self.contents.remove(&id) {
+            self.count(old, false);
+        }
+        if let Some(content) = content {
+            self.contents.insert(id, content);
+            self.count(content, true);
+        }
+    }
+
+    fn range_of(&self, id: NodeId) -> Option<Prefix> {
+        self.cover.prefix_of(id)
+    }
+
+    fn flaws(&self) -> usize {
+        self.cover.flaws() + self.disagreements
+    }
+
+    fn explain_flaws(&self) -> Vec<String> {
+        let split = self.versions.keys().find(|(prefix, _)| self.versions_of(*prefix) > 1);
+        let line = split.map(|(prefix, _)| format!("the peers of {prefix:?} hold different items"));
+        self.cover.explain().into_iter().chain(line).collect()
+    }
+}

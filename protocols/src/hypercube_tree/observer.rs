@@ -1,0 +1,65 @@
+//! The legal tree. It reads a node's variables and calls none of its rules.
+
+use peerloop_core::{NodeId, Point};
+
+use super::TreeNode;
+use crate::prefix::{Cover, Reference};
+use crate::{Host, Legality};
+
+/// Any tree will do whose leaves are the members, one each, with the pointers of the definition.
+#[derive(Default)]
+pub struct TreeShape(Cover);
+
+fn fault(node: &TreeNode) -> Option<String> {
+    let Some(prefix) = node.place.prefix else { return Some("holds no range".into()) };
+    let pointer = |bit: u8| node.place.pointers.get(usize::from(bit)).copied().flatten();
+    let bit = (0..prefix.depth())
+        .find(|&bit| !pointer(bit).is_some_and(|leaf| leaf.prefix.contains(prefix.flipped(bit))))?;
+    Some(format!("at {prefix:?} has the pointer {:?} for bit {bit}", pointer(bit)))
+}
+
+impl Legality<TreeNode> for TreeShape {
+    fn set_members(&mut self, members: &[Host]) {
+        self.0.reset(members);
+    }
+
+    fn is_legal(&self, _id: NodeId, node: &TreeNode) -> bool {
+        fault(node).is_none()
+    }
+
+    fn explain(&self, _id: NodeId, node: &TreeNode) -> String {
+        fault(node).unwrap_or_default()
+    }
+
+    fn owner(&self, point: Point) -> Option<NodeId> {
+        self.0.owner(point)
+    }
+
+    fn owns(&self, id: NodeId, point: Point) -> bool {
+        self.0.owns(id, point)
+    }
+
+    /// A leaf also believes itself to be the only holder of its range.
+    fn observe(&mut self, id: NodeId, node: &TreeNode, _afresh: bool) {
+        let pointers = node
+            .place
+            .pointers
+            .iter()
+            .flatten()
+            .map(|leaf| Reference::new(leaf.prefix, &[leaf.id]));
+        self.0.update(
+            id,
+            node.place
+                .prefix
+                .map(|own| (own, pointers.chain([Reference::new(own, &[id])]).collect())),
+        );
+    }
+
+    fn flaws(&self) -> usize {
+        self.0.flaws()
+    }
+
+    fn explain_flaws(&self) -> Vec<String> {
+        self.0.explain()
+    }
+}
