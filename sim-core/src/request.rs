@@ -75,6 +75,8 @@ pub struct Answer {
 pub enum Command {
     /// Enter the overlay through this node.
     Join(NodeId),
+    /// There is no overlay to enter; begin one.
+    Found,
     /// Hand everything over, then send [`Report::Left`].
     Leave,
     /// The node's capacity is now this.

@@ -50,30 +50,37 @@ impl<S: Setup> World<'_, S> {
         }
     }
 
-    /// Starts `nodes`, and has each join through a random one of the members so far.
+    /// Starts `nodes`, and has each join.
     pub fn admit(&mut self, nodes: &[NodeId]) {
-        // If nobody is there, the first of them founds the network anew.
-        let founder = nodes.first().copied().filter(|_| self.members.is_empty());
-        let gateways: Vec<_> =
-            nodes.iter().map(|_| self.gateways.pick(&self.members).copied().or(founder)).collect();
+        let gateways: Vec<_> = nodes.iter().map(|_| self.gateway()).collect();
         for (&id, gateway) in nodes.iter().zip(gateways) {
             self.switch_on(id);
-            if let Some(gateway) = gateway.filter(|&gateway| gateway != id) {
-                self.sim.command(id, Command::Join(gateway), &mut self.judge);
+            self.joiners.insert(id);
+            self.send_through(id, gateway);
+        }
+    }
+
+    /// Without a gateway it looks for one; if the overlay has died out, the node founds it anew.
+    pub fn send_through(&mut self, id: NodeId, gateway: Option<NodeId>) {
+        match gateway.or_else(|| self.gateway()).filter(|&gateway| gateway != id) {
+            Some(gateway) => self.sim.command(id, Command::Join(gateway), &mut self.judge),
+            None => {
+                self.joiners.remove(&id);
+                self.sim.command(id, Command::Found, &mut self.judge);
             }
         }
     }
 
-    /// Gives a joiner whose gateway failed another, if possible one that is not stranded itself.
-    pub fn send_to_gateway(&mut self, id: NodeId) {
-        let mut others: Vec<NodeId> =
-            self.members.iter().copied().filter(|&other| other != id).collect();
-        let is_linked = |&other: &NodeId| !self.judge.edges().of(other).is_empty();
-        if others.iter().any(is_linked) {
-            others.retain(is_linked);
-        }
-        if let Some(&gateway) = self.gateways.pick(&others) {
-            self.sim.command(id, Command::Join(gateway), &mut self.judge);
-        }
+    /// A random member that is in the overlay, as a bootstrap service would name one. Joiners that
+    /// went through each other would wait for ever.
+    fn gateway(&mut self) -> Option<NodeId> {
+        let is_in =
+            |id: &NodeId| !self.joiners.contains(id) || !self.judge.edges().of(*id).is_empty();
+        let first_try = self.gateways.pick(&self.members).copied().filter(is_in);
+        first_try.or_else(|| {
+            self.gateways
+                .pick(&self.members.iter().copied().filter(is_in).collect::<Vec<_>>())
+                .copied()
+        })
     }
 }

@@ -1,6 +1,6 @@
 //! A simulation, its judge, and what the experimenter knows; and the one place where time passes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use peerloop_core::{Answer, CutId, Duration, NodeId, Purpose, Report, Simulation, Stream, Time};
 use peerloop_protocols::judge::Judge;
@@ -35,6 +35,8 @@ pub(super) struct World<'a, S: Setup> {
     pub agenda: BTreeMap<Time, Vec<Recovery>>,
     /// Pauses may overlap; a node goes on when its last one ends.
     pub paused_until: BTreeMap<NodeId, Time>,
+    /// Nodes that came by joining. They are in once they have a link.
+    pub joiners: BTreeSet<NodeId>,
     /// Chooses the nodes that others join through.
     pub gateways: Stream,
     /// Answers that the running step has yet to look at, with the node that each reached.
@@ -71,6 +73,7 @@ impl<'a, S: Setup> World<'a, S> {
             members: Vec::new(),
             unreviewed: false,
             agenda: BTreeMap::new(),
+            joiners: BTreeSet::new(),
             paused_until: BTreeMap::new(),
             gateways: Stream::new(seed, Purpose::named("gateways"), 0),
             answers: Vec::new(),
@@ -108,7 +111,10 @@ impl<'a, S: Setup> World<'a, S> {
                     self.meter.hops += u64::from(acknowledged);
                 }
                 Report::Count(what) => self.counts[usize::from(what)] += 1,
-                Report::JoinFailed => self.send_to_gateway(id),
+                Report::JoinFailed => {
+                    self.joiners.insert(id);
+                    self.send_through(id, None);
+                }
                 Report::Left => self.switch_off(id, false, false),
                 _ => {}
             }

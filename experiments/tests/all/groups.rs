@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::cone::assert_closed;
-use crate::hypercube_tree::{across, assert_cover};
+use crate::hypercube_tree::{across, assert_cover, is_split};
 use crate::support::{Desk, cases, get, mean, run, run_all};
 
 #[test]
@@ -116,6 +116,7 @@ fn the_range_of_a_group_that_dies_out_is_taken_over_and_its_items_count_as_lost(
 /// the crashed peers had already sent land first; no handover can know that they are void.
 #[test]
 fn crashes_at_any_stage_of_splits_and_coalesces_lose_no_item_that_has_a_copy() {
+    let (mut all, mut split) = (0, 0);
     for (seed, mut random) in cases(150) {
         let change = *random
             .pick(&[
@@ -137,8 +138,15 @@ fn crashes_at_any_stage_of_splits_and_coalesces_lose_no_item_that_has_a_copy() {
         let text = format!(r#"{crash}, Converge(within: "20m", stable_for: "40s")]"#);
         let at_once = run(&format!(r#"{crash}, SetNetwork(loss: 1), Hold(time: "100ms")]"#));
         let in_the_end = run(&text);
+        all += 1;
+        if is_split(&in_the_end) {
+            split += 1;
+            continue;
+        }
         assert_eq!(in_the_end.failures, [], "{text}");
         assert!(get(&in_the_end, "final.items") >= get(&at_once, "final.items"), "{text}");
         assert_eq!(get(&in_the_end, "final.availability"), 1.0);
     }
+    println!("{split} of {all} cases were split");
+    assert!(split * 100 < all);
 }

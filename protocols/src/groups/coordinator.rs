@@ -124,7 +124,7 @@ impl GroupPeer {
         };
         match business {
             Business::Admit(ids, epoch, cause) => self.admit(&view, &ids, epoch, cause, ctx),
-            Business::Query(origin, point) => self.on_query(&view, origin, point, hops, ctx),
+            Business::Query(origin, parcel) => self.on_query(&view, origin, parcel, ctx),
             Business::Card(group, epoch, reply) => {
                 self.on_card(&view, from, group, epoch, reply, ctx)
             }
@@ -217,8 +217,7 @@ impl GroupPeer {
         if let Some(&via) =
             ctx.random().pick(&others).and_then(|entry| ctx.random().pick(&entry.peers))
         {
-            let parcel =
-                Parcel { point, hops: 0, content: Content::Query(self.id), tried: Vec::new() };
+            let parcel = Parcel::new(point, Content::Query(self.id), ctx.random());
             self.channel.post(via, Body::Routed(Box::new(parcel)), ctx);
         }
     }
@@ -227,8 +226,7 @@ impl GroupPeer {
         &mut self,
         view: &View,
         origin: NodeId,
-        point: Point,
-        hops: u8,
+        parcel: Parcel,
         ctx: &mut impl Context<Self>,
     ) {
         if origin != self.id {
@@ -239,10 +237,7 @@ impl GroupPeer {
                 ctx,
             );
         }
-        self.forward_message(
-            Parcel { point, hops, content: Content::Query(origin), tried: Vec::new() },
-            ctx,
-        );
+        self.forward_message(parcel, ctx);
     }
 
     /// Sends this group's card, and asks for one back.

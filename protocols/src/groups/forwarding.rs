@@ -1,7 +1,7 @@
 //! The paper's Algorithm 1: a hop goes to a random peer of the next group, and to another if no
 //! acknowledgement comes.
 
-use peerloop_core::{Context, NodeId, Point, mix};
+use peerloop_core::{Context, NodeId, Point};
 
 use super::message::{Body, Business, Cause, Content, Parcel};
 use super::{GroupPeer, Retry};
@@ -11,28 +11,22 @@ const MOST_HOPS: u8 = 80;
 
 impl GroupPeer {
     pub(super) fn route(&mut self, point: Point, content: Content, ctx: &mut impl Context<Self>) {
-        self.forward_message(Parcel { point, hops: 0, content, tried: Vec::new() }, ctx);
+        self.forward_message(Parcel::new(point, content, ctx.random()), ctx);
     }
 
-    /// A lost acknowledgement makes the sender try a second peer, so a request can arrive twice.
+    /// A lost acknowledgement makes the sender try a second peer, so a parcel can arrive twice.
     /// Each peer passes it on once, and its origin takes the first answer.
     pub(super) fn receive_parcel(&mut self, parcel: Parcel, ctx: &mut impl Context<Self>) {
-        if let Content::Request { request, .. } = parcel.content {
-            let id = mix(request.id) ^ u64::from(parcel.hops);
-            if !self.seen.is_new(id, ctx.now(), self.channel.patience()) {
-                return;
-            }
+        // Only a request may come round again, as tables mend; all else is repeated by its origin.
+        let round = if matches!(parcel.content, Content::Request { .. }) { parcel.hops } else { 0 };
+        if !self.seen.is_new(parcel.id ^ u64::from(round), ctx.now(), self.channel.patience()) {
+            return;
         }
         let parcel = Parcel { hops: parcel.hops + 1, tried: Vec::new(), ..parcel };
         match parcel.content {
             // Every group on its way shows that it lives, in case the point's owner does not.
             Content::Query(origin) if self.view.is_some() => {
-                self.to_coordinator(
-                    self.id,
-                    Business::Query(origin, parcel.point),
-                    parcel.hops,
-                    ctx,
-                );
+                self.to_coordinator(self.id, Business::Query(origin, parcel), 0, ctx);
             }
             _ => self.forward_message(parcel, ctx),
         }

@@ -187,12 +187,7 @@ impl GroupPeer {
         let Some((prefix, coordinator)) = self.prefix().zip(self.coordinator()) else {
             return self.guides.push(peer);
         };
-        let parcel = Parcel {
-            point: prefix.span().first,
-            hops: 0,
-            content: Content::Query(coordinator),
-            tried: Vec::new(),
-        };
+        let parcel = Parcel::new(prefix.span().first, Content::Query(coordinator), ctx.random());
         self.channel.send(peer, Body::Routed(Box::new(parcel)), ctx);
     }
 }

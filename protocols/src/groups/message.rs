@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Answer, Item, Message, NodeId, Point, Request};
+use peerloop_core::{Answer, Item, Message, NodeId, Point, Request, Stream};
 use serde::{Deserialize, Serialize};
 
 use super::view::{Group, Stamp, View};
@@ -70,12 +70,20 @@ pub struct Heartbeat {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Parcel {
+    /// Random, and the same in all its duplicates.
+    pub(super) id: u64,
     pub(super) point: Point,
     pub(super) hops: u8,
     pub(super) content: Content,
     /// The peers that the sender has tried on this hop. It keeps them here, but they are not sent.
     #[serde(skip)]
     pub(super) tried: Vec<NodeId>,
+}
+
+impl Parcel {
+    pub(super) fn new(point: Point, content: Content, random: &mut Stream) -> Self {
+        Self { id: random.bits(), point, hops: 0, content, tried: Vec::new() }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -103,8 +111,8 @@ pub struct Offer {
 pub enum Business {
     /// Admit these peers, by a view above this epoch.
     Admit(Vec<NodeId>, u64, Cause),
-    /// Tell this coordinator who you are, and pass the question on to the point's owner.
-    Query(NodeId, Point),
+    /// A query, to be answered and passed on.
+    Query(NodeId, Parcel),
     /// A group and its epoch, and whether its coordinator would like a card back.
     Card(Group, u64, bool),
     /// This group has too few peers, or shares its prefix with the receiver's.
@@ -156,7 +164,7 @@ impl Message for Body {
     fn bytes(&self) -> u32 {
         match self {
             Self::Routed(parcel) => {
-                9 + match &parcel.content {
+                17 + match &parcel.content {
                     Content::Request { .. } => 17 + ENTRY_BYTES,
                     Content::Join(_) | Content::Query(_) => 8,
                     Content::Offer(_) => 16 + Prefix::BYTES,
@@ -174,7 +182,7 @@ impl Message for Body {
             Self::Verdict(_) => 8 + Prefix::BYTES,
             Self::ToCoordinator(business, _) => match &**business {
                 Business::Admit(ids, ..) => 9 + 8 * ids.len() as u32,
-                Business::Query(..) => 17,
+                Business::Query(..) => 25,
                 Business::Card(group, ..) => 10 + group.bytes(),
                 Business::Coalesce(view) => 1 + view.bytes(),
             },

@@ -9,7 +9,7 @@ use super::Groups;
 use super::coordinator::Office;
 use super::items::Items;
 use super::message::{Body, Content};
-use super::view::{Group, View};
+use super::view::View;
 use crate::prefix::Prefix;
 use crate::reliable::{LostContacts, Packet, Reliable, Retrying, Seen};
 use crate::{Inspect, Store};
@@ -41,7 +41,7 @@ pub struct GroupPeer {
     /// When it last asked for a group, or was released.
     pub(super) outside_since: Time,
     pub(super) leaving: bool,
-    /// The requests that it has passed on.
+    /// The parcels that it has passed on.
     pub(super) seen: Seen,
     pub(super) lost: LostContacts,
     /// What it keeps as coordinator.
@@ -51,14 +51,8 @@ pub struct GroupPeer {
 impl GroupPeer {
     /// The only peer of the only group.
     pub(super) fn new(config: Groups, id: NodeId) -> Self {
-        let group = Group { prefix: Prefix::ROOT, peers: [id].into() };
         Self {
-            view: Watched::new(Some(Rc::new(View {
-                group,
-                epoch: 0,
-                leaving: Vec::new(),
-                table: Vec::new(),
-            }))),
+            view: Watched::new(Some(View::alone(id))),
             items: Items::default(),
             channel: Reliable::new((), config.attempts),
             config,
@@ -167,6 +161,9 @@ impl Protocol for GroupPeer {
                 );
             }
             Command::Join(gateway) => self.join(gateway, ctx),
+            Command::Found if self.view.is_none() && !self.leaving => {
+                *self.view = Some(View::alone(self.id))
+            }
             Command::Leave => self.leave(ctx),
             _ => {}
         }

@@ -39,6 +39,12 @@ pub struct View {
 }
 
 impl View {
+    /// Of the only peer of the only group.
+    pub(super) fn alone(id: NodeId) -> Rc<Self> {
+        let group = Group { prefix: Prefix::ROOT, peers: [id].into() };
+        Rc::new(Self { group, epoch: 0, leaving: Vec::new(), table: Vec::new() })
+    }
+
     pub(super) fn stamp(&self) -> Stamp {
         (self.epoch, self.group.peers[0])
     }

@@ -37,6 +37,8 @@ pub struct TreeNode {
     pub(super) config: HypercubeTree,
     /// Where a node without a range sends everything: its gateway, or the heir of its range.
     pub(super) guide: Option<NodeId>,
+    /// Nodes that it has known of lately, latest last, for when pointers or the guide fail.
+    pub(super) fallbacks: Vec<NodeId>,
     /// When it last asked for a range or, if leaving, gave one up.
     pub(super) rangeless_since: Time,
     pub(super) leaving: bool,
@@ -59,6 +61,7 @@ impl TreeNode {
             channel: Reliable::new(Some(Prefix::ROOT), config.attempts),
             config,
             guide: None,
+            fallbacks: Vec::new(),
             rangeless_since: Time::ZERO,
             leaving: false,
             missing_since: Vec::new(),
@@ -132,6 +135,9 @@ impl Protocol for TreeNode {
     fn on_command(&mut self, command: Command, ctx: &mut impl Context<Self>) {
         match command {
             Command::Join(gateway) => self.join(gateway, ctx),
+            Command::Found if self.place.prefix.is_none() && !self.leaving => {
+                self.move_to(Some(Prefix::ROOT), &[], None, ctx)
+            }
             // It goes at its next period, so that those who leave together do not all go at once.
             Command::Leave => self.leaving = true,
             _ => {}
@@ -154,7 +160,11 @@ impl Inspect for TreeNode {
     }
 
     fn acquaintances(&self) -> Vec<NodeId> {
-        self.links().chain(self.lost.ids()).chain(self.guide).collect()
+        self.links()
+            .chain(self.lost.ids())
+            .chain(self.guide)
+            .chain(self.fallbacks.iter().copied())
+            .collect()
     }
 
     #[inline]

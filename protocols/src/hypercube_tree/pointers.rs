@@ -8,6 +8,10 @@ use super::node::Place;
 use crate::prefix::Prefix;
 use crate::{Disowned, Hop, Leg, Overlay};
 
+const MOST_FALLBACKS: usize = 16;
+/// A search that has come this far is following pointers that are out of date.
+const MOST_HOPS: u8 = 100;
+
 impl TreeNode {
     /// Takes `prefix`, with the best pointers among `leaves`. Later ones win.
     pub(super) fn set_place(&mut self, prefix: Option<Prefix>, leaves: Vec<Leaf>) {
@@ -15,6 +19,9 @@ impl TreeNode {
         *self.place = Place { prefix, pointers: vec![None; depth] };
         (self.channel.header, self.missing_since) = (prefix, vec![None; depth]);
         self.rivals.clear();
+        if prefix.is_some() {
+            self.guide = None;
+        }
         leaves.into_iter().for_each(|leaf| _ = self.consider(leaf));
     }
 
@@ -36,6 +43,11 @@ impl TreeNode {
                 .extend(lost.into_iter().map(|range| Disowned { span: range.span(), heir }));
         }
         let former: Vec<Leaf> = self.leaves().collect();
+        former
+            .iter()
+            .chain(more)
+            .filter(|leaf| leaf.id != ctx.id())
+            .for_each(|leaf| self.remember(leaf.id));
         let known = former.iter().chain(more).copied().filter(|leaf| leaf.id != ctx.id());
         self.set_place(prefix, known.collect());
         (0..prefix.map_or(0, Prefix::depth)).for_each(|bit| self.refresh(bit, ctx));
@@ -43,6 +55,14 @@ impl TreeNode {
         for leaf in former.into_iter().filter(|&leaf| self.leaves().all(|kept| kept != leaf)) {
             self.channel.ping(leaf.id, ctx);
         }
+    }
+
+    fn remember(&mut self, id: NodeId) {
+        self.fallbacks.retain(|&known| known != id);
+        if self.fallbacks.len() == MOST_FALLBACKS {
+            self.fallbacks.remove(0);
+        }
+        self.fallbacks.push(id);
     }
 
     /// Stores `leaf` as a pointer if it is one, or better than none. Returns the one it replaces.
@@ -77,6 +97,7 @@ impl TreeNode {
         let outdated = self.place.pointers.iter().position(is_outdated);
         if let Some(bit) = outdated {
             self.place.pointers[bit] = None;
+            self.remember(id);
         }
         if let Some(prefix) = theirs {
             if own.parts_from(prefix).is_none() {
@@ -128,11 +149,16 @@ impl TreeNode {
         }
     }
 
+    /// Searches from a random pointer, and from a random node known earlier, which may by now be
+    /// the only way to another part of the tree.
     pub(super) fn find_via_any(&mut self, point: Point, ctx: &mut impl Context<Self>) {
         let usable: Vec<Leaf> =
             self.leaves().filter(|leaf| !self.channel.suspects(leaf.id)).collect();
         if let Some(via) = ctx.random().pick(&usable) {
             self.find_via(via.id, point, ctx);
+        }
+        if let Some(&via) = ctx.random().pick(&self.fallbacks) {
+            self.find_via(via, point, ctx);
         }
     }
 
@@ -143,7 +169,6 @@ impl TreeNode {
 
     /// A search that gets nowhere is dropped; its origin repeats it.
     pub(super) fn forward(&mut self, find: Find, ctx: &mut impl Context<Self>) {
-        const MOST_HOPS: u8 = 100;
         match self.route(find.point, find.leg) {
             Hop::Here if find.origin == ctx.id() => {}
             Hop::Here if find.joins => self.split_or_pass(find.origin, None, ctx),

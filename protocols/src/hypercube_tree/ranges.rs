@@ -92,6 +92,9 @@ impl TreeNode {
                 self.abdicate(heir.id, ctx);
                 self.channel.send(heir.id, Body::Grant(Box::new(grant)), ctx);
             }
+        } else if self.guide.is_none() {
+            // It may still have records to hand over.
+            ctx.report(Report::JoinFailed);
         } else if ctx.now() - self.rangeless_since
             >= (self.config.period * LINGER).max(self.channel.patience())
             && self.channel.is_idle()

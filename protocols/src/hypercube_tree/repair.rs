@@ -27,6 +27,10 @@ impl TreeNode {
         if bit.is_some() | self.guide.take_if(|guide| *guide == gone.peer).is_some() {
             self.lost.add(gone.peer);
         }
+        self.fallbacks.retain(|&id| id != gone.peer);
+        if self.place.prefix.is_none() {
+            self.guide = self.guide.or(self.fallbacks.last().copied());
+        }
         for body in gone.undelivered {
             match body {
                 Body::Find(find) => self.forward(Find { leg: Leg::START, ..find }, ctx),

@@ -104,6 +104,6 @@ impl<O: Overlay> Dht<O> {
             Some(to) => self.deliver(to, envelope, ctx),
             None => self.route(envelope, ctx),
         }
-        self.announce(&here, Some(choice), ctx);
+        self.announce(&here, Some(choice), Errand::Write, ctx);
     }
 }

@@ -20,6 +20,7 @@ impl<O: Overlay> Dht<O> {
                 (ticket, self.store.contains(item), Some(self.load_without(item)))
             }
             Errand::Search(ticket, item) => return self.search(ticket, item, path, ctx),
+            Errand::Repair(write) => return self.repair(write, ctx),
             Errand::Offer(item) => return self.steal(item, ctx),
             Errand::Write(Write { record, lifetime, confirm, .. }) => {
                 let had_copy = self.store.contains(record.item);
@@ -93,7 +94,27 @@ impl<O: Overlay> Dht<O> {
         }
         self.put(record.item, is_kept.then(|| record.clone()));
         if arrived {
-            self.announce(&record, None, ctx);
+            self.announce(&record, None, Errand::Write, ctx);
+        }
+    }
+
+    /// A location here that is newer than the holder's own names a node that has crashed since.
+    /// Writing it to its point gives that copy a holder again, and a newer location still.
+    fn repair(&mut self, write: Write, ctx: &mut impl Context<Self>) {
+        let (item, theirs) = (write.record.item, write.record.copies.clone());
+        self.write(write.record, write.lifetime, ctx);
+        let Some(record) = self.records.get(&item).filter(|record| record.is_pointer()).cloned()
+        else {
+            return;
+        };
+        for (own, _) in record.copies.iter().zip(theirs.iter()).filter(|(own, theirs)| own > theirs)
+        {
+            let there = Record {
+                item: self.at_choice(item, own.choice),
+                choice: own.choice,
+                ..record.clone()
+            };
+            self.route(Envelope::write(there, write.lifetime, false, None), ctx);
         }
     }
 
@@ -130,6 +151,7 @@ impl<O: Overlay> Dht<O> {
         &mut self,
         record: &Record,
         except: Option<u8>,
+        errand: fn(Write) -> Errand,
         ctx: &mut impl Context<Self>,
     ) {
         let lifetime = self.remaining(record.item, ctx.now());
@@ -142,7 +164,8 @@ impl<O: Overlay> Dht<O> {
                 copies: record.copies.clone(),
             };
             if self.placement.search == Search::Redirect || other.is_copy() {
-                self.route(Envelope::write(other, lifetime, false, None), ctx);
+                let write = Write { record: other, lifetime, moves: false, confirm: None };
+                self.route(Envelope::new(write.record.item.point, errand(write)), ctx);
             }
         }
     }
@@ -196,7 +219,7 @@ impl<O: Overlay> Dht<O> {
             let copies: Vec<Record> =
                 self.records.values().filter(|record| record.is_copy()).cloned().collect();
             for record in copies {
-                self.announce(&record, None, ctx);
+                self.announce(&record, None, Errand::Repair, ctx);
                 self.separate_copies(record.item, ctx);
             }
         }

@@ -53,6 +53,8 @@ pub(super) enum Errand {
     AskLoad(Ticket, Item),
     Search(Ticket, Item),
     Write(Write),
+    /// A holder's periodic rewrite of another of its item's records.
+    Repair(Write),
     /// An overloaded holder invites the owner of this item's pointer to steal it.
     Offer(Item),
 }
@@ -104,8 +106,10 @@ pub enum Mirror {
     /// It is on its way to a new owner. The receiver sends its replica after it, in case the
     /// sender crashes first.
     Follow(Item),
-    /// These in place of all; none to release the receiver.
+    /// These in place of all.
     All(Vec<Record>),
+    /// The receiver need keep nothing any more. It comes with the digest.
+    Release(u64),
     /// The sum of all records' fingerprints.
     Digest(u64),
 }
@@ -133,7 +137,7 @@ impl Message for Body {
                 Errand::Locate(_) => 0,
                 Errand::AskLoad(..) => 1,
                 Errand::Search(..) => 2,
-                Errand::Write(_) => 3,
+                Errand::Write(_) | Errand::Repair(_) => 3,
                 Errand::Offer(_) => 4,
             },
             Self::Reply(_) => 5,
@@ -149,7 +153,7 @@ impl Message for Body {
                 10 + match &envelope.errand {
                     Errand::Locate(_) => TICKET_BYTES,
                     Errand::AskLoad(..) | Errand::Search(..) => TICKET_BYTES + 8,
-                    Errand::Write(write) => {
+                    Errand::Write(write) | Errand::Repair(write) => {
                         write.record.bytes() + 8 + write.confirm.map_or(0, |_| TICKET_BYTES)
                     }
                     Errand::Offer(_) => 8,
@@ -161,7 +165,10 @@ impl Message for Body {
                 8 + match &**change {
                     Mirror::Put(record) => record.bytes(),
                     Mirror::All(records) => records.iter().map(Record::bytes).sum(),
-                    Mirror::Remove(_) | Mirror::Follow(_) | Mirror::Digest(_) => 16,
+                    Mirror::Remove(_)
+                    | Mirror::Follow(_)
+                    | Mirror::Digest(_)
+                    | Mirror::Release(_) => 16,
                 }
             }
             Self::Inquire => 0,
@@ -197,7 +204,10 @@ impl Payload for Body {
 
     fn is_hop(&self) -> bool {
         let Self::Routed(envelope) = self else { return false };
-        !matches!(envelope.errand, Errand::Offer(_) | Errand::Write(Write { confirm: None, .. }))
+        !matches!(
+            envelope.errand,
+            Errand::Offer(_) | Errand::Repair(_) | Errand::Write(Write { confirm: None, .. })
+        )
     }
 
     fn cargo(&self) -> Option<Item> {

@@ -39,7 +39,7 @@ pub struct Dht<O> {
     /// Messages for which there is no way just now.
     parked: Watched<Vec<Envelope>>,
     pub(super) leaving: bool,
-    overlay_has_left: bool,
+    pub(super) overlay_has_left: bool,
 }
 
 impl<O: Overlay> Dht<O> {
@@ -166,12 +166,15 @@ impl<O: Overlay> Dht<O> {
             self.unpark(start_over, ctx);
         }
         self.tend_requests(ctx);
+        self.tend_replicas(ctx);
         if !self.leaving {
             self.tend_records(ctx);
-            self.tend_replicas(ctx);
             self.balance(ctx);
-        } else if self.overlay_has_left && self.channel.is_idle() && !self.has_parked_records() {
-            ctx.report(Report::Left);
+        } else if self.overlay_has_left {
+            self.stop_replicating(ctx);
+            if self.channel.is_idle() && !self.has_parked_records() {
+                ctx.report(Report::Left);
+            }
         }
     }
 
@@ -185,7 +188,6 @@ impl<O: Overlay> Dht<O> {
         let records = self.take_records(Span::ALL, ctx.now());
         self.below(ctx, |overlay, ctx| overlay.on_command(Command::Leave, ctx));
         records.into_iter().for_each(|envelope| self.route(envelope, ctx));
-        self.stop_replicating(ctx);
     }
 }
 

@@ -126,11 +126,11 @@ impl<O: Overlay> Dht<O> {
 
     /// Sends `asker` all that it should keep, which may be nothing.
     pub(super) fn on_inquire(&mut self, asker: NodeId, ctx: &mut impl Context<Self>) {
-        let is_keeper = self.replication.keepers.contains(&asker);
-        let body = self.mirror(
-            Mirror::All(self.records.values().filter(|_| is_keeper).cloned().collect()),
-            ctx,
-        );
+        let change = match self.replication.keepers.contains(&asker) {
+            true => Mirror::All(self.records.values().cloned().collect()),
+            false => Mirror::Release(self.replication.digest),
+        };
+        let body = self.mirror(change, ctx);
         self.channel.send(asker, body, ctx);
     }
 
@@ -163,7 +163,7 @@ impl<O: Overlay> Dht<O> {
         change: Mirror,
         ctx: &mut impl Context<Self>,
     ) {
-        if self.leaving {
+        if self.overlay_has_left {
             return;
         }
         if self.replication.wards.get(&owner).is_some_and(|ward| ward.life != life) {
@@ -187,14 +187,23 @@ impl<O: Overlay> Dht<O> {
                     ward.doubt = 0;
                 }
             }
+            // A replica that the owner no longer has may be of a record that is still on its way.
             Mirror::All(records) => {
-                replication.take_all(owner);
+                let mut former = replication.take_all(owner);
                 if records.is_empty() {
                     replication.wards.remove(&owner);
                 }
                 records
                     .into_iter()
                     .for_each(|record| replication.put(owner, record.item, Some(record)));
+                former.retain(|record| !replication.replicas.contains_key(&(owner, record.item)));
+                former.into_iter().for_each(|record| self.restore(record, ctx));
+            }
+            Mirror::Release(digest) => {
+                if digest == ward.digest {
+                    replication.take_all(owner);
+                }
+                self.restore_replicas(owner, ctx);
             }
         }
     }
@@ -220,8 +229,8 @@ impl<O: Overlay> Dht<O> {
         self.route(Envelope::write(record, self.placement.lifetime(), moves, None), ctx);
     }
 
-    /// A leaving node cannot tell whether its wards have just crashed, so it restores them all.
-    /// Where they have not, the writes change nothing.
+    /// A leaving node keeps replicas to the last, and restores those that it has not been released
+    /// from. If their owner lives, the writes change nothing.
     pub(super) fn stop_replicating(&mut self, ctx: &mut impl Context<Self>) {
         for owner in self.replication.wards.keys().copied().collect::<Vec<_>>() {
             self.restore_replicas(owner, ctx);

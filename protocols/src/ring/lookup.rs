@@ -45,7 +45,7 @@ impl<S: Shortcuts> RingNode<S> {
     pub(super) fn forward(&mut self, find: Find, ctx: &mut impl Context<Self>) {
         match (self.route(find.point, find.leg), find.hops.checked_add(1)) {
             (Hop::Here, _) => {
-                let index = self.first_at_or_after(find.point).expect("it has joined").me.index;
+                let index = self.first_at_or_after(find.point).me.index;
                 match find.tag.and_then(S::found) {
                     Some(answer) => self.tell(index, find.origin, answer, ctx),
                     None => self.send_neighbours(index, find.origin, true, ctx),
@@ -53,7 +53,7 @@ impl<S: Shortcuts> RingNode<S> {
             }
             // Sent back to the gateway it would only come here again, if this host has restarted
             // and the ring still takes it for its former self.
-            (Hop::To(next, _), _) if Some(next) == self.gateway && find.origin.id == self.id() => {}
+            _ if self.gateway.is_some() && find.origin.id == self.id() => {}
             (Hop::To(next, leg), Some(hops)) => {
                 self.send(next, Body::Find(Find { leg, hops, ..find }), true, ctx)
             }
@@ -61,12 +61,11 @@ impl<S: Shortcuts> RingNode<S> {
         }
     }
 
-    fn joined(&self) -> impl Iterator<Item = &Member<S>> {
-        self.members.iter().filter(|member| self.has_joined(member))
-    }
-
-    fn first_at_or_after(&self, point: Point) -> Option<&Member<S>> {
-        self.joined().min_by_key(|member| point.clockwise_to(member.me.position))
+    fn first_at_or_after(&self, point: Point) -> &Member<S> {
+        self.members
+            .iter()
+            .min_by_key(|member| point.clockwise_to(member.me.position))
+            .expect("a host has a peer")
     }
 
     /// The step for a point that is taken to be in `member`'s arc.
@@ -87,16 +86,18 @@ impl<S: Shortcuts> RingNode<S> {
 
 impl<S: Shortcuts> Overlay for RingNode<S> {
     fn route(&self, point: Point, leg: Leg) -> Hop {
-        let Some(after) = self.first_at_or_after(point) else {
-            return self.gateway.map_or(Hop::Wait, |gateway| Hop::To(gateway, Leg::START));
-        };
+        if let Some(gateway) = self.gateway {
+            return Hop::To(gateway, Leg::START);
+        }
+        let after = self.first_at_or_after(point);
         let in_own_arc = point == after.me.position
             || after.predecessor.is_some_and(|peer| peer.arc_has(after.me, point));
         if leg == Leg::OWNER || in_own_arc {
             return self.arrive(after, point);
         }
         let before = self
-            .joined()
+            .members
+            .iter()
             .min_by_key(|member| member.me.position.clockwise_to(point))
             .unwrap_or(after);
         let next = match before.successor() {

@@ -23,7 +23,7 @@ impl<S: Shortcuts> RingNode<S> {
         self.lost.tick(|id| self.channel.ping(id, ctx));
         for index in self.indices() {
             self.stabilize(index, ctx);
-            if self.is_in_ring(index) {
+            if self.is_in_ring() {
                 S::maintain(self, index, false, ctx);
                 if self.periods.is_multiple_of(SELF_CHECK_EVERY) {
                     let far: Vec<Peer> = self.member(index).shortcuts.peers().collect();
@@ -48,6 +48,13 @@ impl<S: Shortcuts> RingNode<S> {
             self.channel.header = false;
         }
         self.continue_joining(ctx);
+    }
+
+    pub(super) fn found(&mut self, ctx: &mut impl Context<Self>) {
+        if self.gateway.take().is_some() {
+            self.channel.header = self.leaving_since.is_none();
+            self.indices().for_each(|index| self.ask_any_peer(index, ctx));
+        }
     }
 
     fn continue_joining(&mut self, ctx: &mut impl Context<Self>) {
@@ -92,7 +99,7 @@ impl<S: Shortcuts> RingNode<S> {
         sought: bool,
         ctx: &mut impl Context<Self>,
     ) {
-        let (member, in_ring) = (self.member(index), self.is_in_ring(index));
+        let (member, in_ring) = (self.member(index), self.is_in_ring());
         let list = Neighbours {
             in_ring,
             sought,
@@ -108,7 +115,7 @@ impl<S: Shortcuts> RingNode<S> {
     /// `candidate` thinks that it is the predecessor.
     pub(super) fn rectify(&mut self, index: u8, candidate: Peer, ctx: &mut impl Context<Self>) {
         let (me, former) = (self.member(index).me, self.member(index).predecessor);
-        if !self.is_in_ring(index) || former == Some(candidate) {
+        if !self.is_in_ring() || former == Some(candidate) {
             return;
         }
         match former {
@@ -182,11 +189,17 @@ impl<S: Shortcuts> RingNode<S> {
         if self.member(index).successors.is_empty() {
             return self.ask_any_peer(index, ctx);
         }
-        self.channel.header = self.leaving_since.is_none();
-        self.gateway.take_if(|_| self.members.iter().all(|member| !member.successors.is_empty()));
-        self.stabilize(index, ctx);
-        if former.is_none() && self.is_in_ring(index) {
-            S::maintain(self, index, true, ctx);
+        if self.gateway.is_none() {
+            return self.stabilize(index, ctx);
+        }
+        if self.members.iter().all(|member| !member.successors.is_empty()) {
+            (self.gateway, self.channel.header) = (None, self.leaving_since.is_none());
+            for index in self.indices() {
+                self.stabilize(index, ctx);
+                if self.is_in_ring() {
+                    S::maintain(self, index, true, ctx);
+                }
+            }
         }
     }
 
@@ -209,10 +222,15 @@ impl<S: Shortcuts> RingNode<S> {
     /// Takes a host's own word on whether it is in the ring.
     #[inline]
     pub(super) fn hear(&mut self, host: NodeId, in_ring: bool, ctx: &mut impl Context<Self>) {
-        let was_lost = self.lost.remove(host);
+        let was_lost = in_ring && self.lost.remove(host);
         if !in_ring {
             // Successor lists step over it when it has named its own successors.
             self.unlink(host);
+            if self.gateway == Some(host) && self.leaving_since.is_none() {
+                // It may be leaving, with items and nobody else to give them to.
+                self.lost.add(host);
+                ctx.report(Report::JoinFailed);
+            }
             return;
         }
         self.last_heard = Some(host);

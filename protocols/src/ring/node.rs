@@ -84,13 +84,10 @@ impl<S: Shortcuts> RingNode<S> {
         self.members[0].me.id
     }
 
-    pub(super) fn has_joined(&self, member: &Member<S>) -> bool {
-        self.gateway.is_none() || !member.successors.is_empty()
-    }
-
-    /// Whether others should link to virtual peer `index`.
-    pub(crate) fn is_in_ring(&self, index: u8) -> bool {
-        self.leaving_since.is_none() && self.has_joined(self.member(index))
+    /// Whether others should link to this host. Its peers enter together: a restarted host that
+    /// routed for some would trap what is still sent to its other, former ones.
+    pub(crate) fn is_in_ring(&self) -> bool {
+        self.channel.header
     }
 
     /// Sends one of the shortcuts' messages, with acknowledgement.
@@ -198,6 +195,7 @@ impl<S: Shortcuts> Protocol for RingNode<S> {
     fn on_command(&mut self, command: Command, ctx: &mut impl Context<Self>) {
         match command {
             Command::Join(gateway) => self.join(gateway, ctx),
+            Command::Found => self.found(ctx),
             Command::Leave => self.leave(ctx),
             _ => {}
         }

@@ -77,7 +77,7 @@ fn end_below(node: &mut Node, level: u8) {
 }
 
 fn seek(node: &mut Node, level: u8, ctx: &mut impl Context<Node>) {
-    if node.is_in_ring(0) && level <= HIGHEST {
+    if node.is_in_ring() && level <= HIGHEST {
         if let Some(next) = level_of(node.member(0), level - 1).right {
             node.tell(0, next, Seeker::Seek { origin: node.member(0).me, level }, ctx);
         } else if level == 1 {
@@ -88,7 +88,7 @@ fn seek(node: &mut Node, level: u8, ctx: &mut impl Context<Node>) {
 
 fn receive_seeker(node: &mut Node, origin: Peer, level: u8, ctx: &mut impl Context<Node>) {
     let (me, known) = (node.member(0).me, level_of(node.member(0), level));
-    if node.is_in_ring(0) && (random_bits(me) ^ random_bits(origin)).leading_zeros() >= level.into()
+    if node.is_in_ring() && (random_bits(me) ^ random_bits(origin)).leading_zeros() >= level.into()
     {
         node.tell(0, origin, Seeker::Found { level }, ctx);
         if set_level(node, level, Level { left: Some(origin), ..known }) {
