@@ -113,5 +113,5 @@ fn crashes_at_any_stage_of_splits_and_deletions_end_with_the_key_space_covered_o
     }
     // All copies of an item can be passing through one node as it crashes, but rarely are.
     println!("{lossy} of {all} cases lost items; {split} more were split");
-    assert!(lossy * 20 < all && split * 100 < all);
+    assert!(lossy * 33 < all && split * 100 < all);
 }

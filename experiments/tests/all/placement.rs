@@ -249,3 +249,22 @@ fn the_protocol_agrees_with_the_model() {
         }
     }
 }
+
+#[test]
+fn the_observer_notices_missing_pointers_and_replicas() {
+    for (placement, within, reason) in [
+        (r#"Choices(d: 2, repair: "9000d")"#, "5m", "lacks a pointer"),
+        (r#"Choices(d: 3, copies: 2, repair: "9000d")"#, "5m", "wrong number of copies"),
+        ("Single(replicas: 2)", "0s", "replicas of"),
+    ] {
+        let outcome = run(&format!(
+            r#"nodes: 5, protocol: HypercubeTree, placement: {placement},
+            steps: [Insert(items: 100), Converge(within: "1m"), Crash(count: 1), Converge(within: "{within}")]"#
+        ));
+        assert!(
+            outcome.failures.len() == 1 && outcome.failures[0].1.contains(reason),
+            "{:?}",
+            outcome.failures
+        );
+    }
+}

@@ -112,5 +112,5 @@ fn golden_traces_replay() {
         desk.peerloop("replay t", 0);
         count += 1;
     }
-    assert!(count >= 3);
+    assert!(count >= 7);
 }

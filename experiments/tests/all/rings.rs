@@ -1,4 +1,4 @@
-//! Chord and SkipNet.
+//! Chord and SkipNet, and the faults that the hypercubes must mend just as they do.
 
 use serde_json::Value;
 
@@ -148,5 +148,23 @@ fn a_ring_that_is_not_legal_says_what_is_wrong() {
         assert!(
             outcome.failures[0].1.contains("#3") && outcome.failures[0].1.contains("instead of")
         );
+    }
+}
+
+#[test]
+fn an_overlay_goes_on_when_all_who_were_in_it_go_while_others_join() {
+    for protocol in RINGS.into_iter().chain(["HypercubeTree", "Groups(min: 2, max: 4)", "Cone"]) {
+        for (steps, items) in [
+            ("Join(count: 4), Leave(ids: [0, 1])", 10.0),
+            ("Join(count: 4), Crash(ids: [0, 1])", 0.0),
+            (r#"Restart(ids: [0], time: "50ms"), Restart(ids: [1], time: "50ms")"#, 0.0),
+        ] {
+            for outcome in run_all(&format!(
+                r#"runs: 20, nodes: 2, protocol: {protocol}, steps: [Insert(items: 10), {steps}, Converge(within: "10m", stable_for: "1m")]"#
+            )) {
+                assert_eq!(outcome.failures, [], "{protocol}: {steps}");
+                assert!(get(&outcome, "final.items") >= items, "{protocol}: {steps}");
+            }
+        }
     }
 }

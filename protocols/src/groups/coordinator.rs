@@ -108,7 +108,7 @@ impl GroupPeer {
 
     /// Passes `business` to the coordinator, or does it. It is sent once: its origin repeats it, and
     /// a retransmitted card could be out of date.
-    pub(super) fn to_coordinator(
+    pub(super) fn bring_to_coordinator(
         &mut self,
         from: NodeId,
         business: Business,

@@ -26,7 +26,7 @@ impl GroupPeer {
         match parcel.content {
             // Every group on its way shows that it lives, in case the point's owner does not.
             Content::Query(origin) if self.view.is_some() => {
-                self.to_coordinator(self.id, Business::Query(origin, parcel), 0, ctx);
+                self.bring_to_coordinator(self.id, Business::Query(origin, parcel), 0, ctx);
             }
             _ => self.forward_message(parcel, ctx),
         }
@@ -63,9 +63,12 @@ impl GroupPeer {
             Content::Request { origin, request } => {
                 self.execute(origin, request, parcel.hops.into(), ctx)
             }
-            Content::Join(joiner) => {
-                self.to_coordinator(self.id, Business::Admit(vec![joiner], 0, Cause::Join), 0, ctx)
-            }
+            Content::Join(joiner) => self.bring_to_coordinator(
+                self.id,
+                Business::Admit(vec![joiner], 0, Cause::Join),
+                0,
+                ctx,
+            ),
             Content::Query(_) => {}
             Content::Offer(offer) => self.on_offer(offer, ctx),
         }

@@ -106,7 +106,9 @@ impl GroupPeer {
             Body::Verdict(offer) => self.on_verdict(*offer, ctx),
             Body::Handover(entries, cause) => self.on_handover(from, &entries, cause, ctx),
             Body::Receipt(entries, _) => self.on_receipt(&entries),
-            Body::ToCoordinator(business, hops) => self.to_coordinator(from, *business, hops, ctx),
+            Body::ToCoordinator(business, hops) => {
+                self.bring_to_coordinator(from, *business, hops, ctx)
+            }
         }
     }
 

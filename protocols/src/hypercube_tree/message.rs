@@ -30,7 +30,7 @@ pub enum Body {
     },
     /// A range that needs a holder.
     Grant(Box<Grant>),
-    /// This node seems to hold a range that overlaps the receiver's.
+    /// The receiver should know this node: their ranges may overlap, or nobody else connect them.
     Meet(NodeId),
 }
 

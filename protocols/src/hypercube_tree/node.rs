@@ -83,7 +83,10 @@ impl TreeNode {
             Body::Found => {}
             Body::Split { joiner, depth } => self.split_or_pass(joiner, Some(depth), ctx),
             Body::Grant(grant) => self.place_range(*grant, ctx),
-            Body::Meet(other) => self.channel.ping(other, ctx),
+            Body::Meet(other) => {
+                self.remember(other);
+                self.channel.probe(other, ctx);
+            }
         }
     }
 

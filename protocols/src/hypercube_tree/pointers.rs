@@ -57,7 +57,7 @@ impl TreeNode {
         }
     }
 
-    fn remember(&mut self, id: NodeId) {
+    pub(super) fn remember(&mut self, id: NodeId) {
         self.fallbacks.retain(|&known| known != id);
         if self.fallbacks.len() == MOST_FALLBACKS {
             self.fallbacks.remove(0);
@@ -87,8 +87,13 @@ impl TreeNode {
     ) {
         let was_lost = self.lost.remove(id);
         let Some(own) = self.place.prefix else {
-            // A node without a range has no use for a guide that has none either.
-            self.guide = theirs.map(|_| id).or(self.guide);
+            // The latest leaf is the best guide. The one before must hear of it, for this node
+            // may be all that still connects them.
+            if let Some(former) =
+                theirs.and_then(|_| self.guide.replace(id)).filter(|&former| former != id)
+            {
+                self.channel.send(former, Body::Meet(id), ctx);
+            }
             return;
         };
         let is_outdated = |pointer: &Option<Leaf>| {

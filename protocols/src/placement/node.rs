@@ -90,11 +90,12 @@ impl<O: Overlay> Dht<O> {
     }
 
     /// Takes `envelope` one step towards the owner of its point.
-    pub(super) fn route(&mut self, envelope: Box<Envelope>, ctx: &mut impl Context<Self>) {
+    pub(super) fn route(&mut self, mut envelope: Box<Envelope>, ctx: &mut impl Context<Self>) {
         match self.overlay.route(envelope.point, envelope.leg) {
             Hop::Here if !self.leaving => self.serve(*envelope, ctx),
             Hop::To(next, leg) if envelope.path.hops < MOST_HOPS => {
-                self.channel.send(next, Body::Routed(Box::new(Envelope { leg, ..*envelope })), ctx);
+                envelope.leg = leg;
+                self.channel.send(next, Body::Routed(envelope), ctx);
             }
             _ => self.parked.push(*envelope),
         }

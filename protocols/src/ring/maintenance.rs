@@ -60,6 +60,12 @@ impl<S: Shortcuts> RingNode<S> {
     fn continue_joining(&mut self, ctx: &mut impl Context<Self>) {
         // A peer that has lost all its successors joins again through whoever still writes to it.
         let gateway = self.gateway.or(self.last_heard.take());
+        let is_stranded =
+            self.members.iter().all(|m| m.successors.iter().all(|peer| peer.id == ctx.id()));
+        if gateway.is_none() && is_stranded && self.leaving_since.is_some() {
+            // All that it knew have left with it, and it may still have records to hand over.
+            ctx.report(Report::JoinFailed);
+        }
         let Some(gateway) = gateway.filter(|&gateway| !self.channel.suspects(gateway)) else {
             return;
         };
