@@ -40,11 +40,14 @@ impl<S: Setup> World<'_, S> {
                 }
             }
         }
-        ids.iter().for_each(|&id| self.switch_on(id));
-        if let Some(false_capacities) = garbage_in_channels {
-            self.inject_garbage(&ids, false_capacities, &mut random);
-        }
-        self.uncounted(Self::settle);
+        // The edges of the start are given, not made by the protocol.
+        self.uncounted(|world| {
+            ids.iter().for_each(|&id| world.switch_on(id));
+            if let Some(false_capacities) = garbage_in_channels {
+                world.inject_garbage(&ids, false_capacities, &mut random);
+            }
+            world.settle();
+        });
         self.judge.take_net_edge_changes();
         Ok(Vec::new())
     }

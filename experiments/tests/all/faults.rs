@@ -140,6 +140,22 @@ fn what_an_instant_step_sets_off_counts_in_the_next_but_its_own_scrambling_does_
 }
 
 #[test]
+fn the_edges_of_the_start_are_not_changes() {
+    for outcome in run_all(
+        r#"nodes: 40, protocol: Cone, steps: [Hold(time: "5s")],
+        sweep: {"protocol": [Cone, Chord, SkipNet, HypercubeTree, Groups(min: 3, max: 7)]}"#,
+    ) {
+        assert_eq!(get(&outcome, "hold.edge_changes"), 0.0);
+    }
+    for outcome in run_all(
+        r#"nodes: 40, protocol: Cone, steps: [Hold(time: "0s")],
+        sweep: {"start": [RandomTree, Line, Star, Arbitrary]}"#,
+    ) {
+        assert_eq!(get(&outcome, "hold.edge_changes"), 0.0);
+    }
+}
+
+#[test]
 fn a_new_largest_node_changes_an_edge_at_every_node() {
     let outcome =
         run(&after("protocol: Cone", &format!("Join(count: 1, capacity: Constant(11)), {REPAIR}")));

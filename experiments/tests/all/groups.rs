@@ -150,3 +150,15 @@ fn crashes_at_any_stage_of_splits_and_coalesces_lose_no_item_that_has_a_copy() {
     println!("{split} of {all} cases were split");
     assert!(split * 100 < all);
 }
+
+/// A leaver can miss its release, and be left to coordinate a group in which nobody stays.
+#[test]
+fn the_last_member_gets_every_item_when_all_others_leave_at_once() {
+    for outcome in run_all(
+        r#"runs: 130, nodes: 50, protocol: Groups(min: 3, max: 7), network: (loss: 0.05),
+        steps: [Insert(items: 50), Leave(count: 49), Converge(within: "10m")]"#,
+    ) {
+        assert_eq!(get(&outcome, "converge.ok"), 1.0, "{:?}", outcome.failures);
+        assert_eq!(get(&outcome, "final.load_max"), 50.0);
+    }
+}

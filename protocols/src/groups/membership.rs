@@ -18,6 +18,8 @@ impl GroupPeer {
         if self.view.as_ref().is_none_or(|view| view.epoch == 0) {
             (*self.view, self.guides) = (None, vec![gateway]);
             self.ask_to_join(ctx);
+        } else if self.leaving {
+            self.on_regained(gateway, ctx);
         }
     }
 

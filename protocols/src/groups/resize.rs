@@ -27,7 +27,10 @@ impl GroupPeer {
     }
 
     fn release(&mut self, view: &View, ctx: &mut impl Context<Self>) {
-        let Some(next) = view.without(&view.leaving) else { return };
+        let Some(next) = view.without(&view.leaving) else {
+            // All that it knows are leaving too, and the items need someone who stays.
+            return ctx.report(Report::JoinFailed);
+        };
         let shared = Rc::new(next.clone());
         for &id in view.leaving.iter().filter(|&&id| id != self.id) {
             self.channel.send(id, Body::View(shared.clone(), Cause::Repair), ctx);
