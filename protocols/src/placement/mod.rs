@@ -1,4 +1,4 @@
-//! Storage and placement, once, over any [`Overlay`].
+//! Storage and placement, once, over any [`Overlay`](crate::Overlay).
 //!
 //! An item has `d` points, and the owner of each keeps a record of it. Every record lists where the
 //! copies are: it is a copy if it names itself, and otherwise a redirection pointer. Each change is

@@ -74,7 +74,7 @@ pub trait Shortcuts: Clone + Debug + Default + Serialize + 'static {
         ctx: &mut impl Context<RingNode<Self>>,
     );
 
-    /// What the owner of a point sends back for a [`RingNode::find_successor`] with this tag.
+    /// What the owner of a point sends back for a `find_successor` with this tag.
     fn found(_tag: u8) -> Option<Self::Message> {
         None
     }
