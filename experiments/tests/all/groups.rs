@@ -162,3 +162,17 @@ fn the_last_member_gets_every_item_when_all_others_leave_at_once() {
         assert_eq!(get(&outcome, "final.load_max"), 50.0);
     }
 }
+
+/// Found by the random schedules: the partition cuts a split short, and the joiner is left with a
+/// view that outranks the one its group goes on with.
+#[test]
+fn a_peer_whose_view_nobody_else_follows_finds_its_way_back() {
+    let outcome = run(r#"seed: 2406843778, nodes: 28, protocol: Groups(min: 2, max: 5),
+        network: (loss: 0.05, duplicate: 0.3),
+        steps: [Insert(items: 28, per_second: 100, timeout: "5m"),
+            Restart(share: 0.1, time: "50ms", keep_state: false),
+            Partition(share: 0.4, time: "30s", background: true), Join(count: 1),
+            Pause(share: 0.5, time: "700ms"), Hold(time: "50ms"), SetNetwork(loss: 0, duplicate: 0),
+            Hold(name: "heal", time: "33s"), Converge(within: "5m", stable_for: "100s")]"#);
+    assert_eq!(get(&outcome, "converge.ok"), 1.0, "{:?}", outcome.failures);
+}

@@ -91,6 +91,9 @@ impl GroupPeer {
         } else if heartbeat.stamp > view.stamp() && heartbeat.stamp.1 == self.id {
             // A view that makes this peer a coordinator has not reached it, and may never.
             self.channel.post(from, Body::Outside, ctx);
+        } else if !view.has(from) && self.silence <= DOUBT_AFTER {
+            // This peer's coordinator lives and does without the sender, whose view leads nowhere.
+            self.channel.post(from, Body::Outside, ctx);
         } else if let Some(coordinator) = self.coordinator().filter(|&id| id != self.id) {
             // The sender has given up on those before this peer.
             self.channel.probe(coordinator, ctx);
