@@ -1,4 +1,4 @@
-//! Insert, Delete and Lookup: requests spread over time, and their answers judged.
+//! Insert, Update, Delete and Lookup: requests spread over time, and their answers judged.
 
 use std::collections::BTreeMap;
 
@@ -117,18 +117,10 @@ impl<S: Setup> World<'_, S> {
         step: &Update,
         random: &mut Stream,
     ) -> Result<Vec<Option<f64>>, Problem> {
-        let keys = random.sample(&self.judge.ledger().expected_keys(), step.items as usize);
-        let workload = Workload {
-            count: keys.len() as u64,
-            per_second: step.per_second,
-            timeout: step.timeout,
-        };
-        self.operate(&workload, random, |world, i, _| {
-            let key = keys[i as usize];
-            Operation::Update(
-                world.item(key),
-                world.versions.get(&key).map_or(1, |version| version + 1),
-            )
+        let &Update { items, per_second, timeout, .. } = step;
+        let workload = Workload { count: items.into(), per_second, timeout };
+        self.operate_on_items(workload, random, |world, item| {
+            Operation::Update(item, world.versions.get(&item.key).map_or(1, |version| version + 1))
         })
     }
 
@@ -137,14 +129,22 @@ impl<S: Setup> World<'_, S> {
         step: &Delete,
         random: &mut Stream,
     ) -> Result<Vec<Option<f64>>, Problem> {
-        let keys = random.sample(&self.judge.ledger().expected_keys(), step.items as usize);
-        let workload = Workload {
-            count: keys.len() as u64,
-            per_second: step.per_second,
-            timeout: step.timeout,
-        };
+        let &Delete { items, per_second, timeout, .. } = step;
+        let workload = Workload { count: items.into(), per_second, timeout };
+        self.operate_on_items(workload, random, |_, item| Operation::Delete(item))
+    }
+
+    /// Each request is for a different stored item, so there are at most as many as items.
+    fn operate_on_items(
+        &mut self,
+        workload: Workload,
+        random: &mut Stream,
+        operation: impl Fn(&Self, Item) -> Operation,
+    ) -> Result<Vec<Option<f64>>, Problem> {
+        let keys = random.sample(&self.judge.ledger().expected_keys(), workload.count as usize);
+        let workload = Workload { count: keys.len() as u64, ..workload };
         self.operate(&workload, random, |world, i, _| {
-            Operation::Delete(world.item(keys[i as usize]))
+            operation(world, world.item(keys[i as usize]))
         })
     }
 

@@ -21,8 +21,9 @@ impl fmt::Display for Diagnosis {
 }
 
 impl<L> Judge<L> {
-    /// The members, and leaving nodes that still have items, grouped by whether they could still find each other: through any id that a
-    /// running node holds or is about to receive. Largest group first.
+    /// The members, and leaving nodes that still have items, grouped by whether they could still
+    /// find each other: through any id that a running node holds or is about to receive. Largest
+    /// group first.
     pub fn components<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Vec<Vec<NodeId>> {
         let running: Vec<NodeId> = sim.running().map(|(id, _)| id).collect();
         let held = sim.running().map(|(id, node)| (id, node.acquaintances()));
