@@ -23,7 +23,7 @@ pub mod skipnet;
 mod span;
 mod store;
 
-pub use capacity::{Capacity, Positive};
+pub use capacity::{Capacity, Class, Positive};
 pub use garbage::Garbage;
 pub use host::{Hashes, Host};
 pub use overlay::{Disowned, Hop, Leg, Overlay};

@@ -106,7 +106,7 @@ impl Pair {
 
     /// Transmissions of (acknowledgements, pings, numbers).
     fn sent(&self) -> [u64; 3] {
-        [0, 1, 2].map(|kind| self.0.traffic()[kind].messages)
+        [0, 1, 2].map(|kind| self.0.traffic()[kind].iter().map(|duty| duty.messages).sum())
     }
 }
 

@@ -16,18 +16,20 @@ mod record;
 mod request;
 mod simulation;
 mod time;
+mod traffic;
 
 pub use clock::Clock;
 pub use digest::mix;
 pub use id::{NodeId, Point};
-pub use network::{Burst, CutId, Latency, LatencyMatrix, Network, Traffic};
+pub use network::{Burst, CutId, Latency, LatencyMatrix, Network};
 pub use observer::{Observer, Watched};
 pub use protocol::{Context, Message, Protocol, Timer};
 pub use random::{Purpose, Stream};
 pub use record::{Class, Record, Tap, describe_payload};
 pub use request::{Answer, Command, Item, Operation, Report, Request};
-pub use simulation::{Halt, LogFilter, Simulation, Status};
+pub use simulation::{Culprit, Halt, Limits, LogFilter, Simulation, Status};
 pub use time::{Duration, Time};
+pub use traffic::{Duty, Traffic};
 
 /// Rises whenever a change to the engine changes the events of an existing experiment.
 pub const ENGINE_REVISION: u32 = 1;

@@ -6,7 +6,7 @@ use std::fmt::Debug;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{Command, Duration, NodeId, Report, Stream, Time};
+use crate::{Command, Duration, Duty, NodeId, Report, Stream, Time};
 
 /// One node's state machine. Its serialized form enters the run's digest.
 pub trait Protocol: Serialize + Sized + 'static {
@@ -38,6 +38,11 @@ pub trait Message: Clone + Debug + Serialize + DeserializeOwned + 'static {
 
     /// Its size on a real network, without transport headers.
     fn bytes(&self) -> u32;
+
+    /// Why it is sent, if it is always for the same reason.
+    fn duty(&self) -> Option<Duty> {
+        None
+    }
 }
 
 /// The name of a timer. A node has at most one running timer of each name.
@@ -67,4 +72,22 @@ pub trait Context<P: Protocol> {
 
     /// Tells this node's user something.
     fn report(&mut self, report: Report);
+
+    /// The duty that messages are counted under in this event.
+    fn duty(&mut self) -> &mut Duty;
+
+    /// Counts what `action` sends, and all that this sets off, under `duty`.
+    #[inline]
+    fn on_duty<R>(&mut self, duty: Duty, action: impl FnOnce(&mut Self) -> R) -> R {
+        let before = std::mem::replace(self.duty(), duty);
+        let result = action(self);
+        *self.duty() = before;
+        result
+    }
+
+    /// [`Self::on_duty`] for what a node does because it has found something wrong or changed.
+    #[inline]
+    fn repairing<R>(&mut self, action: impl FnOnce(&mut Self) -> R) -> R {
+        self.on_duty(Duty::Repair, action)
+    }
 }

@@ -86,6 +86,43 @@ impl Stream {
         libm::sqrt(2.0 * self.exponential()) * libm::cos(std::f64::consts::TAU * self.unit())
     }
 
+    /// Gamma with scale 1 and a shape of at least 1 (Marsaglia and Tsang).
+    pub fn gamma(&mut self, shape: f64) -> f64 {
+        let d = shape - 1.0 / 3.0;
+        loop {
+            let x = self.normal();
+            let root = 1.0 + x / libm::sqrt(9.0 * d);
+            let v = root * root * root;
+            if v > 0.0 && -self.exponential() < x * x / 2.0 + d * (1.0 - v + libm::log(v)) {
+                return d * v;
+            }
+        }
+    }
+
+    /// Pareto from 1 to `max`, which may be infinite.
+    pub fn pareto(&mut self, shape: f64, max: f64) -> f64 {
+        let kept = 1.0 - libm::pow(max, -shape);
+        libm::pow(1.0 - self.unit() * kept, -1.0 / shape).min(max)
+    }
+
+    /// A whole number k from 1 to `max`, with a probability in proportion to k^-`exponent`.
+    pub fn zipf(&mut self, exponent: f64, max: u32) -> u32 {
+        // By rejection under a curve that is 1 up to 1, and x^-exponent from there.
+        let (q, log_max) = (1.0 - exponent, libm::log(max.into()));
+        let tail = if q == 0.0 { log_max } else { libm::expm1(q * log_max) / q };
+        loop {
+            let area = self.unit() * (1.0 + tail) - 1.0;
+            if area < 0.0 {
+                return 1;
+            }
+            let x = libm::exp(if q == 0.0 { area } else { libm::log1p(q * area) / q });
+            let k = libm::floor(x) + 1.0;
+            if k <= max.into() && self.chance(libm::pow(x / k, exponent)) {
+                return k as u32;
+            }
+        }
+    }
+
     /// A uniformly chosen element, if there is one.
     pub fn pick<'a, T>(&mut self, from: &'a [T]) -> Option<&'a T> {
         from.get(self.below(from.len() as u64) as usize)
@@ -133,6 +170,10 @@ mod tests {
             (mean_and_variance(|| s.unit()), (0.5, 1.0 / 12.0)),
             (mean_and_variance(|| s.exponential()), (1.0, 1.0)),
             (mean_and_variance(|| s.normal()), (0.0, 1.0)),
+            (mean_and_variance(|| s.gamma(1.5)), (1.5, 1.5)),
+            (mean_and_variance(|| s.pareto(1.0, 2.0)), (1.38629, 0.07819)),
+            (mean_and_variance(|| s.zipf(1.0, 3).into()), (18.0 / 11.0, 72.0 / 121.0)),
+            (mean_and_variance(|| s.zipf(2.0, 2).into()), (1.2, 0.16)),
             (mean_and_variance(|| s.between(Duration(2), Duration(4)).0 as f64), (3.0, 2.0 / 3.0)),
         ] {
             assert!((mean - expected.0).abs() < 0.01, "{mean} for {expected:?}");

@@ -163,8 +163,8 @@ fn loss_takes_its_share_spares_exempt_kinds_and_is_counted() {
     let mut stage = Stage::new(2, Network { loss: 0.3, lossless: vec![0], ..Network::default() });
     stage.send(0, 1, 0..20_000);
     stage.wait(SECOND);
-    let [even, odd] = stage.0.traffic() else { panic!("two kinds") };
-    assert_eq!(*even, Traffic { messages: 10_000, bytes: 40_000, lost: 0 });
+    let [even, odd] = [0, 1].map(|kind| stage.0.traffic()[kind].into_iter().sum::<Traffic>());
+    assert_eq!(even, Traffic { messages: 10_000, bytes: 40_000, lost: 0 });
     assert!((2_800..3_200).contains(&odd.lost));
     assert_eq!(stage.numbers(1).len() as u64, 20_000 - odd.lost);
     assert!(stage.numbers(1).is_sorted());
@@ -288,10 +288,47 @@ fn the_digest_covers_times_and_state() {
 }
 
 #[test]
-fn a_loop_in_which_no_time_passes_is_stopped() {
+fn a_loop_in_which_no_time_passes_is_stopped_and_named() {
     let mut stage = Stage::new(1, with(Latency::Constant(Duration::ZERO)));
     stage.0.node_mut(NodeId(0)).echoes = true;
     stage.send(0, 0, [1]);
-    let stuck = Halt::Stuck { time: Time::ZERO, node: NodeId(0) };
-    assert_eq!(stage.0.run_until(Time(1), &mut ()), Err(stuck));
+    let culprit = Culprit { time: Time::ZERO, node: NodeId(0), what: "the message `odd`".into() };
+    assert_eq!(stage.0.run_until(Time(1), &mut ()), Err(Halt::Stuck(culprit)));
+}
+
+#[test]
+fn only_events_that_still_wait_count_towards_the_limit() {
+    let mut stage = Stage::new(2, Network::default());
+    stage.0.set_limits(Limits { in_flight: 10, ..Limits::default() });
+    for _ in 0..20 {
+        stage.tell(
+            0,
+            [Order::Set(1, SECOND * 9_000), Order::Set(1, SECOND * 8_000), Order::Cancel(1)],
+        );
+        stage.send(0, 1, 0..10);
+        stage.wait(SECOND);
+    }
+    stage.send(0, 1, 0..11);
+    assert!(matches!(stage.0.run_until(Time(u64::MAX), &mut ()), Err(Halt::Flooded(10, _))));
+}
+
+#[test]
+fn a_handler_that_never_stops_sending_is_unwound() {
+    let mut stage = Stage::new(2, Network::default());
+    stage.0.set_limits(Limits { in_flight: 10, ..Limits::default() });
+    let flood = std::panic::AssertUnwindSafe(|| stage.send(0, 1, 0..2_000_000));
+    assert!(std::panic::catch_unwind(flood).unwrap_err().is::<Halt>());
+}
+
+#[test]
+fn a_reply_has_the_duty_of_what_it_answers() {
+    let mut stage = Stage::new(2, Network::default());
+    stage.0.node_mut(NodeId(1)).echoes = true;
+    stage.send(0, 1, [0]);
+    stage.0.node_mut(NodeId(0)).orders.push(Order::Send(1, 1));
+    let request = Request { id: 0, operation: Operation::Locate(Point::MIN) };
+    stage.0.command(NodeId(0), Command::Request(request), &mut ());
+    stage.wait(SECOND);
+    let sent = [0, 1].map(|kind| stage.0.traffic()[kind].map(|duty| duty.messages));
+    assert_eq!(sent, [[0, 2, 0], [0, 0, 2]]);
 }

@@ -112,7 +112,7 @@ impl Shortcuts for Fingers {
             node.member_mut(index).shortcuts.0 = new;
             // A table that was wrong here is likely wrong further on, as a joiner's is.
             if is_latest && reach < 63 {
-                fix_fingers(node, index, ctx);
+                ctx.repairing(|ctx| fix_fingers(node, index, ctx));
             }
         }
     }

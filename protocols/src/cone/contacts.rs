@@ -47,13 +47,13 @@ impl ConeNode {
         if !self.contacts.asked.contains(&host.id) {
             self.contacts.asked.push(host.id);
         }
-        self.channel.probe(host.id, ctx);
+        ctx.repairing(|ctx| self.channel.probe(host.id, ctx));
     }
 
     /// Follows up a rumour of a node that is not linked. One that is lost already gets one try.
     pub(super) fn approach(&mut self, host: Host, ctx: &mut impl Context<Self>) {
         if self.contacts.lost.ids().any(|id| id == host.id) {
-            self.channel.ping(host.id, ctx);
+            ctx.repairing(|ctx| self.channel.ping(host.id, ctx));
         } else {
             self.verify(host, ctx);
         }
@@ -85,7 +85,7 @@ impl ConeNode {
 
     /// Each period: doubts the silent, and tries the lost.
     pub(super) fn watch_contacts(&mut self, ctx: &mut impl Context<Self>) {
-        self.contacts.lost.tick(|id| self.channel.ping(id, ctx));
+        self.channel.ping_lost(&mut self.contacts.lost, ctx);
         self.contacts.since_roll_call = (self.contacts.since_roll_call + 1) % ROLL_CALL_EVERY;
         if self.contacts.since_roll_call == 0 {
             self.roll_call(ctx);
@@ -106,7 +106,7 @@ impl ConeNode {
                 && self.channel.suspects(to)
                 && host.id != ctx.id()
             {
-                self.channel.ping(host.id, ctx);
+                ctx.repairing(|ctx| self.channel.ping(host.id, ctx));
             }
         }
         quiet.drain(..).for_each(|host| self.verify(host, ctx));

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Answer, Item, Message, NodeId, Request};
+use peerloop_core::{Answer, Duty, Item, Message, NodeId, Request};
 use serde::{Deserialize, Serialize};
 
 use crate::reliable::Payload;
@@ -128,6 +128,15 @@ impl Message for Body {
             Self::Claim(_) => 10,
             Self::Goodbye(_) => 11,
             Self::Spares(_) => 12,
+        }
+    }
+
+    #[inline]
+    fn duty(&self) -> Option<Duty> {
+        match self {
+            Self::UpdateInterval(corrections) if !corrections.is_empty() => Some(Duty::Repair),
+            Self::Offer(_) | Self::Claim(_) | Self::Goodbye(_) => Some(Duty::Repair),
+            _ => None,
         }
     }
 

@@ -142,13 +142,13 @@ impl ConeNode {
     fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
         ctx.set_timer(ConeTimer::Period, self.config.period);
         if self.departure.is_some() {
-            return self.continue_leaving(ctx);
+            return ctx.repairing(|ctx| self.continue_leaving(ctx));
         }
         self.consistency_check(ctx);
         self.send_list_updates(ctx);
         self.introduce_neighbours(ctx);
         self.check_data_intervals(ctx);
-        self.continue_joining(ctx);
+        ctx.repairing(|ctx| self.continue_joining(ctx));
         if self.is_robust() {
             self.watch_contacts(ctx);
             self.share_spares(ctx);
@@ -226,7 +226,10 @@ impl Protocol for ConeNode {
         match timer {
             ConeTimer::Period => self.periodic_actions(ctx),
             ConeTimer::Retry => {
-                self.channel.retry(ctx).into_iter().for_each(|gone| self.give_up(gone, ctx));
+                self.channel
+                    .retry(ctx)
+                    .into_iter()
+                    .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx)));
             }
         }
     }

@@ -95,7 +95,7 @@ impl ConeNode {
         let unlisted = rest.iter().filter(|own| list.iter().all(|host| host.id != own.id));
         let (first, unlisted): (_, Vec<Host>) = (first.id, unlisted.copied().collect());
         for host in unlisted {
-            self.post(first, Body::BuildTriangle(host), ctx);
+            ctx.repairing(|ctx| self.post(first, Body::BuildTriangle(host), ctx));
             if self.is_robust() && first == sender.id {
                 self.verify(host, ctx);
             }
@@ -115,13 +115,13 @@ impl ConeNode {
             && self.lists.plus(side)[0].id == host.id
             && is_larger(&former, &host)
         {
-            self.post(host.id, Body::BuildTriangle(former), ctx);
+            ctx.repairing(|ctx| self.post(host.id, Body::BuildTriangle(former), ctx));
         }
     }
 
     /// Hands a hidden host to the node of P* or S* that comes last before it.
     pub(super) fn delegate(&mut self, host: Host, ctx: &mut impl Context<Self>) {
         let next = self.lists.last_before(host.position).expect("a hidden host has one before it");
-        self.hand_over(next.id, Body::BuildTriangle(host), ctx);
+        ctx.repairing(|ctx| self.hand_over(next.id, Body::BuildTriangle(host), ctx));
     }
 }

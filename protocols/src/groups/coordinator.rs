@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use peerloop_core::{Context, NodeId, Point, Time};
+use peerloop_core::{Context, Duty, NodeId, Point, Time};
 use serde::Serialize;
 
 use super::GroupPeer;
@@ -195,9 +195,11 @@ impl GroupPeer {
         let dead =
             office.unanswered.iter().rfind(|&(_, &since)| now - since >= wait).map(|(&bit, _)| bit);
         for (bit, is_repeat) in queries {
-            self.route(own.flipped(bit), Content::Query(self.id), ctx);
+            ctx.on_duty(if is_due { Duty::Maintenance } else { Duty::Repair }, |ctx| {
+                self.route(own.flipped(bit), Content::Query(self.id), ctx);
+            });
             if is_repeat {
-                self.query_elsewhere(view, own.flipped(bit), ctx);
+                ctx.repairing(|ctx| self.query_elsewhere(view, own.flipped(bit), ctx));
             }
         }
         if is_due {

@@ -69,7 +69,7 @@ impl GroupPeer {
                 .take_while(|&&id| id != self.id)
                 .filter(|id| !self.dead.contains(id));
             let count = if self.channel.suspects(coordinator) { usize::MAX } else { 1 };
-            seniors.take(count).for_each(|&id| self.channel.probe(id, ctx));
+            ctx.repairing(|ctx| seniors.take(count).for_each(|&id| self.channel.probe(id, ctx)));
         }
     }
 
@@ -173,7 +173,7 @@ impl GroupPeer {
                 self.lost.add(gone.peer);
             }
             self.guides.retain(|&guide| guide != gone.peer);
-            self.drop_peer(gone.peer, ctx);
+            ctx.repairing(|ctx| self.drop_peer(gone.peer, ctx));
             self.confirm_write(None, gone.peer, ctx);
         }
         for body in gone.undelivered {

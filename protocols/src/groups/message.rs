@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Answer, Item, Message, NodeId, Point, Request, Stream};
+use peerloop_core::{Answer, Duty, Item, Message, NodeId, Point, Request, Stream};
 use serde::{Deserialize, Serialize};
 
 use super::view::{Group, Stamp, View};
@@ -158,6 +158,14 @@ impl Message for Body {
                 Business::Query(..) | Business::Card(..) => 8,
                 Business::Coalesce(_) => Cause::Coalesce as u8,
             },
+        }
+    }
+
+    fn duty(&self) -> Option<Duty> {
+        match self.kind() {
+            ..=3 => Some(Duty::Repair),
+            4..=6 => Some(Duty::Request),
+            _ => None,
         }
     }
 

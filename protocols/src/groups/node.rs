@@ -114,12 +114,12 @@ impl GroupPeer {
 
     fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
         ctx.set_timer(GroupTimer::Period, self.config.period);
-        self.lost.tick(|id| self.channel.ping(id, ctx));
+        self.channel.ping_lost(&mut self.lost, ctx);
         self.offer_foreign_items(ctx);
         match (self.own_view(), self.view.is_some()) {
             (Some(view), _) => self.coordinate(&view, ctx),
             (None, true) => self.heartbeat(ctx),
-            (None, false) => self.wait_outside(ctx),
+            (None, false) => ctx.repairing(|ctx| self.wait_outside(ctx)),
         }
     }
 }

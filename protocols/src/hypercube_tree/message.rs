@@ -1,6 +1,6 @@
 //! The hypercubic hash table's messages.
 
-use peerloop_core::{Message, NodeId, Point};
+use peerloop_core::{Duty, Message, NodeId, Point};
 use serde::{Deserialize, Serialize};
 
 use crate::Leg;
@@ -65,6 +65,11 @@ impl Message for Body {
             Self::Grant(_) => 3,
             Self::Meet(_) => 4,
         }
+    }
+
+    fn duty(&self) -> Option<Duty> {
+        (!matches!(self, Self::Find(Find { joins: false, .. }) | Self::Found))
+            .then_some(Duty::Repair)
     }
 
     fn bytes(&self) -> u32 {

@@ -93,14 +93,14 @@ impl TreeNode {
     fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
         ctx.set_timer(TreeTimer::Period, self.config.period);
         self.periods = self.periods.wrapping_add(1);
-        self.lost.tick(|id| self.channel.ping(id, ctx));
+        self.channel.ping_lost(&mut self.lost, ctx);
         for grant in std::mem::take(&mut self.vacancies) {
             self.place_range(Grant { hops: 0, ..grant }, ctx);
         }
         self.check_pointers(ctx);
         self.check_cover(ctx);
         if self.leaving {
-            self.continue_leaving(ctx);
+            ctx.repairing(|ctx| self.continue_leaving(ctx));
         } else if self.place.prefix.is_none()
             && ctx.now() - self.rangeless_since >= self.channel.patience()
         {
@@ -129,9 +129,11 @@ impl Protocol for TreeNode {
     fn on_timer(&mut self, timer: TreeTimer, ctx: &mut impl Context<Self>) {
         match timer {
             TreeTimer::Period => self.periodic_actions(ctx),
-            TreeTimer::Retry => {
-                self.channel.retry(ctx).into_iter().for_each(|gone| self.give_up(gone, ctx))
-            }
+            TreeTimer::Retry => self
+                .channel
+                .retry(ctx)
+                .into_iter()
+                .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx))),
         }
     }
 

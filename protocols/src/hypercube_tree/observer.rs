@@ -3,7 +3,7 @@
 use peerloop_core::{NodeId, Point};
 
 use super::TreeNode;
-use crate::prefix::{Cover, Reference};
+use crate::prefix::{Cover, Prefix, Reference};
 use crate::{Host, Legality};
 
 /// Any tree will do whose leaves are the members, one each, with the pointers of the definition.
@@ -53,6 +53,10 @@ impl Legality<TreeNode> for TreeShape {
                 .prefix
                 .map(|own| (own, pointers.chain([Reference::new(own, &[id])]).collect())),
         );
+    }
+
+    fn range_of(&self, id: NodeId) -> Option<Prefix> {
+        self.0.prefix_of(id)
     }
 
     fn flaws(&self) -> usize {

@@ -50,11 +50,13 @@ impl TreeNode {
             .for_each(|leaf| self.remember(leaf.id));
         let known = former.iter().chain(more).copied().filter(|leaf| leaf.id != ctx.id());
         self.set_place(prefix, known.collect());
-        (0..prefix.map_or(0, Prefix::depth)).for_each(|bit| self.refresh(bit, ctx));
-        // Most of those that point here are pointed to from here.
-        for leaf in former.into_iter().filter(|&leaf| self.leaves().all(|kept| kept != leaf)) {
-            self.channel.ping(leaf.id, ctx);
-        }
+        ctx.repairing(|ctx| {
+            (0..prefix.map_or(0, Prefix::depth)).for_each(|bit| self.refresh(bit, ctx));
+            // Most of those that point here are pointed to from here.
+            for leaf in former.into_iter().filter(|&leaf| self.leaves().all(|kept| kept != leaf)) {
+                self.channel.ping(leaf.id, ctx);
+            }
+        });
     }
 
     pub(super) fn remember(&mut self, id: NodeId) {
@@ -118,7 +120,7 @@ impl TreeNode {
         }
         if let Some(bit) = outdated.map(|bit| bit as u8).filter(|&bit| !self.is_exact(own, bit)) {
             // It knows best where its former range went.
-            self.find_via(id, own.flipped(bit), ctx);
+            ctx.repairing(|ctx| self.find_via(id, own.flipped(bit), ctx));
         }
         if was_lost {
             self.find_via(id, own.span().first, ctx);
@@ -137,7 +139,9 @@ impl TreeNode {
         for bit in 0..own.depth() {
             let is_due =
                 bit + 1 == own.depth() || u32::from(bit) == self.periods % u32::from(own.depth());
-            if is_due || !self.is_exact(own, bit) {
+            if !self.is_exact(own, bit) {
+                ctx.repairing(|ctx| self.refresh(bit, ctx));
+            } else if is_due {
                 self.refresh(bit, ctx);
             }
         }

@@ -47,7 +47,7 @@ impl TreeNode {
         self.rivals.retain(|&(_, asked)| !asked);
         for (rival, asked) in &mut self.rivals {
             *asked = true;
-            self.channel.ping(rival.id, ctx);
+            ctx.repairing(|ctx| self.channel.ping(rival.id, ctx));
         }
         if self.periods.is_multiple_of(SELF_CHECK_EVERY) {
             self.find_via_any(own.span().first, ctx);

@@ -74,14 +74,15 @@ impl Ledger {
         self.entry(key).doomed = true;
     }
 
-    pub(super) fn add(&mut self, key: u64, node: NodeId, copies_wanted: u32) {
+    /// Returns whether that is a move, and how many copies there are now.
+    pub(super) fn add(&mut self, key: u64, node: NodeId, copies_wanted: u32) -> (bool, u32) {
         self.restore(key);
         let entry = self.entry(key);
-        if entry.made < copies_wanted {
-            entry.made += 1;
-        } else if entry.last_holder.take() != Some(node) {
-            self.moves += 1;
-        }
+        let is_new = entry.made < copies_wanted;
+        entry.made += u32::from(is_new);
+        let (is_move, copies) = (!is_new && entry.last_holder.take() != Some(node), entry.copies);
+        self.moves += u64::from(is_move);
+        (is_move, copies)
     }
 
     /// A copy is back with the node that had it.

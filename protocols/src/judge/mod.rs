@@ -7,6 +7,7 @@ mod components;
 mod diagnosis;
 mod edges;
 mod ledger;
+mod necessity;
 
 use std::collections::BTreeSet;
 
@@ -18,6 +19,7 @@ pub use components::components;
 pub use diagnosis::Diagnosis;
 pub use edges::Edges;
 pub use ledger::{Account, Ledger};
+use necessity::Necessity;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Standing {
@@ -43,6 +45,7 @@ pub struct Judge<L> {
     acknowledged_legal: bool,
     edges: Edges,
     ledger: Ledger,
+    necessity: Necessity,
 }
 
 impl<L> Judge<L> {
@@ -60,6 +63,7 @@ impl<L> Judge<L> {
             acknowledged_legal: true,
             edges: Edges::default(),
             ledger: Ledger::default(),
+            necessity: Necessity::default(),
         }
     }
 
@@ -99,6 +103,12 @@ impl<L> Judge<L> {
         &self.ledger
     }
 
+    /// Those of [`Ledger::moves`] that filled a newcomer's own range, or replaced a copy whose
+    /// holder had departed.
+    pub fn necessary_moves(&self) -> u64 {
+        self.necessity.moves
+    }
+
     /// See [`Ledger::doom`].
     pub fn doom(&mut self, key: u64) {
         self.ledger.doom(key);
@@ -126,6 +136,7 @@ impl<L> Judge<L> {
         self.own_flaws = 0;
         for (id, node) in sim.running() {
             self.legality.observe(id, node, true);
+            self.necessity.claims(id, self.legality.range_of(id));
             self.recheck(id, node);
             stored(node).for_each(|item| self.place(id, item));
         }
@@ -155,8 +166,17 @@ impl<L> Judge<L> {
         self.count_flaws();
     }
 
-    /// Call it before a node that kept its state is switched on again.
-    pub fn switching_on<N: Inspect>(&mut self, node: &N) {
+    /// Call it before a member leaves or crashes.
+    pub fn departing<N: Inspect>(&mut self, node: &N)
+    where
+        L: Legality<N>,
+    {
+        stored(node).for_each(|item| self.necessity.holder_departs(item, self.legality.copies()));
+    }
+
+    /// Call it before a node is switched on.
+    pub fn switching_on<N: Inspect>(&mut self, id: NodeId, node: &N) {
+        self.necessity.arrives(id);
         stored(node).for_each(|item| self.ledger.restore(item.key));
     }
 
@@ -175,6 +195,7 @@ impl<L> Judge<L> {
         let range = self.legality.range_of(id);
         self.legality.observe(id, node, false);
         if self.legality.range_of(id) != range {
+            self.necessity.claims(id, self.legality.range_of(id));
             for item in stored(node) {
                 self.misplaced.remove(&(id, item));
                 self.place(id, item);
@@ -192,12 +213,14 @@ impl<L> Judge<L> {
         if let Some(store) = node.store() {
             store.take_changes(|item, change| {
                 if let Change::Added { by_insertion } = change {
-                    self.ledger.add(
-                        item.key,
-                        id,
-                        if by_insertion { u32::MAX } else { self.legality.copies() },
-                    );
-                    self.place(id, item);
+                    let wanted = self.legality.copies();
+                    let (is_move, copies) =
+                        self.ledger.add(item.key, id, if by_insertion { u32::MAX } else { wanted });
+                    if self.legality.owns(id, item.point) {
+                        self.necessity.stored(item, id, is_move, copies > wanted);
+                    } else {
+                        self.misplaced.insert((id, item));
+                    }
                 } else {
                     self.ledger.remove(item.key, id, change == Change::Expired);
                     self.misplaced.remove(&(id, item));

@@ -191,6 +191,10 @@ impl Model for Bins {
             .map_or(Ok(()), |fault| Err(Invalid { field: "capacity", message: fault.into() }))
     }
 
+    fn capacity(&mut self) -> Option<&mut Capacity> {
+        Some(&mut self.capacity)
+    }
+
     fn run(&self, seed: u64) -> Vec<Option<f64>> {
         let hashes = Hashes::new(seed);
         let ids = (0..self.peers).map(NodeId);

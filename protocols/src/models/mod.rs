@@ -9,7 +9,7 @@ pub use bins::Bins;
 pub use covering::Covering;
 pub use tree::Tree;
 
-use crate::{About, Invalid};
+use crate::{About, Capacity, Invalid};
 
 /// A process that turns a seed into numbers.
 pub trait Model: Send + Sync + 'static {
@@ -29,6 +29,11 @@ pub trait Model: Send + Sync + 'static {
     /// Takes that graph: its number of nodes, and its edges.
     fn set_graph(&mut self, _nodes: u32, _edges: &[(u32, u32)]) -> Result<(), Invalid> {
         Ok(())
+    }
+
+    /// Its capacities, if it has any, so that a file of them can be read.
+    fn capacity(&mut self) -> Option<&mut Capacity> {
+        None
     }
 
     /// One trial. It gives a value, or none, for each of [`Self::METRICS`].

@@ -1,6 +1,6 @@
 //! Two protocols in one node: the overlay below, and storage above.
 
-use peerloop_core::{Context, Duration, Message, NodeId, Report, Stream, Time};
+use peerloop_core::{Context, Duration, Duty, Message, NodeId, Report, Stream, Time};
 use serde::{Deserialize, Serialize};
 
 use super::Dht;
@@ -46,6 +46,14 @@ impl<M: Message> Message for DhtMessage<M> {
         match self {
             Self::Storage(packet) => packet.bytes(),
             Self::Overlay(message) => message.bytes(),
+        }
+    }
+
+    #[inline]
+    fn duty(&self) -> Option<Duty> {
+        match self {
+            Self::Storage(packet) => packet.duty(),
+            Self::Overlay(message) => message.duty(),
         }
     }
 }
@@ -95,6 +103,11 @@ impl<O: Overlay, C: Context<Dht<O>>> Context<O> for Below<'_, C> {
 
     fn cancel_timer(&mut self, timer: O::Timer) {
         self.ctx.cancel_timer(DhtTimer::Overlay(timer));
+    }
+
+    #[inline]
+    fn duty(&mut self) -> &mut Duty {
+        self.ctx.duty()
     }
 
     fn report(&mut self, report: Report) {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Duration, Item, Message, NodeId, Point};
+use peerloop_core::{Duration, Duty, Item, Message, NodeId, Point};
 use serde::{Deserialize, Serialize};
 
 use super::record::{Location, Record};
@@ -144,6 +144,19 @@ impl Message for Body {
             Self::Steal(_) => 6,
             Self::Mirror { change, .. } if !matches!(**change, Mirror::Digest(_)) => 7,
             Self::Mirror { .. } | Self::Inquire => 8,
+        }
+    }
+
+    fn duty(&self) -> Option<Duty> {
+        match self {
+            Self::Reply(_) => Some(Duty::Request),
+            Self::Mirror { change, .. }
+                if matches!(**change, Mirror::All(_) | Mirror::Release(_)) =>
+            {
+                Some(Duty::Repair)
+            }
+            Self::Inquire => Some(Duty::Repair),
+            _ => None,
         }
     }
 

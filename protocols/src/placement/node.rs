@@ -82,7 +82,7 @@ impl<O: Overlay> Dht<O> {
     ) {
         act(&mut self.overlay, &mut Below { ctx, has_left: &mut self.overlay_has_left });
         for disowned in self.overlay.take_disowned() {
-            self.hand_over(disowned.span, disowned.heir, ctx);
+            ctx.repairing(|ctx| self.hand_over(disowned.span, disowned.heir, ctx));
         }
         if !self.parked.is_empty() {
             self.unpark(|envelope| envelope.path.hops < MOST_HOPS, ctx);
@@ -229,9 +229,11 @@ impl<O: Overlay> Protocol for Dht<O> {
                 self.below(ctx, |overlay, ctx| overlay.on_timer(timer, ctx))
             }
             DhtTimer::Period => self.periodic_actions(ctx),
-            DhtTimer::Retry => {
-                self.channel.retry(ctx).into_iter().for_each(|gone| self.give_up(gone, ctx))
-            }
+            DhtTimer::Retry => self
+                .channel
+                .retry(ctx)
+                .into_iter()
+                .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx))),
         }
         self.flush_replicas(ctx);
     }

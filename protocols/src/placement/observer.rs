@@ -7,6 +7,7 @@ use peerloop_core::{NodeId, Point, mix};
 
 use super::record::{Location, Record};
 use super::{Choices, Dht, Search};
+use crate::prefix::Prefix;
 use crate::{Host, Legality, Overlay};
 
 const EXAMPLES: usize = 3;
@@ -142,6 +143,10 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
 
     fn owns(&self, id: NodeId, point: Point) -> bool {
         self.overlay.owns(id, point)
+    }
+
+    fn range_of(&self, id: NodeId) -> Option<Prefix> {
+        self.overlay.range_of(id)
     }
 
     fn observe(&mut self, id: NodeId, node: &Dht<O>, afresh: bool) {

@@ -40,8 +40,8 @@ impl LostContacts {
         self.0.iter().map(|lost| lost.id)
     }
 
-    /// Call it once a period. It calls `retry` for those whose turn it is.
-    pub fn tick(&mut self, mut retry: impl FnMut(NodeId)) {
+    /// Calls `retry` for those whose turn it is in this period.
+    pub(super) fn tick(&mut self, mut retry: impl FnMut(NodeId)) {
         for lost in &mut self.0 {
             lost.periods_left -= 1;
             if lost.periods_left == 0 {

@@ -125,6 +125,11 @@ impl<P: Payload> Reliable<P> {
         ctx.send(to, N::wrap(Packet { header: self.header, frame: Frame::Ping(stamp) }));
     }
 
+    /// Call it once a period. Pings those of `lost` whose turn it is.
+    pub fn ping_lost<N: Retrying<P>>(&self, lost: &mut LostContacts, ctx: &mut impl Context<N>) {
+        ctx.repairing(|ctx| lost.tick(|id| self.ping(id, ctx)));
+    }
+
     /// Takes every packet that arrives. Returns the message to handle, if there is one.
     #[inline]
     pub fn receive<N: Retrying<P>>(
@@ -254,7 +259,8 @@ impl<P: Payload> Reliable<P> {
         if payload.as_ref().is_some_and(|payload| payload.cargo().is_some()) {
             *self.cargo_count += 1;
         }
-        let pending = Pending { to, payload, attempt: 0, once, sent: ctx.now(), unanswered: 0 };
+        let (sent, duty) = (ctx.now(), *ctx.duty());
+        let pending = Pending { to, payload, attempt: 0, once, sent, unanswered: 0, duty };
         let id = self.outbox.add(pending, || ctx.random().bits());
         let place = self.find(to).unwrap_or_else(|place| {
             self.debtors.insert(place, Debtor { peer: to, ..Debtor::default() });
@@ -278,7 +284,8 @@ impl<P: Payload> Reliable<P> {
             pending.sent + self.round_trips.timeout(pending.to, pending.attempt).max(least);
         let stamp = Stamp { id, sent_at: pending.sent.0 as u32 };
         let frame = pending.payload.clone().map_or(Frame::Ping(stamp), |p| Frame::Data(stamp, p));
-        ctx.send(pending.to, N::wrap(Packet { header: self.header, frame }));
+        let packet = N::wrap(Packet { header: self.header, frame });
+        ctx.on_duty(pending.duty, |ctx| ctx.send(pending.to, packet));
         self.outbox.set_deadline(id, deadline);
     }
 

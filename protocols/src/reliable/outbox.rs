@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-use peerloop_core::{NodeId, Time};
+use peerloop_core::{Duty, NodeId, Time};
 use serde::Serialize;
 
 #[derive(Debug, Serialize)]
@@ -17,6 +17,9 @@ pub(super) struct Pending<P> {
     pub sent: Time,
     /// Transmissions since the peer was last heard.
     pub unanswered: u16,
+    /// Retries count with the first transmission.
+    #[serde(skip)]
+    pub duty: Duty,
 }
 
 /// Messages are numbered in a row, so a number is an index into a sliding window.

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use peerloop_core::{Item, Message};
+use peerloop_core::{Duty, Item, Message};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -90,5 +90,14 @@ impl<P: Payload> Message for Packet<P> {
     fn bytes(&self) -> u32 {
         let stamp = if matches!(self.frame, Frame::Bare(_)) { 0 } else { STAMP_BYTES };
         1 + P::HEADER_BYTES + stamp + self.payload().map_or(0, P::bytes)
+    }
+
+    #[inline]
+    fn duty(&self) -> Option<Duty> {
+        match self.payload()? {
+            payload if payload.is_hop() => Some(Duty::Request),
+            payload if payload.cargo().is_some() => Some(Duty::Repair),
+            payload => payload.duty(),
+        }
     }
 }

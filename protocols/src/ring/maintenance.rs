@@ -20,7 +20,7 @@ impl<S: Shortcuts> RingNode<S> {
 
     pub(super) fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
         self.periods = self.periods.wrapping_add(1);
-        self.lost.tick(|id| self.channel.ping(id, ctx));
+        self.channel.ping_lost(&mut self.lost, ctx);
         for index in self.indices() {
             self.stabilize(index, ctx);
             if self.is_in_ring() {
@@ -33,7 +33,7 @@ impl<S: Shortcuts> RingNode<S> {
                 }
             }
         }
-        self.continue_joining(ctx);
+        ctx.repairing(|ctx| self.continue_joining(ctx));
         let linger = (self.config.period * LINGER).max(self.channel.patience());
         if self.leaving_since.is_some_and(|since| ctx.now() - since >= linger) {
             ctx.report(Report::Left);
@@ -127,7 +127,7 @@ impl<S: Shortcuts> RingNode<S> {
         match former {
             Some(former) if !candidate.is_between(former, me) => {
                 if former.id != me.id {
-                    self.channel.probe(former.id, ctx);
+                    ctx.repairing(|ctx| self.channel.probe(former.id, ctx));
                 }
                 return;
             }
@@ -144,7 +144,7 @@ impl<S: Shortcuts> RingNode<S> {
             self.disowned.extend(spans.map(|span| Disowned { span, heir: Some(candidate.id) }));
         }
         if self.member(index).successors.is_empty() {
-            self.send_direct(index, candidate, Direct::Stabilize, ctx);
+            ctx.repairing(|ctx| self.send_direct(index, candidate, Direct::Stabilize, ctx));
         }
     }
 
@@ -174,11 +174,11 @@ impl<S: Shortcuts> RingNode<S> {
             );
             self.set_successors(index, list, ctx);
             if let Some(closer) = theirs.predecessor.filter(|peer| peer.is_between(me, sender)) {
-                self.send_direct(index, closer, Direct::Stabilize, ctx);
+                ctx.repairing(|ctx| self.send_direct(index, closer, Direct::Stabilize, ctx));
             }
         } else if theirs.sought && sender != me {
             // It must be on another ring, which this starts to merge with ours.
-            self.send_direct(index, sender, Direct::Stabilize, ctx);
+            ctx.repairing(|ctx| self.send_direct(index, sender, Direct::Stabilize, ctx));
         }
     }
 
@@ -188,9 +188,12 @@ impl<S: Shortcuts> RingNode<S> {
         }
         let former = self.member(index).successor();
         self.member_mut(index).successors = list;
-        if self.member(index).successor() == former {
-            return;
+        if self.member(index).successor() != former {
+            ctx.repairing(|ctx| self.follow_new_successor(index, ctx));
         }
+    }
+
+    fn follow_new_successor(&mut self, index: u8, ctx: &mut impl Context<Self>) {
         tracing::debug!(me = ?self.member(index).me, successor = ?self.member(index).successor(), "has a new successor");
         if self.member(index).successors.is_empty() {
             return self.ask_any_peer(index, ctx);

@@ -1,6 +1,6 @@
 //! The ring's messages.
 
-use peerloop_core::{Message, Point};
+use peerloop_core::{Duty, Message, Point};
 use serde::{Deserialize, Serialize};
 
 use super::Peer;
@@ -65,6 +65,14 @@ impl<M: Message> Message for Body<M> {
             Self::Direct { content: Direct::Neighbours(_), .. } => 2,
             Self::Direct { content: Direct::Hint, .. } => 3,
             Self::Direct { content: Direct::Shortcut(message), .. } => 4 + message.kind(),
+        }
+    }
+
+    fn duty(&self) -> Option<Duty> {
+        match self {
+            Self::Direct { content: Direct::Hint, .. } => Some(Duty::Repair),
+            Self::Direct { content: Direct::Shortcut(message), .. } => message.duty(),
+            _ => None,
         }
     }
 

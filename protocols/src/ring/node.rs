@@ -185,9 +185,11 @@ impl<S: Shortcuts> Protocol for RingNode<S> {
                 ctx.set_timer(RingTimer::Period, self.config.period);
                 self.periodic_actions(ctx);
             }
-            RingTimer::Retry => {
-                self.channel.retry(ctx).into_iter().for_each(|gone| self.give_up(gone, ctx))
-            }
+            RingTimer::Retry => self
+                .channel
+                .retry(ctx)
+                .into_iter()
+                .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx))),
         }
         self.handle_local(ctx);
     }

@@ -3,7 +3,7 @@
 //! One rule serves for join, leave and repair. A node finds its right neighbour at level h by
 //! sending a seeker rightwards along its list of level h - 1, to the first node that shares h bits.
 
-use peerloop_core::{Context, Message, NodeId, Point};
+use peerloop_core::{Context, Duty, Message, NodeId, Point};
 use serde::{Deserialize, Serialize};
 
 use super::random_bits;
@@ -43,6 +43,10 @@ impl Message for Seeker {
 
     fn kind(&self) -> u8 {
         u8::from(!matches!(self, Self::Seek { .. }))
+    }
+
+    fn duty(&self) -> Option<Duty> {
+        matches!(self, Self::Displaced { .. }).then_some(Duty::Repair)
     }
 
     fn bytes(&self) -> u32 {
@@ -156,7 +160,7 @@ impl Shortcuts for Levels {
         node.cursors[0] = next;
         seek(node, next, ctx);
         if let Some(level) = broken.filter(|&level| level != next) {
-            seek(node, level, ctx);
+            ctx.repairing(|ctx| seek(node, level, ctx));
         }
     }
 
@@ -172,7 +176,7 @@ impl Shortcuts for Levels {
             Seeker::Found { level } => {
                 let known = level_of(node.member(0), level);
                 if set_level(node, level, Level { right: Some(sender), ..known }) {
-                    seek(node, level + 1, ctx);
+                    ctx.repairing(|ctx| seek(node, level + 1, ctx));
                 }
             }
             Seeker::Alone { level } => end_below(node, level),

@@ -35,17 +35,6 @@ pub struct Network {
     pub lossless: Vec<u8>,
 }
 
-/// Totals for one kind of message.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Traffic {
-    /// Messages sent, lost ones included; copies made by the network are not.
-    pub messages: u64,
-    /// Their sizes.
-    pub bytes: u64,
-    /// Those that the network lost.
-    pub lost: u64,
-}
-
 /// The network's state for one sender. It lives beside the node, to share its prefetch.
 pub(crate) struct Outlet {
     fifo: Fifo,

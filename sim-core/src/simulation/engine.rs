@@ -6,17 +6,17 @@ use serde::Serialize;
 use slotmap::SlotMap;
 
 use super::timers::Timers;
-use super::{Halt, Status};
+use super::{Culprit, Halt, Limits, Status};
 use crate::digest::Digest;
 use crate::network::{Channels, Outlet};
-use crate::queue::TimingWheel;
+use crate::queue::{Ticket, TimingWheel};
 use crate::{
-    Class, Clock, Context, Duration, Message, NodeId, Observer, Protocol, Record, Report, Stream,
-    Tap, Time, Traffic,
+    Class, Clock, Context, Duration, Duty, Message, NodeId, Observer, Protocol, Record, Report,
+    Stream, Tap, Time, Traffic,
 };
 
-/// Events that may be caused without delay at one instant before the run counts as stuck.
-const MOST_AT_ONE_INSTANT: u32 = 50_000_000;
+/// Events that handlers may still try to cause once a limit is passed.
+const GRACE: u64 = 1_000_000;
 
 /// One life of a node, from a start to the next stop.
 pub(super) type Incarnation = slotmap::DefaultKey;
@@ -32,6 +32,7 @@ pub(super) enum Body<P: Protocol> {
     Message {
         from: NodeId,
         epoch: u32,
+        duty: Duty,
         message: P::Message,
     },
     Timer {
@@ -59,7 +60,13 @@ pub(super) struct Engine<'t, P: Protocol> {
     pub(super) clocks: Vec<Clock>,
     /// Counts restarts.
     pub(super) epoch: u32,
-    pub(super) traffic: Vec<Traffic>,
+    pub(super) traffic: Vec<[Traffic; 3]>,
+    /// That of the event being handled.
+    pub(super) duty: Duty,
+    pub(super) limits: Limits,
+    /// Events in the queue.
+    pub(super) in_flight: u64,
+    refused: u64,
     pub(super) reports: VecDeque<(NodeId, Report)>,
     pub(super) digest: Digest,
     pub(super) tap: Option<&'t mut dyn Tap>,
@@ -67,7 +74,7 @@ pub(super) struct Engine<'t, P: Protocol> {
     /// A report or a halt waits; one flag keeps the loop's test short.
     pub(super) attention: bool,
     payload: Vec<u8>,
-    instant: (Time, u32),
+    instant: (Time, u64),
 }
 
 impl<P: Protocol> Engine<'_, P> {
@@ -79,7 +86,11 @@ impl<P: Protocol> Engine<'_, P> {
             incarnations: SlotMap::with_key(),
             clocks: Vec::new(),
             epoch: 0,
-            traffic: vec![Traffic::default(); P::Message::kinds().len()],
+            traffic: vec![Default::default(); P::Message::kinds().len()],
+            duty: Duty::default(),
+            limits: Limits::default(),
+            in_flight: 0,
+            refused: 0,
             reports: VecDeque::new(),
             digest: Digest::default(),
             tap: None,
@@ -129,13 +140,45 @@ impl<P: Protocol> Engine<'_, P> {
         self.attention = true;
     }
 
-    #[cold]
-    fn count_instant_event(&mut self, node: NodeId) {
-        let count = if self.instant.0 == self.now { self.instant.1 + 1 } else { 1 };
-        self.instant = (self.now, count);
-        if count > MOST_AT_ONE_INSTANT {
-            self.stop_with(Halt::Stuck { time: self.now, node });
+    pub(super) fn cancel(&mut self, ticket: Option<Ticket>) {
+        self.in_flight -= u64::from(ticket.and_then(|ticket| self.queue.cancel(ticket)).is_some());
+    }
+
+    /// Counts an event that `node` causes for `time`; false if that would pass a limit.
+    #[inline(always)]
+    fn admits(&mut self, node: NodeId, time: Time, name: impl FnOnce() -> String) -> bool {
+        if (time == self.now) | (self.in_flight >= self.limits.in_flight)
+            && self.passes_limit(node, time, name)
+        {
+            return false;
         }
+        self.in_flight += 1;
+        true
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn passes_limit(&mut self, node: NodeId, time: Time, name: impl FnOnce() -> String) -> bool {
+        if time == self.now {
+            self.instant = (time, if self.instant.0 == time { self.instant.1 + 1 } else { 1 });
+        }
+        let is_stuck = self.instant.1 > self.limits.at_one_instant;
+        if !is_stuck && self.in_flight < self.limits.in_flight {
+            return false;
+        }
+        if self.halt.is_none() {
+            let culprit = Culprit { time: self.now, node, what: name() };
+            self.stop_with(match is_stuck {
+                true => Halt::Stuck(culprit),
+                false => Halt::Flooded(self.limits.in_flight, culprit),
+            });
+        }
+        self.refused += 1;
+        // Nothing else ends a handler that sends for ever.
+        if let Some(halt) = self.halt.clone().filter(|_| self.refused > GRACE) {
+            std::panic::resume_unwind(Box::new(halt));
+        }
+        true
     }
 }
 
@@ -150,31 +193,34 @@ pub(super) struct Turn<'a, 't, P: Protocol, O> {
 impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
     /// Puts one copy of `message` into the channel to `to`.
     #[inline(always)]
-    pub(super) fn transmit(&mut self, to: NodeId, message: P::Message) {
+    pub(super) fn transmit(&mut self, to: NodeId, message: P::Message, duty: Duty) {
         let engine = &mut *self.engine;
         let arrival = engine.channels.arrival((self.id, to), engine.now, &mut self.port.outlet);
-        if arrival == engine.now {
-            engine.count_instant_event(self.id);
+        let kind = message.kind();
+        let name = move || format!("the message `{}`", P::Message::kinds()[usize::from(kind)]);
+        if !engine.admits(self.id, arrival, name) {
+            return;
         }
         self.observer.sent(&message);
         let (from, epoch) = (self.id, engine.epoch);
-        engine
-            .queue
-            .push_with(arrival, move || Event { to, body: Body::Message { from, epoch, message } });
+        engine.queue.push_with(arrival, move || Event {
+            to,
+            body: Body::Message { from, epoch, duty, message },
+        });
     }
 
     #[inline(never)]
-    fn transmit_with_faults(&mut self, to: NodeId, message: P::Message) {
+    fn transmit_with_faults(&mut self, to: NodeId, message: P::Message, duty: Duty) {
         let (pair, kind) = ((self.id, to), message.kind());
         match self.engine.channels.copies(pair, kind, self.engine.now) {
             0 => {
                 tracing::trace!(%to, content = ?message, "lost");
-                self.engine.traffic[usize::from(kind)].lost += 1;
+                self.engine.traffic[usize::from(kind)][duty as usize].lost += 1;
                 self.engine.note(Class::Lost, pair, kind, &message);
             }
             copies => {
                 for copy in std::iter::repeat_n(message, copies.into()) {
-                    self.transmit(to, copy);
+                    self.transmit(to, copy, duty);
                 }
             }
         }
@@ -199,40 +245,43 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
 
     #[inline(always)]
     fn send(&mut self, to: NodeId, message: P::Message) {
-        let traffic = &mut self.engine.traffic[usize::from(message.kind())];
+        let duty = message.duty().unwrap_or(self.engine.duty);
+        let traffic = &mut self.engine.traffic[usize::from(message.kind())][duty as usize];
         traffic.messages += 1;
         traffic.bytes += u64::from(message.bytes());
         if self.engine.channels.is_faulty() {
-            self.transmit_with_faults(to, message);
+            self.transmit_with_faults(to, message, duty);
         } else {
-            self.transmit(to, message);
+            self.transmit(to, message, duty);
         }
     }
 
     fn set_timer(&mut self, timer: P::Timer, delay: Duration) {
         let (engine, incarnation) = (&mut *self.engine, self.port.incarnation);
         let due = engine.clocks[self.id.index()].after(engine.now, delay);
-        if due == engine.now {
-            engine.count_instant_event(self.id);
+        if !engine.admits(self.id, due, move || format!("the timer `{timer:?}`")) {
+            return;
         }
         let replaced = engine.incarnations[incarnation].arm(timer, |token| {
             engine
                 .queue
                 .push(due, Event { to: self.id, body: Body::Timer { incarnation, token, timer } })
         });
-        if let Some(ticket) = replaced {
-            engine.queue.cancel(ticket);
-        }
+        engine.cancel(replaced);
     }
 
     fn cancel_timer(&mut self, timer: P::Timer) {
-        if let Some(ticket) = self.engine.incarnations[self.port.incarnation].disarm(&timer) {
-            self.engine.queue.cancel(ticket);
-        }
+        let ticket = self.engine.incarnations[self.port.incarnation].disarm(&timer);
+        self.engine.cancel(ticket);
     }
 
     fn report(&mut self, report: Report) {
         self.engine.reports.push_back((self.id, report));
         self.engine.attention = true;
+    }
+
+    #[inline]
+    fn duty(&mut self) -> &mut Duty {
+        &mut self.engine.duty
     }
 }

@@ -5,7 +5,7 @@ use tracing::span::EnteredSpan;
 use super::engine::{Body, Event, Turn};
 use super::{Halt, Simulation, Slot, Status};
 use crate::hardware::prefetch;
-use crate::{Class, Message, NodeId, Observer, Protocol, Time};
+use crate::{Class, Duty, Message, NodeId, Observer, Protocol, Time};
 
 /// How many events ahead a node's state is fetched: about one trip to memory.
 const LOOKAHEAD: usize = 24;
@@ -14,6 +14,10 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     /// Handles events up to and including time `limit`, and returns true once the time is `limit`.
     /// Returns false, right after the event that caused it, if the observer interrupts or a
     /// [report](Self::take_report) waits.
+    ///
+    /// # Panics
+    /// With a [`Halt`] as payload, if a handler goes on sending far beyond the
+    /// [limits](super::Limits).
     pub fn run_until(
         &mut self,
         limit: Time,
@@ -30,9 +34,10 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 prefetch(slot);
             }
             self.engine.now = time;
+            self.engine.in_flight -= 1;
             self.dispatch(event, observer);
         }
-        self.engine.halt.map_or(Ok(false), Err)
+        self.engine.halt.clone().map_or(Ok(false), Err)
     }
 
     #[inline(always)]
@@ -44,7 +49,8 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         };
         match event.body {
             Body::Message { epoch, .. } if epoch < slot.port.born => self.divert(event, observer),
-            Body::Message { from, message, .. } => {
+            Body::Message { from, duty, message, .. } => {
+                self.engine.duty = duty;
                 if self.engine.tap.is_some() || self.log_filter.covers(to) {
                     return self.deliver_in_view((from, to), message, observer);
                 }
@@ -55,6 +61,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             Body::Timer { incarnation, token, timer } => {
                 let timers = self.engine.incarnations.get_mut(incarnation);
                 if timers.is_some_and(|timers| timers.fire(&timer, token)) {
+                    self.engine.duty = Duty::Maintenance;
                     self.engine.note(Class::Timer, (to, to), 0, &timer);
                     let _span = self.log(to, || tracing::trace!(?timer, "timer"));
                     self.handle(to, observer, |node, turn| node.on_timer(timer, turn));

@@ -8,7 +8,7 @@ use super::timers::Timers;
 use super::{Simulation, Slot, Status};
 use crate::hardware::prefer_huge_pages;
 use crate::network::Outlet;
-use crate::{Class, Clock, Command, NodeId, Observer, Protocol, Purpose, Stream};
+use crate::{Class, Clock, Command, Duty, NodeId, Observer, Protocol, Purpose, Stream};
 
 const PROTOCOL: Purpose = Purpose::named("protocol");
 
@@ -51,6 +51,7 @@ impl<P: Protocol> Simulation<'_, P> {
         }
         port.incarnation = self.engine.incarnations.insert(Timers::new());
         port.status = Status::Up;
+        self.engine.duty = Duty::Maintenance;
         self.engine.note(Class::Start, (id, id), 0, &());
         let _span = self.log(id, || tracing::info!("started"));
         self.handle(id, observer, |node, turn| node.on_start(turn));
@@ -62,9 +63,7 @@ impl<P: Protocol> Simulation<'_, P> {
         let port = &mut self.slots[id.index()].port;
         let Some(timers) = self.engine.incarnations.remove(port.incarnation) else { return };
         port.status = Status::Down;
-        for ticket in timers.tickets() {
-            self.engine.queue.cancel(ticket);
-        }
+        timers.tickets().for_each(|ticket| self.engine.cancel(Some(ticket)));
         self.engine.note(Class::Stop, (id, id), 0, &());
         let _span = self.log(id, || tracing::info!("stopped"));
         for held in self.paused.remove(&id).unwrap_or_default() {
@@ -103,6 +102,8 @@ impl<P: Protocol> Simulation<'_, P> {
         if let Some(held) = self.paused.get_mut(&id) {
             held.push(Held::Command(command));
         } else if self.status(id) == Status::Up {
+            let is_request = matches!(command, Command::Request(_));
+            self.engine.duty = if is_request { Duty::Request } else { Duty::Repair };
             self.engine.note(Class::Command, (id, id), 0, &command);
             let _span = self.log(id, || tracing::debug!(?command, "command"));
             self.handle(id, observer, |node, turn| node.on_command(command, turn));
@@ -117,6 +118,10 @@ impl<P: Protocol> Simulation<'_, P> {
         observer: &mut impl Observer<P>,
     ) {
         let port = &mut self.slots[from.index()].port;
-        Turn { id: from, port, engine: &mut self.engine, observer }.transmit(to, message);
+        Turn { id: from, port, engine: &mut self.engine, observer }.transmit(
+            to,
+            message,
+            Duty::Repair,
+        );
     }
 }

@@ -4,15 +4,16 @@
 
 mod engine;
 mod event_loop;
+mod halt;
 mod lifecycle;
 mod timers;
 
 use std::collections::BTreeMap;
-use std::fmt;
 
 use crate::{CutId, Network, NodeId, Protocol, Report, Tap, Time, Traffic};
 use engine::{Body, Engine, Port};
 use event_loop::Held;
+pub use halt::{Culprit, Halt, Limits};
 
 /// Whether a node runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,36 +25,6 @@ pub enum Status {
     /// Its events miss it.
     Down,
 }
-
-/// Why a run cannot go on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Halt {
-    /// The [`Tap`] asked for it.
-    Tap,
-    /// Events keep causing events without any time passing.
-    Stuck {
-        /// The instant that never ends.
-        time: Time,
-        /// The last node to act.
-        node: NodeId,
-    },
-}
-
-impl fmt::Display for Halt {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Tap => f.write_str("the trace stopped the run"),
-            Self::Stuck { time, node } => write!(
-                f,
-                "time stands still at {time}: events keep causing events without any delay, \
-                 last at node {node}"
-            ),
-        }
-    }
-}
-
-impl std::error::Error for Halt {}
 
 /// The nodes whose events get a `tracing` span named `event`, with virtual time and node.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -109,6 +80,11 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         self.engine.tap = Some(tap);
     }
 
+    /// Replaces the default limits.
+    pub fn set_limits(&mut self, limits: Limits) {
+        self.engine.limits = limits;
+    }
+
     /// Chooses the nodes to log.
     pub fn set_log_filter(&mut self, filter: LogFilter) {
         self.log_filter = filter;
@@ -139,8 +115,9 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         self.events
     }
 
-    /// Totals for each of [`Message::kinds`](crate::Message::kinds).
-    pub fn traffic(&self) -> &[Traffic] {
+    /// Totals for each of [`Message::kinds`](crate::Message::kinds), and within that for each
+    /// [`Duty`](crate::Duty).
+    pub fn traffic(&self) -> &[[Traffic; 3]] {
         &self.engine.traffic
     }
 

@@ -1,0 +1,68 @@
+//! Which moves of items no protocol could have avoided: those that fill a newcomer's own range, and
+//! those that replace a copy whose holder has departed.
+
+use peerloop_core::{Item, NodeId};
+
+use crate::prefix::Prefix;
+
+#[derive(Clone, Copy, Default)]
+struct Arrival {
+    /// The number of this arrival among all.
+    number: u32,
+    /// The first range that the node claimed afterwards, where nodes claim ranges.
+    range: Option<Prefix>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct History {
+    /// The arrivals so far when the item last came to rest at its owner.
+    settled: u32,
+    /// Copies whose holders have departed since.
+    orphans: u32,
+}
+
+#[derive(Default)]
+pub(super) struct Necessity {
+    arrivals: u32,
+    /// By id.
+    nodes: Vec<Arrival>,
+    /// By key.
+    items: Vec<History>,
+    pub moves: u64,
+}
+
+fn grown<T: Clone + Default>(table: &mut Vec<T>, index: usize) -> &mut T {
+    table.resize(table.len().max(index + 1), T::default());
+    &mut table[index]
+}
+
+impl Necessity {
+    pub fn arrives(&mut self, id: NodeId) {
+        self.arrivals += 1;
+        *grown(&mut self.nodes, id.index()) = Arrival { number: self.arrivals, range: None };
+    }
+
+    /// Before it joins, a node takes itself for the owner of everything, which says nothing.
+    pub fn claims(&mut self, id: NodeId, range: Option<Prefix>) {
+        let first = &mut grown(&mut self.nodes, id.index()).range;
+        *first = first.filter(|&first| first != Prefix::ROOT).or(range);
+    }
+
+    pub fn holder_departs(&mut self, item: Item, wanted: u32) {
+        let history = grown(&mut self.items, item.key as usize);
+        history.orphans = wanted.min(history.orphans + 1);
+    }
+
+    /// `item` has been stored by `owner`. It is `surplus` if it was stored often enough without.
+    pub fn stored(&mut self, item: Item, owner: NodeId, is_move: bool, surplus: bool) {
+        let (arrival, history) =
+            (self.nodes[owner.index()], grown(&mut self.items, item.key as usize));
+        let fills = arrival.number > history.settled
+            && arrival.range.is_none_or(|range| range.contains(item.point));
+        self.moves += u64::from(is_move && (fills || (history.orphans > 0 && !surplus)));
+        if !surplus {
+            *history =
+                History { settled: self.arrivals, orphans: history.orphans.saturating_sub(1) };
+        }
+    }
+}
