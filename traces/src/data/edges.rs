@@ -1,13 +1,11 @@
 //! Edge lists: a line for each directed edge.
 
 use super::DataError;
-use super::table::{Row, Table};
+use super::table::{Row, TITLE_ROWS, Table};
 
 /// Headers that name the two columns.
 const FROM: [&str; 6] = ["from", "source", "src", "fromnodeid", "from_node", "node1"];
 const TO: [&str; 7] = ["to", "target", "dst", "destination", "tonodeid", "to_node", "node2"];
-/// Rows that may stand above the header.
-const TITLE_ROWS: usize = 5;
 
 /// A directed graph whose nodes are numbered from 0, in the order of their labels.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,9 +1,8 @@
 //! Latency matrices: a square of numbers, with or without labels.
 
 use super::DataError;
+use super::numbers::{has_decimal_commas, is_missing, number};
 use super::table::{Row, Table};
-
-const MISSING: [&str; 8] = ["", "-", "?", "na", "n/a", "#n/a", "nan", "null"];
 
 /// A complete square matrix in the file's own unit.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,7 +29,8 @@ pub fn read_matrix(text: &str) -> Result<Matrix, DataError> {
                 .push("rows and columns have different labels, and are matched by position".into()),
         }
     }
-    let commas = has_decimal_commas(&rows, skip, table.separator)?;
+    let cells = rows.iter().flat_map(|&row| (skip..row.cells.len()).map(move |i| (row, i)));
+    let commas = has_decimal_commas(cells, table.separator)?;
     let mut known = Vec::with_capacity(sites * sites);
     for row in &rows {
         for index in skip..skip + sites {
@@ -43,14 +43,6 @@ pub fn read_matrix(text: &str) -> Result<Matrix, DataError> {
         }
     }
     fill(&known, sites, warnings)
-}
-
-fn number(cell: &str) -> Option<f64> {
-    cell.replace('\u{2212}', "-").parse().ok().filter(|value: &f64| value.is_finite())
-}
-
-fn is_missing(cell: &str) -> bool {
-    MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
 /// Whether a cell is meant as a number, even if a faulty one.
@@ -124,33 +116,6 @@ fn in_order_of<'r, 'a>(header: &Row<'_>, rows: &[&'r Row<'a>]) -> Option<Vec<&'r
     let take =
         |label: String| Some(unused.remove(unused.iter().rposition(|row| row.0 == label)?).1);
     labels.iter().map(|label| label.to_lowercase()).map(take).collect()
-}
-
-/// `1,234` alone could be either of two numbers, so some other cell must settle it.
-fn has_decimal_commas(
-    rows: &[&Row<'_>],
-    skip: usize,
-    separator: Option<char>,
-) -> Result<bool, DataError> {
-    let cells = || rows.iter().flat_map(|row| (skip..row.cells.len()).map(move |i| (row, i)));
-    let Some((row, index)) = cells().find(|(row, i)| row.cell(*i).contains(',')) else {
-        return Ok(false);
-    };
-    let could_be_thousands = |cell: &str| {
-        cell.split_once(',')
-            .is_none_or(|(whole, rest)| rest.len() == 3 && whole.len() <= 3 && whole != "0")
-    };
-    let has_points = cells().any(|(row, i)| row.cell(i).contains('.'));
-    if has_points
-        || (separator != Some(';') && cells().all(|(row, i)| could_be_thousands(row.cell(i))))
-    {
-        let message = format!(
-            "the comma in \"{}\" could mark decimals or thousands; write numbers like 1234.5",
-            row.cell(index)
-        );
-        return Err(row.error(index, message));
-    }
-    Ok(true)
 }
 
 fn fill(

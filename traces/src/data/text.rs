@@ -7,6 +7,7 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use flate2::read::MultiGzDecoder;
 
 use super::DataError;
+use super::table::place_after;
 
 /// The most bytes that a file may have, before and after decompression.
 pub const LARGEST_FILE: u64 = 1 << 30;
@@ -59,9 +60,8 @@ fn decode_with(bytes: &[u8], fallback: Option<&'static Encoding>) -> Result<Stri
     }
     if malformed {
         let before = text.split(char::REPLACEMENT_CHARACTER).next().unwrap_or_default();
-        let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
         let message = format!("this is not valid {}; save the file as UTF-8", encoding.name());
-        return Err(DataError { place: Some((before.split('\n').count(), column)), message });
+        return Err(DataError { place: Some(place_after((1, 1), before)), message });
     }
     Ok(text)
 }
