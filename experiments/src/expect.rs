@@ -8,39 +8,42 @@ pub(crate) struct Verdict {
     pub holds: bool,
     /// What was expected and what was found.
     pub text: String,
+    /// The seed of the run that is farthest on the wrong side.
+    pub worst: u64,
 }
 
 pub(crate) fn check(expectation: &Expectation, point: &PointResults<'_>) -> Verdict {
     let Expectation { metric, stat, at_least, at_most } = expectation;
-    let within = |value: f64| {
-        at_least.is_none_or(|least| value >= least) && at_most.is_none_or(|most| value <= most)
-    };
+    let (least, most) = (at_least.unwrap_or(f64::NEG_INFINITY), at_most.unwrap_or(f64::INFINITY));
+    let within = |value: f64| (least..=most).contains(&value);
     let bounds = [("at least", at_least), ("at most", at_most)];
     let bounds: Vec<String> =
         bounds.iter().filter_map(|(word, bound)| Some(format!("{word} {}", (**bound)?))).collect();
     let value = |run: &Run| run.outcome.metric(metric);
-    let runs_where = |test: &dyn Fn(Option<f64>) -> bool| {
-        let found: Vec<&Run> = point.runs.iter().filter(|run| test(value(run))).collect();
-        let first = *found.first()?;
-        Some((
-            format!(
-                "in {} of {} runs, first with seed {}",
-                found.len(),
-                point.runs.len(),
-                first.seed
-            ),
-            value(first),
-        ))
-    };
-    let (holds, found) = if let Some((runs, _)) = runs_where(&|value| value.is_none()) {
-        (false, format!(": it has no value {runs}"))
-    } else if let Some(value) = stat.and_then(|stat| point.distribution(metric).stat(stat)) {
-        (within(value), format!(": it is {value}"))
-    } else if let Some((runs, Some(value))) = runs_where(&|value| !value.is_some_and(within)) {
-        (false, format!(": it is not {runs}, where it is {value}"))
-    } else {
-        (true, String::new())
+    let statistic = stat.and_then(|stat| point.distribution(metric).stat(stat));
+    let worst = point.worst(metric, |value| match statistic {
+        Some(statistic) if statistic < least => -value,
+        Some(_) => value,
+        None => (least - value).max(value - most),
+    });
+    let wrong = point.runs.iter().filter(|run| match value(worst) {
+        None => value(run).is_none(),
+        Some(_) => !value(run).is_some_and(within),
+    });
+    let runs = format!("in {} of {} runs", wrong.count(), point.runs.len());
+    let (holds, found) = match (value(worst), statistic) {
+        (None, _) => (false, format!(": it has no value {runs}, first with seed {}", worst.seed)),
+        (_, Some(statistic)) => (within(statistic), format!(": it is {statistic}")),
+        (Some(value), None) if within(value) => (true, String::new()),
+        (Some(value), None) => (
+            false,
+            format!(": it is not {runs}, at worst with seed {}, where it is {value}", worst.seed),
+        ),
     };
     let stat = stat.map_or(String::new(), |stat| format!("{stat:?} of "));
-    Verdict { holds, text: format!("{stat}{metric} {}{found}", bounds.join(" and ")) }
+    Verdict {
+        holds,
+        text: format!("{stat}{metric} {}{found}", bounds.join(" and ")),
+        worst: worst.seed,
+    }
 }

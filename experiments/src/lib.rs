@@ -12,6 +12,7 @@
 //! # Ok::<(), peerloop::Problem>(())
 //! ```
 
+mod batch;
 mod cli;
 mod document;
 mod expect;
@@ -20,6 +21,7 @@ mod output;
 mod plan;
 mod problem;
 mod registry;
+mod regression;
 mod run;
 mod schema;
 mod statistics;

@@ -25,7 +25,7 @@ pub(crate) const HOLD: [Metric; 5] = [
     ("bytes_per_node_s", "their size"),
 ];
 
-pub(crate) const OPERATIONS: [Metric; 10] = [
+pub(crate) const OPERATIONS: [Metric; 9] = [
     ("success", "share whose right answer reached the node that asked, within the timeout"),
     ("hops_mean", "forwardings from the asking node to the answering one, over the successes"),
     ("hops_max", "the most of those"),
@@ -33,12 +33,44 @@ pub(crate) const OPERATIONS: [Metric; 10] = [
     ("attempts_mean", "the cost of a request: hops_mean times attempts_per_hop"),
     ("redirected", "share of the successes that followed a redirection pointer"),
     ("redirections_max", "the most pointers that one of them followed"),
-    (
-        "requests_max_over_fair",
-        "the greatest ratio of a member's share of the answers to its share of capacity",
-    ),
     ("latency_p50_s", "median time from question to answer, over the successes"),
     ("latency_p99_s", "its 99th percentile"),
+];
+
+/// Of requests among members that stay the same.
+pub(crate) const SPREAD: [Metric; 1] = [(
+    "requests_max_over_fair",
+    "the greatest ratio of a member's share of the answers to its share of capacity",
+)];
+
+pub(crate) const CHURN: [Metric; 21] = [
+    ("joins", "nodes that came, or came back"),
+    ("departures", "nodes that left or crashed"),
+    ("leaves", "those that left"),
+    ("nodes_mean", "members, on average over time"),
+    ("legal_share", "share of the time in a legal state"),
+    ("items_moved_least", "the moves that filled a joiner or replaced a departed holder"),
+    ("items_moved_over_least", "items_moved over that"),
+    (
+        "maintenance_messages_per_node_s",
+        "what a quiet overlay sends too, for each member and second",
+    ),
+    ("maintenance_bytes_per_node_s", "its size"),
+    (
+        "repair_messages_per_node_s",
+        "what changes and suspicions set off, for each member and second",
+    ),
+    ("repair_bytes_per_node_s", "its size"),
+    ("request_messages_per_node_s", "what lookups set off, for each member and second"),
+    ("request_bytes_per_node_s", "its size"),
+    ("messages_per_event", "all messages, for each join and departure"),
+    ("bytes_per_event", "their size"),
+    ("maintenance_messages_per_event", "maintenance, for each join and departure"),
+    ("maintenance_bytes_per_event", "its size"),
+    ("repair_messages_per_event", "repair, for each join and departure"),
+    ("repair_bytes_per_event", "its size"),
+    ("request_messages_per_event", "requests, for each join and departure"),
+    ("request_bytes_per_event", "their size"),
 ];
 
 pub(crate) const FINAL: [Metric; 23] = [
@@ -75,8 +107,9 @@ pub(crate) fn of_step(step: &Step) -> Vec<Metric> {
     match step {
         Step::Converge(_) => CONVERGE.to_vec(),
         Step::Insert(_) | Step::Update(_) | Step::Delete(_) | Step::Lookup(_) => {
-            [&OPERATIONS[..], &HOLD].concat()
+            [&OPERATIONS[..], &SPREAD, &HOLD].concat()
         }
+        Step::Churn(_) => [&OPERATIONS[..], &HOLD, &CHURN].concat(),
         _ if step.holds_for().is_some() => HOLD.to_vec(),
         _ => Vec::new(),
     }

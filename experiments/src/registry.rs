@@ -125,6 +125,9 @@ impl Registry {
                     .set_graph(graph.labels.len() as u32, &graph.edges)
                     .map_err(|invalid| blame(value, invalid))?;
             }
+            if let Some(capacity) = model.capacity() {
+                library.complete(capacity, value.get("capacity"))?;
+            }
             Ok(Box::new(move |seed| model.run(seed)))
         });
         self

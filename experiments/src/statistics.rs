@@ -51,19 +51,61 @@ impl Distribution {
 
     /// Half the width of the 95% confidence interval of the mean, by Student's t.
     pub fn margin(&self) -> Option<f64> {
+        let variance = self.variance_of_mean()?;
+        if variance == 0.0 {
+            return Some(0.0);
+        }
+        Some(student(0.025, self.count() as f64 - 1.0) * libm::sqrt(variance))
+    }
+
+    pub fn variance_of_mean(&self) -> Option<f64> {
         let (mean, freedom) =
             (self.mean()?, Some(self.count() - 1).filter(|&freedom| freedom > 0)?);
         let squares: f64 = self.values.iter().map(|value| (value - mean) * (value - mean)).sum();
-        Some(student_975(freedom) * libm::sqrt(squares / freedom as f64 / self.count() as f64))
+        Some(squares / freedom as f64 / self.count() as f64)
+    }
+
+    /// Half the width of Welch's interval for the difference between this mean and `other`'s, which
+    /// leaves out a probability of `tail` at each end.
+    pub fn margin_against(&self, other: &Self, tail: f64) -> Option<f64> {
+        let [a, b] = [self.variance_of_mean()?, other.variance_of_mean()?];
+        if a + b == 0.0 {
+            return Some(0.0);
+        }
+        let part = |variance: f64, count: usize| {
+            (variance / (a + b)) * (variance / (a + b)) / (count - 1) as f64
+        };
+        Some(
+            student(tail, 1.0 / (part(a, self.count()) + part(b, other.count())))
+                * libm::sqrt(a + b),
+        )
     }
 }
 
-/// The 97.5% quantile of Student's t, good to five digits: by table, then by Fisher's expansion.
-fn student_975(freedom: usize) -> f64 {
-    const TABLE: [f64; 7] = [12.706205, 4.302653, 3.182446, 2.776445, 2.570582, 2.446912, 2.364624];
-    const SERIES: [f64; 5] = [1.959964, 2.372271, 2.822499, 2.555850, 1.589534];
-    let expansion = || SERIES.iter().rev().fold(0.0, |sum, term| sum / freedom as f64 + term);
-    TABLE.get(freedom - 1).copied().unwrap_or_else(expansion)
+/// The t that Student's distribution exceeds with a probability of `tail`, at most 0.04.
+fn student(tail: f64, freedom: f64) -> f64 {
+    let (mut low, mut high) = (1.7, 1e12);
+    for _ in 0..48 {
+        let t = libm::sqrt(low * high);
+        if incomplete_beta(freedom / 2.0, 0.5, freedom / (freedom + t * t)) / 2.0 > tail {
+            low = t;
+        } else {
+            high = t;
+        }
+    }
+    high
+}
+
+/// The regularized function, by its continued fraction, which is quick for x < (a + 1)/(a + b + 2).
+fn incomplete_beta(a: f64, b: f64, x: f64) -> f64 {
+    let term = |n: u32| {
+        let (m, n) = (f64::from(n / 2), f64::from(n));
+        let top = if n == 2.0 * m { m * (b - m) } else { -(a + m) * (a + b + m) };
+        top * x / ((a + n - 1.0) * (a + n))
+    };
+    let fraction = (1..=200).rev().fold(1.0, |rest, n| 1.0 + term(n) / rest);
+    let log_beta = libm::lgamma(a) + libm::lgamma(b) - libm::lgamma(a + b);
+    libm::exp(a * libm::log(x) + b * libm::log1p(-x) - log_beta) / a / fraction
 }
 
 #[cfg(test)]
@@ -81,9 +123,20 @@ mod tests {
         );
         assert!((values.stat(Stat::P95).unwrap() - 9.1).abs() < 1e-9);
         assert!((values.margin().unwrap() - 6.41443).abs() < 1e-4);
-        for (freedom, t) in [(8, 2.306004), (19, 2.093024), (120, 1.979930)] {
-            assert!((student_975(freedom) - t).abs() < 5e-5);
+        for (tail, freedom, t) in [
+            (0.025, 1.0, 12.706205),
+            (0.025, 19.0, 2.093024),
+            (0.025, 120.0, 1.979930),
+            (0.025, 1e6, 1.959966),
+            (0.0005, 4.0, 8.610302),
+        ] {
+            assert!((student(tail, freedom) - t).abs() < 1e-5, "{freedom}");
         }
+        // Equal variances and counts give 2n - 2 degrees of freedom.
+        assert!(
+            (values.margin_against(&values, 0.025).unwrap() - 2.446912 * 8.125f64.sqrt()).abs()
+                < 1e-4
+        );
     }
 
     #[test]

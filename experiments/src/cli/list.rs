@@ -24,7 +24,7 @@ const STARTS: [(&str, &str); 7] = [
     ("Edges(path:) or Edges(list:)", "a given directed graph"),
 ];
 
-const STEPS: [(&str, &str); 16] = [
+const STEPS: [(&str, &str); 17] = [
     ("Converge(within:, stable_for:)", "runs until links and items are legal"),
     ("Hold(time:)", "lets time pass"),
     ("Insert(items:, size:, per_second:, timeout:)", "stores new items"),
@@ -46,23 +46,46 @@ const STEPS: [(&str, &str); 16] = [
         "Restart(NODES, time:, keep_state:)",
         "crashes nodes and starts them again; instant with background: true",
     ),
+    (
+        "Churn(model:, time:, leaves:, lookups:)",
+        "nodes come and go; also of:, popularity:, timeout:",
+    ),
     ("NODES", "is count:, share:, ids: [..] or ranks: [..] (1 is the largest)"),
+];
+
+const CHURN_MODELS: [(&str, &str); 7] = [
+    ("Poisson(per_second:, up: TIME)", "new nodes arrive, and each stays for a time"),
+    ("UpDown(up: TIME, down: TIME)", "the same nodes go and come back"),
+    ("FlashCrowd(count: or share:, at:, over:, up: TIME)", "many arrive together"),
+    ("MassFailure(count: or share:, at:, over:, down: TIME)", "many crash together"),
+    (
+        "Trace(path:, from:, to:, speed:, sample:)",
+        "recorded; also columns:, unit:, up:, down:, ignore:",
+    ),
+    ("Mix([..])", "several at once"),
+    (
+        "TIME",
+        "is Constant, Exponential(mean:), Weibull(shape:, mean:), Pareto(shape:, mean:) or LogNormal(sigma:, mean:)",
+    ),
 ];
 
 pub(super) fn list(registry: &Registry) -> String {
     let protocols: Vec<Metric> =
         registry.all().map(|(about, _)| (about.name, about.summary)).collect();
-    let sections: [(&str, &[Metric]); 8] = [
+    let sections: [(&str, &[Metric]); 11] = [
         ("Protocols and models (`peerloop new NAME` shows the parameters)", &protocols),
         ("Placements", &PLACEMENTS),
         ("Starts", &STARTS),
         ("Steps (each also takes name:)", &STEPS),
+        ("Models of churn", &CHURN_MODELS),
         ("Metrics of Converge, as <step>.<metric>", &metrics::CONVERGE),
         (
-            "Metrics of Hold, Partition, Pause, Restart, Insert, Update, Delete and Lookup",
+            "Metrics of Hold, Partition, Pause, Restart, Insert, Update, Delete, Lookup and Churn",
             &metrics::HOLD,
         ),
-        ("Further metrics of Insert, Update, Delete and Lookup", &metrics::OPERATIONS),
+        ("Further metrics of Insert, Update, Delete, Lookup and Churn", &metrics::OPERATIONS),
+        ("Further metrics of Insert, Update, Delete and Lookup", &metrics::SPREAD),
+        ("Further metrics of Churn", &metrics::CHURN),
         ("Metrics at the end, as final.<metric>", &metrics::FINAL),
     ];
     let section = |(title, rows): (&str, &[Metric])| {

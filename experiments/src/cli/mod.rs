@@ -4,6 +4,7 @@ mod list;
 mod logging;
 mod replay;
 mod run;
+mod test;
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -18,13 +19,15 @@ use crate::{Experiment, Problem, Registry};
     name = "peerloop",
     version,
     about = "A deterministic discrete-event simulator for peer-to-peer overlays",
-    after_help = "Exit status: 0 fine; 1 an expectation failed or a replay diverged; 2 bad input."
+    after_help = "Exit status: 0 fine; 1 an expectation or a test failed, or a replay diverged; 2 bad input."
 )]
 enum Command {
     /// Run every sweep point and seed, print a summary, and check `expect`
     Run(run::Options),
     /// Validate an experiment without running it, and say how many runs it would be
     Check(Input),
+    /// Run regression tests: `expect`, convergence, and pinned baselines
+    Test(test::Options),
     /// Execute a recorded run again, and verify each event
     Replay(replay::Options),
     /// Print a commented experiment file to start from
@@ -61,6 +64,7 @@ pub fn main(registry: &Registry) -> ExitCode {
     let printed = match Command::parse() {
         Command::Run(options) => run::run(&options, registry),
         Command::Check(input) => check(&input, registry),
+        Command::Test(options) => test::test(&options, registry),
         Command::Replay(options) => replay::replay(&options, registry),
         Command::New { protocol } => new(&protocol, registry),
         Command::List => Ok((list::list(registry), true)),

@@ -1,21 +1,16 @@
 //! `peerloop run`.
 
-use std::fs::{self, File};
-use std::io::BufWriter;
+use std::fs;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use clap::Args;
-use indicatif::{ProgressBar, ProgressStyle};
-use peerloop_core::{ENGINE_REVISION, LogFilter};
-use peerloop_traces::trace::{Ending, Header, TraceWriter};
-use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use super::logging::Logging;
 use super::{Input, Printed, note};
-use crate::output::{Results, Run};
-use crate::{Hooks, Outcome, Plan, Problem, Registry};
+use crate::batch::Batch;
+use crate::output::Results;
+use crate::{Problem, Registry};
 
 #[derive(Args)]
 pub(super) struct Options {
@@ -37,15 +32,6 @@ pub(super) struct Options {
     logging: Logging,
 }
 
-/// What all runs share.
-struct Batch {
-    keep_series: bool,
-    traces: Option<PathBuf>,
-    snapshots: Option<PathBuf>,
-    log: LogFilter,
-    bar: ProgressBar,
-}
-
 pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
     let experiment = options.input.load(registry)?;
     if options.snapshot && experiment.points().iter().any(|point| point.plan.protocol().is_none()) {
@@ -63,23 +49,9 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
         fs::create_dir_all(folder).map_err(|error| Problem::cannot_write(folder, error))?;
     }
 
-    let points = experiment.points().iter();
-    let tasks: Vec<_> =
-        points.flat_map(|point| point.plan.seeds().map(move |seed| (point, seed))).collect();
-    let log = options.logging.start();
-    let bar = progress_bar(tasks.len(), log == LogFilter::Nobody);
-    // Logs of parallel runs would be interleaved.
-    let cores = std::thread::available_parallelism().ok().filter(|_| log == LogFilter::Nobody);
-    let jobs = options.jobs.or(cores).map_or(1, NonZeroUsize::get).min(tasks.len());
-    let batch = Batch { keep_series: folder.is_some(), traces, snapshots, log, bar };
-    let runs = in_parallel(jobs, &tasks, |index, &(point, seed)| {
-        let outcome = batch.execute(index, &point.plan, seed);
-        let outcome =
-            outcome.map_err(|problem| problem.during(format!("in run {index}, seed {seed}")))?;
-        Ok(Run { index, seed, outcome })
-    });
-    batch.bar.finish_and_clear();
-
+    let (jobs, log) = (options.jobs, options.logging.start());
+    let runs =
+        Batch { jobs, keep_series: folder.is_some(), traces, snapshots, log }.run(&experiment);
     let results = Results { experiment: &experiment, runs: &runs? };
     let (summary, fine) = results.summary();
     if let Some(folder) = folder {
@@ -88,93 +60,4 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
         note(&format!("results are in {}\n", folder.display()));
     }
     Ok((summary, fine))
-}
-
-/// The results in order, or the first error in that order, whatever the number of threads.
-fn in_parallel<T: Sync, R: Send>(
-    jobs: usize,
-    tasks: &[T],
-    work: impl Fn(usize, &T) -> Result<R, Problem> + Sync,
-) -> Result<Vec<R>, Problem> {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(jobs).build();
-    let pool =
-        pool.map_err(|error| Problem::new(format!("cannot start {jobs} threads: {error}")))?;
-    let first_failure = AtomicUsize::new(usize::MAX);
-    let wanted = tasks
-        .iter()
-        .enumerate()
-        .take_while(|(index, _)| *index < first_failure.load(Ordering::Relaxed));
-    let attempt = |(index, task)| {
-        (
-            index,
-            work(index, task)
-                .inspect_err(|_| _ = first_failure.fetch_min(index, Ordering::Relaxed)),
-        )
-    };
-    let mut results: Vec<_> = pool.install(|| wanted.par_bridge().map(attempt).collect());
-    results.sort_by_key(|(index, _)| *index);
-    results.into_iter().map(|(_, result)| result).collect()
-}
-
-fn progress_bar(runs: usize, visible: bool) -> ProgressBar {
-    let style =
-        ProgressStyle::with_template("{elapsed_precise} {bar:30} {pos}/{len} runs  {wide_msg}");
-    let bar = if visible { ProgressBar::new(runs as u64) } else { ProgressBar::hidden() };
-    bar.with_style(style.expect("the template is valid"))
-}
-
-impl Batch {
-    fn execute(&self, index: usize, plan: &Plan, seed: u64) -> Result<Outcome, Problem> {
-        let _span = tracing::error_span!("run", index).entered();
-        let create = |path: &PathBuf| File::create(path).map(BufWriter::new);
-        let trace_path = self.traces.as_ref().map(|folder| folder.join(format!("{index}.trace")));
-        let snapshot_path =
-            self.snapshots.as_ref().map(|folder| folder.join(format!("{index}.json")));
-        let start_trace = |path| {
-            let writer = create(path)
-                .and_then(|file| TraceWriter::new(file, &header(plan, seed), &plan.files()));
-            writer.map_err(|error| Problem::cannot_write(path, error))
-        };
-        let mut trace = trace_path.as_ref().map(start_trace).transpose()?;
-        let start_snapshot =
-            |path| create(path).map_err(|error| Problem::cannot_write(path, error));
-        let mut snapshot = snapshot_path.as_ref().map(start_snapshot).transpose()?;
-
-        let progress = |step: &str, time: peerloop_core::Time| {
-            self.bar.set_message(format!("run {index}: {step} at {:.0}s", time.as_secs_f64()));
-        };
-        let hooks = Hooks {
-            tap: trace.as_mut().map(|writer| writer as _),
-            snapshot: snapshot.as_mut().map(|file| file as _),
-            log: self.log.clone(),
-            progress: (!self.bar.is_hidden()).then_some(&progress),
-        };
-        let outcome = plan.run(seed, hooks);
-        if let Some((writer, path)) = trace.zip(trace_path) {
-            let ending = Ending { digest: outcome.as_ref().ok().map(|outcome| outcome.digest) };
-            writer.finish(ending).map_err(|error| Problem::cannot_write(&path, error))?;
-        }
-        self.bar.inc(1);
-        outcome.map(|outcome| {
-            if self.keep_series { outcome } else { Outcome { series: Vec::new(), ..outcome } }
-        })
-    }
-}
-
-fn header(plan: &Plan, seed: u64) -> Header {
-    let about = plan.about;
-    Header {
-        peerloop: env!("CARGO_PKG_VERSION").into(),
-        engine_revision: ENGINE_REVISION,
-        protocol: about.name.into(),
-        protocol_revision: about.revision,
-        kinds: plan
-            .protocol()
-            .into_iter()
-            .flat_map(|protocol| protocol.kinds())
-            .map(String::from)
-            .collect(),
-        seed,
-        experiment: plan.text.clone(),
-    }
 }

@@ -15,6 +15,11 @@ impl Value {
         }
     }
 
+    /// The value at `path`.
+    pub fn at(&self, path: &str) -> Option<&Value> {
+        path.split('.').try_fold(self, Self::get)
+    }
+
     /// Where `path` was written, or else the nearest thing around it that was.
     pub fn origin_of(&self, path: &str) -> &Origin {
         let found = path.split('.').try_fold(self, |value, key| value.get(key).ok_or(value));

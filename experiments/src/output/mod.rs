@@ -1,10 +1,14 @@
 //! From finished runs to what the user reads.
 
+mod file;
 mod summary;
 mod tables;
 
 use crate::statistics::Distribution;
 use crate::{Experiment, Outcome, SweepPoint};
+pub(crate) use file::write_whole;
+pub(crate) use summary::rounded;
+pub(crate) use tables::plain;
 
 /// A finished run.
 pub(crate) struct Run {
@@ -26,7 +30,7 @@ pub(crate) struct PointResults<'a> {
 }
 
 impl<'a> Results<'a> {
-    fn points(&self) -> impl Iterator<Item = PointResults<'a>> {
+    pub fn points(&self) -> impl Iterator<Item = PointResults<'a>> {
         let mut rest = self.runs;
         self.experiment.points().iter().map(move |point| {
             let runs = rest.split_off(..point.plan.runs as usize).expect("every run has finished");
@@ -38,5 +42,15 @@ impl<'a> Results<'a> {
 impl PointResults<'_> {
     pub fn distribution(&self, metric: &str) -> Distribution {
         self.runs.iter().map(|run| run.outcome.metric(metric)).collect()
+    }
+
+    /// The first run that lacks `metric`, or else the first whose `badness` is greatest.
+    pub fn worst(&self, metric: &str, badness: impl Fn(f64) -> f64) -> &Run {
+        let badness = |run: &Run| run.outcome.metric(metric).map_or(f64::INFINITY, &badness);
+        self.runs
+            .iter()
+            .rev()
+            .max_by(|a, b| badness(a).total_cmp(&badness(b)))
+            .expect("a point has runs")
     }
 }

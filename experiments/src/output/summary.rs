@@ -92,7 +92,7 @@ fn table(point: &PointResults<'_>) -> String {
 }
 
 /// Four digits, or more where fewer would make a near miss such as 0.99998 look whole.
-fn rounded(value: Option<f64>) -> String {
+pub(crate) fn rounded(value: Option<f64>) -> String {
     let Some(value) = value else { return "-".into() };
     if value.fract() == 0.0 || value.abs() >= 1000.0 {
         return format!("{value:.0}");

@@ -1,22 +1,32 @@
 //! The files of the output folder. Numbers are written in full, so nothing is lost to rounding.
 
-use std::fs::{self, File};
+use std::io::Write;
 use std::path::Path;
 
-use super::{Results, Run};
-use crate::Problem;
-use crate::run::Sample;
+use peerloop_core::Traffic;
 
-type Table = csv::Writer<File>;
-type Filler<'a> = fn(&Results<'a>, &mut Table) -> csv::Result<()>;
+use super::{Results, Run, write_whole};
+use crate::Problem;
+use crate::run::{Sample, StepTraffic};
+
+type Table<'w> = csv::Writer<&'w mut dyn Write>;
+type Filler<'a> = fn(&Results<'a>, &mut Table<'_>) -> csv::Result<()>;
 
 fn cell(value: Option<f64>) -> String {
     value.map_or(String::new(), |value| value.to_string())
 }
 
-impl Results<'_> {
+/// A label as text that no spreadsheet takes for a formula.
+pub(crate) fn plain(label: &str) -> String {
+    let is_formula =
+        label.trim_start().starts_with(['=', '+', '-', '@']) && label.parse::<f64>().is_err();
+    let label = label.replace(char::is_control, " ");
+    if is_formula { format!("'{label}") } else { label }
+}
+
+impl<'a> Results<'a> {
     pub fn write_files(&self, folder: &Path) -> Result<(), Problem> {
-        let tables: [(&str, Filler<'_>); 5] = [
+        let tables: [(&str, Filler<'a>); 5] = [
             ("runs.csv", Self::runs_table),
             ("summary.csv", Self::summary_table),
             ("series.csv", Self::series_table),
@@ -24,20 +34,28 @@ impl Results<'_> {
             ("timing.csv", Self::timing_table),
         ];
         for (name, fill) in tables {
-            let path = folder.join(name);
-            let write = || {
-                let mut table = csv::Writer::from_path(&path)?;
-                fill(self, &mut table)?;
-                csv::Result::Ok(table.flush()?)
-            };
-            write().map_err(|error| Problem::cannot_write(&path, error))?;
+            self.write_table(&folder.join(name), fill)?;
         }
-        let path = folder.join("failures.txt");
-        let failures: String = self.runs.iter().flat_map(Run::failures).collect();
-        fs::write(&path, failures).map_err(|error| Problem::cannot_write(&path, error))
+        let mut failures = self.runs.iter().flat_map(Run::failures);
+        write_whole(&folder.join("failures.txt"), |out| {
+            failures.try_for_each(|text| out.write_all(text.as_bytes()))
+        })
     }
 
-    fn runs_table(&self, table: &mut Table) -> csv::Result<()> {
+    /// Writes `runs.csv` alone.
+    pub fn write_runs(&self, path: &Path) -> Result<(), Problem> {
+        self.write_table(path, Self::runs_table)
+    }
+
+    fn write_table(&self, path: &Path, fill: Filler<'a>) -> Result<(), Problem> {
+        write_whole(path, |out| {
+            let mut table = csv::Writer::from_writer(out);
+            fill(self, &mut table)?;
+            table.flush()
+        })
+    }
+
+    fn runs_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
         let mut metrics: Vec<&str> = Vec::new();
         for name in self.experiment.points().iter().flat_map(|point| point.plan.metrics.iter()) {
             if !metrics.contains(&name.as_str()) {
@@ -51,7 +69,7 @@ impl Results<'_> {
                 .iter()
                 .zip(cells)
                 .filter(|(path, _)| *path != "seed")
-                .map(|(_, cell)| cell.clone())
+                .map(|(_, cell)| plain(cell))
                 .collect()
         };
         let columns = swept(paths);
@@ -70,7 +88,7 @@ impl Results<'_> {
         Ok(())
     }
 
-    fn summary_table(&self, table: &mut Table) -> csv::Result<()> {
+    fn summary_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
         let columns = ["metric", "count", "missing", "mean", "ci95_low", "ci95_high"];
         let quantiles = [
             ("min", 0.0),
@@ -97,41 +115,69 @@ impl Results<'_> {
                 let counts =
                     [metric.clone(), values.count().to_string(), values.missing.to_string()];
                 table.write_record(
-                    point.point.values.iter().cloned().chain(counts).chain(numbers.map(cell)),
+                    point
+                        .point
+                        .values
+                        .iter()
+                        .map(|label| plain(label))
+                        .chain(counts)
+                        .chain(numbers.map(cell)),
                 )?;
             }
         }
         Ok(())
     }
 
-    fn series_table(&self, table: &mut Table) -> csv::Result<()> {
-        table.write_record(["run", "time_s", "step"].into_iter().chain(Sample::NAMES))?;
+    fn series_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        table.write_record(
+            ["run", "time_s", "step"].into_iter().chain(Sample::COLUMNS.map(|column| column.0)),
+        )?;
         for run in self.runs {
-            for Sample { time, step, values } in &run.outcome.series {
-                table.serialize((run.index, time.as_secs_f64().to_string(), step, values))?;
+            for (sample, since) in Sample::with_changes(&run.outcome.series) {
+                let keys = [
+                    run.index.to_string(),
+                    sample.totals.time_s().to_string(),
+                    sample.step.to_string(),
+                ];
+                table.write_record(
+                    keys.into_iter()
+                        .chain(Sample::COLUMNS.map(|(_, value)| cell(value(sample, &since)))),
+                )?;
             }
         }
         Ok(())
     }
 
-    fn messages_table(&self, table: &mut Table) -> csv::Result<()> {
-        table.write_record(["run", "step", "kind", "messages", "bytes", "lost"])?;
+    fn messages_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        table.write_record([
+            "run",
+            "step",
+            "kind",
+            "messages",
+            "bytes",
+            "lost",
+            "maintenance",
+            "repair",
+            "requests",
+        ])?;
         for run in self.runs {
-            for (step, kind, traffic) in &run.outcome.traffic {
+            for StepTraffic { step, kind, by_duty } in &run.outcome.traffic {
+                let Traffic { messages, bytes, lost } = by_duty.iter().copied().sum();
                 table.serialize((
                     run.index,
                     step,
-                    kind,
-                    traffic.messages,
-                    traffic.bytes,
-                    traffic.lost,
+                    plain(kind),
+                    messages,
+                    bytes,
+                    lost,
+                    by_duty.map(|duty| duty.messages),
                 ))?;
             }
         }
         Ok(())
     }
 
-    fn timing_table(&self, table: &mut Table) -> csv::Result<()> {
+    fn timing_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
         table.write_record(["run", "setup_s", "wall_s", "events"])?;
         self.runs.iter().try_for_each(|Run { index, outcome, .. }| {
             table.serialize((

@@ -41,9 +41,18 @@ impl Plan {
         for (index, expectation) in file.expect.iter().enumerate() {
             check(document, expectation, &metrics, &format!("expect.{index}"))?;
         }
-        let schema::Experiment { name, seed, runs, expect, .. } = file;
+        for (index, watch) in file.watch.iter().flatten().enumerate() {
+            known(document, &watch.metric, &metrics, &format!("watch.{index}"))?;
+            let in_range = watch.tolerance.is_none_or(|share| share >= 0.0);
+            document.require(
+                in_range,
+                &format!("watch.{index}.tolerance"),
+                "this must not be negative",
+            )?;
+        }
+        let schema::Experiment { name, seed, runs, expect, watch, .. } = file;
         let (text, files) = (document.to_string(), std::mem::take(&mut library.used));
-        Ok(Self { name, seed, runs, about, subject, expect, metrics, text, files })
+        Ok(Self { name, seed, runs, about, subject, expect, watch, metrics, text, files })
     }
 }
 
@@ -54,6 +63,15 @@ fn full_names(steps: Vec<(&str, Vec<Metric>)>) -> Arc<[String]> {
         .collect()
 }
 
+fn known(document: &Value, metric: &String, metrics: &[String], path: &str) -> Result<(), Problem> {
+    let origin = document.origin_of(&format!("{path}.metric"));
+    if metrics.contains(metric) {
+        Ok(())
+    } else {
+        Err(Problem::unknown("metric", metric, metrics).or_at(origin))
+    }
+}
+
 fn check(
     document: &Value,
     expectation: &Expectation,
@@ -61,10 +79,7 @@ fn check(
     path: &str,
 ) -> Result<(), Problem> {
     let Expectation { metric, at_least, at_most, .. } = expectation;
-    if !metrics.contains(metric) {
-        let origin = document.origin_of(&format!("{path}.metric"));
-        return Err(Problem::unknown("metric", metric, metrics).or_at(origin));
-    }
+    known(document, metric, metrics, path)?;
     document.require(
         at_least.or(*at_most).is_some(),
         path,

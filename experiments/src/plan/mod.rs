@@ -2,6 +2,7 @@
 //! without running is found here.
 
 mod build;
+mod churn;
 mod library;
 mod network;
 mod scenario;
@@ -18,9 +19,10 @@ use peerloop_traces::trace::Files;
 
 use crate::problem::Origin;
 use crate::registry::{Runner, Trial};
-use crate::schema::{Capacity, Clocks, Expectation, Start, Step};
+use crate::schema::{Capacity, Clocks, Expectation, Start, Step, Watch};
 use crate::{Hooks, Outcome, Problem};
-pub(crate) use library::Library;
+pub(crate) use churn::{PlannedChurn, Steady, Window};
+pub(crate) use library::{Library, in_file};
 pub use sweep::{Experiment, SweepPoint};
 
 /// The most nodes in one run, those that join included.
@@ -40,6 +42,7 @@ pub struct Plan {
     pub(crate) about: About,
     subject: Subject,
     pub(crate) expect: Vec<Expectation>,
+    pub(crate) watch: Option<Vec<Watch>>,
     /// Every metric's full name, in the order of a run's values.
     pub(crate) metrics: Arc<[String]>,
     /// The RON that gives this plan, and the data files that it names.
@@ -71,6 +74,8 @@ pub(crate) struct PlannedStep {
     pub step: Step,
     /// For `SetNetwork`: all settings from then on.
     pub network: Option<Network>,
+    /// For `Churn`.
+    pub churn: Option<PlannedChurn>,
     pub origin: Origin,
 }
 

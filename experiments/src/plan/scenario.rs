@@ -10,7 +10,7 @@ use peerloop_traces::data::EdgeList;
 use super::{Library, MOST_NODES, Scenario};
 use crate::document::Value;
 use crate::registry::Runner;
-use crate::schema::{self, Capacity, Placement, Start};
+use crate::schema::{self, Placement, Start, Step};
 use crate::{Problem, Registry, metrics};
 
 /// What the checks of one scenario share.
@@ -45,15 +45,19 @@ impl Scenario {
             "sample_every",
             "this must be longer than zero",
         )?;
-        checker.capacity(&file.capacity, "capacity")?;
-        let (nodes, graph) = checker.start(&file.start, file.nodes)?;
+        let mut capacity = file.capacity.clone();
+        checker.library.complete(&mut capacity, document.get("capacity"))?;
+        let steps = file.steps.clone().ok_or_else(|| missing("`steps`"))?;
+        let churn = |(index, step): (usize, &Step)| match step {
+            Step::Churn(step) => checker.churn(step, &format!("steps.{index}")).map(Some),
+            _ => Ok(None),
+        };
+        let churns = steps.iter().enumerate().map(churn).collect::<Result<Vec<_>, _>>()?;
+        let nodes = checker.initial_nodes(&churns, file.nodes)?;
+        let (nodes, graph) = checker.start(&file.start, nodes)?;
         let network = checker.network(&file.network, Network::default(), "network")?;
-        let steps = checker.steps(
-            file.steps.clone().ok_or_else(|| missing("`steps`"))?,
-            nodes as usize,
-            &network,
-        )?;
-        let (capacity, start, clocks) = (file.capacity.clone(), file.start.clone(), file.clocks);
+        let steps = checker.steps(steps.into_iter().zip(churns), nodes as usize, &network)?;
+        let (start, clocks) = (file.start.clone(), file.clocks);
         Ok(Self { nodes, protocol, capacity, start, graph, network, clocks, steps, sample_every })
     }
 
@@ -94,10 +98,6 @@ impl Checker<'_> {
 
     pub fn warn(&mut self, path: &str, message: impl std::fmt::Display) {
         self.library.warn(format!("{}: {message}", self.document.origin_of(path)));
-    }
-
-    pub fn capacity(&self, capacity: &Capacity, path: &str) -> Result<(), Problem> {
-        capacity.fault().map_or(Ok(()), |fault| self.require(false, path, fault))
     }
 
     /// The number of nodes, and the start graph if one is given.

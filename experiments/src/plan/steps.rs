@@ -5,15 +5,17 @@ use std::collections::BTreeSet;
 use peerloop_core::Network;
 
 use super::scenario::Checker;
-use super::{MOST_ITEMS, MOST_NODES, PlannedStep};
+use super::{MOST_ITEMS, MOST_NODES, PlannedChurn, PlannedStep};
 use crate::Problem;
-use crate::schema::{Choice, Step};
+use crate::schema::{Choice, Join, Step};
 
 /// What exists before a step, if all went well.
 struct Census {
     members: usize,
     /// Ids given out so far.
     ids: usize,
+    /// After churn these two are estimates, and only the run can tell whether a step fits.
+    exact: bool,
     items: u64,
     keys: u64,
 }
@@ -21,15 +23,15 @@ struct Census {
 impl Checker<'_> {
     pub fn steps(
         &mut self,
-        steps: Vec<Step>,
+        steps: impl Iterator<Item = (Step, Option<PlannedChurn>)>,
         nodes: usize,
         network: &Network,
     ) -> Result<Vec<PlannedStep>, Problem> {
         let names = self.document.get("steps").expect("the schema requires it").element_names();
-        let mut census = Census { members: nodes, ids: nodes, items: 0, keys: 0 };
+        let mut census = Census { members: nodes, ids: nodes, exact: true, items: 0, keys: 0 };
         let (mut network, mut planned) = (network.clone(), Vec::new());
         let mut taken = BTreeSet::from(["start".to_owned(), "final".to_owned()]);
-        for (index, (step, name)) in steps.into_iter().zip(names).enumerate() {
+        for (index, ((mut step, churn), name)) in steps.zip(names).enumerate() {
             let path = format!("steps.{index}");
             let is_word = name.starts_with(char::is_alphabetic)
                 && name.chars().all(|c| c.is_alphanumeric() || "_- ".contains(c));
@@ -42,6 +44,15 @@ impl Checker<'_> {
             )?;
             self.suits_protocol(&step, &path)?;
             self.step(&step, &mut census, &path)?;
+            if let (Step::Churn(step), Some(churn)) = (&step, &churn) {
+                let newcomers = self.newcomers(churn, step.time, census.members, &path)?;
+                (census.ids, census.exact) = (census.ids.saturating_add(newcomers), false);
+            }
+            let message = format!("that makes more than the limit of {MOST_NODES} nodes");
+            self.require(census.ids <= MOST_NODES, &path, message)?;
+            if let Step::Join(Join { capacity: Some(capacity), .. }) = &mut step {
+                self.library.complete(capacity, self.document.at(&format!("{path}.capacity")))?;
+            }
             if let Step::SetNetwork(change) = &step {
                 network = self.network(&change.settings(), network, &path)?;
             }
@@ -50,6 +61,7 @@ impl Checker<'_> {
                 name,
                 step,
                 network,
+                churn,
                 origin: self.document.origin_of(&path).clone(),
             });
         }
@@ -60,7 +72,10 @@ impl Checker<'_> {
         let abilities = self.protocol.abilities();
         let outdates = match step {
             Step::Corrupt(corrupt) => corrupt.false_capacities != Some(false),
-            _ => matches!(step, Step::Leave(_) | Step::Crash(_) | Step::SetCapacity(_)),
+            _ => matches!(
+                step,
+                Step::Leave(_) | Step::Crash(_) | Step::SetCapacity(_) | Step::Churn(_)
+            ),
         };
         if outdates && abilities.assumes_no_change {
             let message = "this variant takes every id to be alive and every capacity to be current, \
@@ -72,7 +87,10 @@ impl Checker<'_> {
                 self.needs(abilities.storage, path, "stores nothing")
             }
             Step::Update(_) => self.needs(abilities.updates, path, "has no updates"),
-            Step::Join(_) | Step::Leave(_) => {
+            Step::Churn(churn) if churn.lookups > 0 && abilities.membership => {
+                self.needs(abilities.storage, path, "stores nothing")
+            }
+            Step::Join(_) | Step::Leave(_) | Step::Churn(_) => {
                 self.needs(abilities.membership, path, "has no joins or leaves")
             }
             Step::Corrupt(_) => {
@@ -96,19 +114,13 @@ impl Checker<'_> {
             _ => {}
         }
         match step {
-            Step::Join(join) => {
-                join.capacity.iter().try_for_each(|capacity| {
-                    self.capacity(capacity, &format!("{path}.capacity"))
-                })?;
+            Step::Join(_) => {
                 (census.members, census.ids) = (census.members + chosen, census.ids + chosen);
-                self.require(
-                    census.ids <= MOST_NODES,
-                    path,
-                    format!("that makes more than the limit of {MOST_NODES} nodes"),
-                )
+                Ok(())
             }
             Step::Leave(_) | Step::Crash(_) => {
-                census.members -= chosen;
+                census.members =
+                    census.members.saturating_sub(chosen).max(usize::from(!census.exact));
                 self.require(census.members > 0, path, "this would leave no node")
             }
             Step::SetCapacity(change) => self.require(
@@ -150,6 +162,9 @@ impl Checker<'_> {
         let given = [count.is_some(), share.is_some(), ids.is_some(), ranks.is_some()];
         let one = given.iter().filter(|&&given| given).count() == 1;
         self.require(one, path, "give exactly one of `count`, `share`, `ids` and `ranks`")?;
+        if !census.exact {
+            return Ok(());
+        }
         let members = census.members;
         self.require(
             choice.size(members) <= members,

@@ -23,6 +23,8 @@ pub struct Experiment {
 pub struct SweepPoint {
     /// The value of each of [`Experiment::swept_paths`].
     pub values: Vec<String>,
+    /// The same as `PATH=VALUE`, in RON.
+    pub(crate) settings: Vec<String>,
     /// What to run.
     pub plan: Plan,
 }
@@ -105,6 +107,8 @@ impl Experiment {
         for index in 0..count {
             let chosen = choose(&axes, index as usize);
             let swept = chosen.iter().filter(|(axis, _)| axis.swept);
+            let settings =
+                swept.clone().map(|(axis, value)| format!("{}={value}", axis.path)).collect();
             let values: Vec<String> = swept.map(|(_, value)| value.label()).collect();
             let plan = apply(document.clone(), chosen)
                 .and_then(|at| Plan::build(&at, &mut library, registry));
@@ -117,7 +121,7 @@ impl Experiment {
                 let message = format!("that makes more than the limit of {MOST_RUNS} runs");
                 return Err(document.origin_of("runs").problem(message));
             }
-            points.push(SweepPoint { values, plan });
+            points.push(SweepPoint { values, settings, plan });
         }
         let name = points[0].plan.name.clone().unwrap_or_else(|| {
             Path::new(name).file_stem().unwrap_or_default().to_string_lossy().into()

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use peerloop_core::{Command, Duration, NodeId, Stream};
+use peerloop_core::{Command, Duration, NodeId, Status, Stream};
 use peerloop_protocols::{Garbage, Host, Inspect, Setup};
 
 use super::start::random_tree;
@@ -28,10 +28,7 @@ impl<S: Setup> World<'_, S> {
         }
         let nodes = self.choose(choice, random)?;
         match step {
-            Step::Leave(_) => {
-                self.dismiss(&nodes);
-                nodes.iter().for_each(|&id| self.sim.command(id, Command::Leave, &mut self.judge));
-            }
+            Step::Leave(_) => self.release(&nodes),
             Step::Crash(_) => self.crash(&nodes, false),
             Step::SetCapacity(change) => self.set_capacity(&nodes, change)?,
             Step::Corrupt(step) => {
@@ -67,7 +64,13 @@ impl<S: Setup> World<'_, S> {
                     self.sim.resume(id, &mut self.judge);
                 }
             }
-            Recovery::Revive { nodes, keep_state: true } => {
+            Recovery::Revive { mut nodes, keep_state } => {
+                // Churn may have brought some back already.
+                nodes.retain(|&id| self.sim.status(id) == Status::Down);
+                if !keep_state {
+                    return self.admit(&nodes);
+                }
+                self.meter.own.joins += nodes.len() as u64;
                 for id in nodes {
                     self.switch_on(id);
                     // It may have crashed while paused, with a change of capacity still waiting.
@@ -75,7 +78,6 @@ impl<S: Setup> World<'_, S> {
                     self.sim.command(id, Command::SetCapacity(capacity), &mut self.judge);
                 }
             }
-            Recovery::Revive { nodes, keep_state: false } => self.admit(&nodes),
         }
     }
 
@@ -87,9 +89,7 @@ impl<S: Setup> World<'_, S> {
         let members = self.members.len();
         let too_few = || Problem::new(format!("there are only {members} members at this point"));
         let mut nodes = if let Some(ids) = choice.ids {
-            if let Some(id) =
-                ids.iter().find(|&&id| self.members.binary_search(&NodeId(id)).is_err())
-            {
+            if let Some(id) = ids.iter().find(|&&id| !self.is_member(NodeId(id))) {
                 return Err(Problem::new(format!("node {id} is not a member at this point")));
             }
             ids.iter().map(|&id| NodeId(id)).collect()
@@ -109,11 +109,6 @@ impl<S: Setup> World<'_, S> {
         nodes.sort_unstable();
         nodes.dedup();
         if nodes.len() < choice.size(members) { Err(too_few()) } else { Ok(nodes) }
-    }
-
-    fn crash(&mut self, nodes: &[NodeId], keep_state: bool) {
-        self.dismiss(nodes);
-        nodes.iter().for_each(|&id| self.switch_off(id, true, keep_state));
     }
 
     fn set_capacity(&mut self, nodes: &[NodeId], change: &SetCapacity) -> Result<(), Problem> {

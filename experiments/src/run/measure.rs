@@ -1,78 +1,50 @@
-//! Running totals, and the metrics that are differences of them.
+//! Reading the totals, and the metrics at the end of a run.
 
-use std::ops::Sub;
-
-use peerloop_core::{Duration, Message, Protocol, Time, Traffic};
+use peerloop_core::{Duration, Message, Protocol, Traffic};
 use peerloop_protocols::models::{load_quantiles, max_over_fair};
 use peerloop_protocols::{Inspect, Setup};
 
-use super::Sample;
 use super::world::World;
+use super::{Sample, StepTraffic, Totals};
 use crate::metrics;
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Totals {
-    pub time: Duration,
-    /// The number of members, summed over time.
-    pub member_micros: u128,
-    pub illegal: Duration,
-    pub messages: u64,
-    pub bytes: u64,
-    pub edge_changes: u64,
-    pub items_moved: u64,
-}
-
-impl Sub for Totals {
-    type Output = Self;
-
-    fn sub(self, earlier: Self) -> Self {
-        Self {
-            time: Duration(self.time.0 - earlier.time.0),
-            member_micros: self.member_micros - earlier.member_micros,
-            illegal: Duration(self.illegal.0 - earlier.illegal.0),
-            messages: self.messages - earlier.messages,
-            bytes: self.bytes - earlier.bytes,
-            edge_changes: self.edge_changes - earlier.edge_changes,
-            items_moved: self.items_moved - earlier.items_moved,
-        }
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Meter {
-    /// Transmissions of requests in the present step, and those that were acknowledged.
-    pub attempts: u64,
-    pub hops: u64,
-    member_micros: u128,
-    illegal: Duration,
+    /// The totals that nothing else keeps.
+    pub own: Totals,
     /// Edge changes and moves that the experimenter made, not the protocol.
-    uncounted: (u64, u64),
+    uncounted: Totals,
     /// At the end of the last step that took time.
     mark: Totals,
-    traffic_at_mark: Vec<Traffic>,
-    pub by_step: Vec<(String, &'static str, Traffic)>,
+    traffic_at_mark: Vec<[Traffic; 3]>,
+    pub by_step: Vec<StepTraffic>,
 }
 
 impl Meter {
     pub fn pass(&mut self, time: Duration, members: usize, legal: bool) {
-        self.member_micros += u128::from(time.0) * members as u128;
-        if !legal {
-            self.illegal = self.illegal + time;
-        }
+        self.own.member_micros += u128::from(time.0) * members as u128;
+        self.own.illegal_micros += if legal { 0 } else { time.0 };
     }
 }
 
 impl<S: Setup> World<'_, S> {
     fn totals(&self) -> Totals {
-        Totals {
-            time: self.now() - Time::ZERO,
-            member_micros: self.meter.member_micros,
-            illegal: self.meter.illegal,
-            messages: self.sim.traffic().iter().map(|kind| kind.messages).sum(),
-            bytes: self.sim.traffic().iter().map(|kind| kind.bytes).sum(),
-            edge_changes: self.judge.edges().changes() - self.meter.uncounted.0,
-            items_moved: self.judge.ledger().moves() - self.meter.uncounted.1,
-        }
+        let [maintenance, repair, requests] =
+            [0, 1, 2].map(|duty| self.sim.traffic().iter().map(|kind| kind[duty]).sum());
+        let all = Totals {
+            micros: self.now().0,
+            maintenance,
+            repair,
+            requests,
+            edge_changes: self.judge.edges().changes(),
+            items_moved: self.judge.ledger().moves(),
+            items_moved_least: self.judge.necessary_moves(),
+            succeeded: self.requests.succeeded,
+            failed: self.requests.failed,
+            latency_micros: self.requests.latency_micros,
+            ..self.meter.own
+        };
+        all - self.meter.uncounted
     }
 
     /// What the present step, and the instant ones before it, have cost.
@@ -85,8 +57,9 @@ impl<S: Setup> World<'_, S> {
         let before = self.totals();
         action(self);
         let made = self.totals() - before;
-        self.meter.uncounted.0 += made.edge_changes;
-        self.meter.uncounted.1 += made.items_moved;
+        self.meter.uncounted.edge_changes += made.edge_changes;
+        self.meter.uncounted.items_moved += made.items_moved;
+        self.meter.uncounted.items_moved_least += made.items_moved_least;
     }
 
     pub fn close_step(&mut self) {
@@ -98,44 +71,35 @@ impl<S: Setup> World<'_, S> {
         for (index, kind) in <S::Node as Protocol>::Message::kinds().into_iter().enumerate() {
             let (now, then) =
                 (self.sim.traffic()[index], before.get(index).copied().unwrap_or_default());
-            if now.messages > then.messages {
-                let (messages, bytes) = (now.messages - then.messages, now.bytes - then.bytes);
-                let traffic = Traffic { messages, bytes, lost: now.lost - then.lost };
-                self.meter.by_step.push((self.step_name.into(), kind, traffic));
+            if now != then {
+                let by_duty = [0, 1, 2].map(|duty| now[duty] - then[duty]);
+                self.meter.by_step.push(StepTraffic {
+                    step: self.step_name.into(),
+                    kind: kind.into(),
+                    by_duty,
+                });
             }
         }
     }
 
     pub fn sample(&self) -> Sample {
-        let Totals { messages, bytes, edge_changes, items_moved, .. } = self.totals();
-        let (nodes, illegal_nodes, misplaced) = (
-            self.members.len() as u64,
-            self.judge.illegal_nodes() as u64,
-            self.judge.misplaced_items() as u64,
-        );
-        let values = [nodes, illegal_nodes, misplaced, messages, bytes, edge_changes, items_moved];
-        Sample { time: self.now(), step: self.step_name.into(), values }
-    }
-
-    pub fn hold_metrics(&self) -> [Option<f64>; metrics::HOLD.len()] {
-        let spent = self.spent();
-        let rate = |total: u64| {
-            (spent.member_micros > 0).then(|| total as f64 * 1e6 / spent.member_micros as f64)
-        };
-        [
-            Some(spent.edge_changes as f64),
-            Some(spent.items_moved as f64),
-            Some(spent.illegal.as_secs_f64()),
-            rate(spent.messages),
-            rate(spent.bytes),
-        ]
+        Sample {
+            step: self.step_name.into(),
+            nodes: self.members.len() as u64,
+            illegal_nodes: self.judge.illegal_nodes() as u64,
+            items_misplaced: self.judge.misplaced_items() as u64,
+            totals: self.totals(),
+        }
     }
 
     /// The protocol's own.
     pub fn protocol_metrics(&self) -> Vec<Option<f64>> {
         let members: Vec<_> = self.members.iter().map(|&id| self.sim.node(id)).collect();
         let kinds = <S::Node as Protocol>::Message::kinds();
-        let traffic: Vec<_> = kinds.into_iter().zip(self.sim.traffic().iter().copied()).collect();
+        let traffic: Vec<_> = kinds
+            .into_iter()
+            .zip(self.sim.traffic().iter().map(|kind| kind.iter().copied().sum()))
+            .collect();
         self.setup.measure(
             &members,
             &peerloop_protocols::Totals { counts: &self.counts, traffic: &traffic },
@@ -155,11 +119,11 @@ impl<S: Setup> World<'_, S> {
         [
             count(self.members.len() as u64),
             count(self.judge.is_legal().into()),
-            Some(totals.time.as_secs_f64()),
+            Some(totals.time_s()),
             count(self.sim.events()),
-            count(totals.messages),
-            count(self.sim.traffic().iter().map(|kind| kind.lost).sum()),
-            count(totals.bytes),
+            count(totals.traffic().messages),
+            count(totals.traffic().lost),
+            count(totals.traffic().bytes),
             count(items.stored),
             count(items.in_transit),
             count(items.deleted),

@@ -11,7 +11,9 @@ impl<S: Setup> World<'_, S> {
     /// capacities.
     pub fn create(&mut self, capacities: &Capacity, ordinal: usize) -> NodeId {
         let id = self.sim.next_id();
-        self.hosts.push(self.hashes.host(id, capacities.of(id, ordinal, self.seed)));
+        let capacity = self.casts.iter().find_map(|cast| cast.capacity(id));
+        let capacity = capacity.unwrap_or_else(|| capacities.of(id, ordinal, self.seed));
+        self.hosts.push(self.hashes.host(id, capacity));
         let mut random = self.stream("clock", id.0.into());
         let offset = random.between(Duration::ZERO, self.plan.clocks.offset);
         let drift_ppb = (2.0 * random.unit() - 1.0) * self.plan.clocks.drift_ppm * 1e3;
@@ -26,12 +28,30 @@ impl<S: Setup> World<'_, S> {
     pub fn switch_on(&mut self, id: NodeId) {
         self.members.insert(self.members.partition_point(|&other| other < id), id);
         self.unreviewed = true;
-        self.judge.switching_on(self.sim.node(id));
+        self.judge.switching_on(id, self.sim.node(id));
         self.sim.start(id, &mut self.judge);
     }
 
+    pub fn is_member(&self, id: NodeId) -> bool {
+        self.members.binary_search(&id).is_ok()
+    }
+
+    /// Tells members to leave.
+    pub fn release(&mut self, nodes: &[NodeId]) {
+        self.dismiss(nodes);
+        self.meter.own.leaves += nodes.len() as u64;
+        nodes.iter().for_each(|&id| self.sim.command(id, Command::Leave, &mut self.judge));
+    }
+
+    pub fn crash(&mut self, nodes: &[NodeId], keep_state: bool) {
+        self.dismiss(nodes);
+        nodes.iter().for_each(|&id| self.switch_off(id, true, keep_state));
+    }
+
     /// Takes nodes off the list of members; they keep running.
-    pub fn dismiss(&mut self, nodes: &[NodeId]) {
+    fn dismiss(&mut self, nodes: &[NodeId]) {
+        self.meter.own.departures += nodes.len() as u64;
+        nodes.iter().for_each(|&id| self.judge.departing(self.sim.node(id)));
         let mut nodes = nodes.to_vec();
         nodes.sort_unstable();
         self.members.retain(|id| nodes.binary_search(id).is_err());
@@ -52,6 +72,7 @@ impl<S: Setup> World<'_, S> {
 
     /// Starts `nodes`, and has each join.
     pub fn admit(&mut self, nodes: &[NodeId]) {
+        self.meter.own.joins += nodes.len() as u64;
         let gateways: Vec<_> = nodes.iter().map(|_| self.gateway()).collect();
         for (&id, gateway) in nodes.iter().zip(gateways) {
             self.switch_on(id);

@@ -1,24 +1,30 @@
 //! One run: a plan and a seed in, metrics out. Nothing here knows which protocol it drives.
 
+mod cast;
+mod churn;
 mod disturb;
 mod measure;
 mod membership;
 mod operations;
+mod requests;
 mod series;
 mod snapshot;
 mod start;
 mod steps;
+mod totals;
 mod world;
 
 use std::io::Write;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
-use peerloop_core::{LogFilter, Tap, Time, Traffic, mix};
+use peerloop_core::{Halt, LogFilter, Tap, Time, Traffic, mix};
 use peerloop_protocols::Setup;
 
 use crate::Problem;
 use crate::plan::Scenario;
 pub(crate) use series::Sample;
+pub(crate) use totals::Totals;
 use world::World;
 
 /// Ways to look into a run. None of them changes it.
@@ -46,11 +52,18 @@ pub struct Outcome {
     pub(crate) names: Arc<[String]>,
     pub(crate) values: Vec<Option<f64>>,
     pub(crate) series: Vec<Sample>,
-    /// (step, kind of message, its totals in that step)
-    pub(crate) traffic: Vec<(String, &'static str, Traffic)>,
+    pub(crate) traffic: Vec<StepTraffic>,
     pub(crate) events: u64,
     pub(crate) setup_s: f64,
     pub(crate) wall_s: f64,
+}
+
+/// One kind of message in one step.
+#[derive(Clone, Debug)]
+pub(crate) struct StepTraffic {
+    pub step: String,
+    pub kind: String,
+    pub by_duty: [Traffic; 3],
 }
 
 impl Outcome {
@@ -66,6 +79,24 @@ pub(crate) fn run<S: Setup>(
     seed: u64,
     hooks: Hooks<'_>,
 ) -> Result<Outcome, Problem> {
+    catch_unwind(AssertUnwindSafe(|| play(setup, plan, seed, hooks))).unwrap_or_else(|cause| {
+        match cause.downcast() {
+            Ok(halt) => Err(halted::<S>(*halt)),
+            Err(cause) => resume_unwind(cause),
+        }
+    })
+}
+
+fn halted<S: Setup>(halt: Halt) -> Problem {
+    Problem::new(format!("{} was stopped: {halt}", S::ABOUT.name))
+}
+
+fn play<S: Setup>(
+    setup: &S,
+    plan: &Scenario,
+    seed: u64,
+    hooks: Hooks<'_>,
+) -> Result<Outcome, Problem> {
     let elapsed = stopwatch();
     let mut world = World::new(setup, plan, seed, hooks.progress);
     world.sim.set_log_filter(hooks.log);
@@ -74,10 +105,20 @@ pub(crate) fn run<S: Setup>(
     }
     let mut values = world.start()?;
     let setup_s = elapsed();
+    let mut by_step = Vec::new();
     for (index, planned) in plan.steps.iter().enumerate() {
-        values
-            .extend(world.step(index, planned).map_err(|problem| problem.or_at(&planned.origin))?);
+        by_step.push(world.step(index, planned).map_err(|problem| problem.or_at(&planned.origin))?);
     }
+    if world.requests.next_deadline().is_some() {
+        world.step_name = "final";
+        world.await_answers()?;
+        world.close_step();
+    }
+    for &(step, tally) in &world.unfinished {
+        let lookups = world.requests.tallies[tally].metrics();
+        by_step[step][..lookups.len()].copy_from_slice(&lookups);
+    }
+    values.extend(by_step.concat());
     let wall_s = elapsed() - setup_s;
     values.extend(world.final_metrics());
     values.extend(world.protocol_metrics());

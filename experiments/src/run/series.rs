@@ -2,27 +2,72 @@
 
 use peerloop_core::{Duration, Time};
 
+use super::totals::{Totals, ratio};
+
 /// Beyond this many regular samples, every other one is dropped and the interval doubles.
 const MOST_SAMPLES: usize = 1_000;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Sample {
-    pub time: Time,
     pub step: Box<str>,
-    pub values: [u64; Sample::NAMES.len()],
+    pub nodes: u64,
+    pub illegal_nodes: u64,
+    pub items_misplaced: u64,
+    /// Since the start, so dropping a sample loses nothing.
+    pub totals: Totals,
+}
+
+/// A name, and its value from a sample and from the totals since the sample before.
+pub(crate) type Column = (&'static str, fn(&Sample, &Totals) -> Option<f64>);
+
+fn count(number: u64) -> Option<f64> {
+    Some(number as f64)
 }
 
 impl Sample {
-    /// From `messages` on they are totals since the start, so dropping a sample loses nothing.
-    pub const NAMES: [&str; 7] = [
-        "nodes",
-        "illegal_nodes",
-        "items_misplaced",
-        "messages",
-        "bytes",
-        "edge_changes",
-        "items_moved",
+    pub const COLUMNS: [Column; 29] = [
+        ("nodes", |now, _| count(now.nodes)),
+        ("illegal_nodes", |now, _| count(now.illegal_nodes)),
+        ("items_misplaced", |now, _| count(now.items_misplaced)),
+        ("messages", |now, _| count(now.totals.traffic().messages)),
+        ("bytes", |now, _| count(now.totals.traffic().bytes)),
+        ("edge_changes", |now, _| count(now.totals.edge_changes)),
+        ("items_moved", |now, _| count(now.totals.items_moved)),
+        ("items_moved_least", |now, _| count(now.totals.items_moved_least)),
+        ("joins", |now, _| count(now.totals.joins)),
+        ("departures", |now, _| count(now.totals.departures)),
+        ("requests_succeeded", |now, _| count(now.totals.succeeded)),
+        ("requests_failed", |now, _| count(now.totals.failed)),
+        ("maintenance_messages", |now, _| count(now.totals.maintenance.messages)),
+        ("maintenance_bytes", |now, _| count(now.totals.maintenance.bytes)),
+        ("repair_messages", |now, _| count(now.totals.repair.messages)),
+        ("repair_bytes", |now, _| count(now.totals.repair.bytes)),
+        ("request_messages", |now, _| count(now.totals.requests.messages)),
+        ("request_bytes", |now, _| count(now.totals.requests.bytes)),
+        ("success", |_, since| {
+            ratio(since.succeeded as f64, (since.succeeded + since.failed) as f64)
+        }),
+        ("latency_mean_s", |_, since| {
+            ratio(since.latency_micros as f64 / 1e6, since.succeeded as f64)
+        }),
+        ("legal_share", |_, since| since.legal_share()),
+        ("messages_per_node_s", |_, since| since.per_node_s(since.traffic().messages)),
+        ("bytes_per_node_s", |_, since| since.per_node_s(since.traffic().bytes)),
+        ("maintenance_messages_per_node_s", |_, since| {
+            since.per_node_s(since.maintenance.messages)
+        }),
+        ("maintenance_bytes_per_node_s", |_, since| since.per_node_s(since.maintenance.bytes)),
+        ("repair_messages_per_node_s", |_, since| since.per_node_s(since.repair.messages)),
+        ("repair_bytes_per_node_s", |_, since| since.per_node_s(since.repair.bytes)),
+        ("request_messages_per_node_s", |_, since| since.per_node_s(since.requests.messages)),
+        ("request_bytes_per_node_s", |_, since| since.per_node_s(since.requests.bytes)),
     ];
+
+    /// Each of `series` with the totals since the one before it.
+    pub fn with_changes(series: &[Self]) -> impl Iterator<Item = (&Self, Totals)> {
+        let mut before = Totals::default();
+        series.iter().map(move |now| (now, now.totals - std::mem::replace(&mut before, now.totals)))
+    }
 }
 
 pub(super) struct Series {
@@ -44,8 +89,9 @@ impl Series {
         self.regular += 1;
         if self.regular > MOST_SAMPLES {
             self.interval = self.interval * 2;
-            self.samples
-                .retain(|(sample, regular)| !regular || sample.time.0 % self.interval.0 == 0);
+            self.samples.retain(|(sample, regular)| {
+                !regular || sample.totals.micros % self.interval.0 == 0
+            });
             self.regular = self.regular.div_ceil(2);
         }
         self.next = Time::ZERO + self.interval * self.regular as u64;
@@ -58,7 +104,7 @@ impl Series {
 
     pub fn into_samples(self) -> Vec<Sample> {
         let mut samples: Vec<Sample> = self.samples.into_iter().map(|(sample, _)| sample).collect();
-        samples.dedup_by(|a, b| (a.time, &a.step, a.values) == (b.time, &b.step, b.values));
+        samples.dedup();
         samples
     }
 }
@@ -71,10 +117,11 @@ mod tests {
     fn a_long_series_stays_short_and_even() {
         let mut series = Series::new(Duration(3));
         while series.next < Time(3_000_000) {
-            series.push_regular(Sample { time: series.next, step: "".into(), values: [0; 7] });
+            let totals = Totals { micros: series.next.0, ..Totals::default() };
+            series.push_regular(Sample { totals, ..Sample::default() });
         }
         let samples = series.into_samples();
         assert!((MOST_SAMPLES / 2..=MOST_SAMPLES).contains(&samples.len()));
-        assert!(samples.iter().zip(0..).all(|(sample, i)| sample.time.0 == i * 3 * 1024));
+        assert!(samples.iter().zip(0..).all(|(sample, i)| sample.totals.micros == i * 3 * 1024));
     }
 }

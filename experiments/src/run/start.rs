@@ -11,6 +11,7 @@ impl<S: Setup> World<'_, S> {
     /// Builds the network. Returns the metrics of `start`, if it has any.
     pub fn start(&mut self) -> Result<Vec<Option<f64>>, Problem> {
         self.sim.reserve(self.plan.nodes as usize);
+        self.cast_first_trace();
         let ids: Vec<NodeId> =
             (0..self.plan.nodes as usize).map(|i| self.create(&self.plan.capacity, i)).collect();
         let mut random = self.stream("start", 0);

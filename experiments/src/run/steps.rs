@@ -23,6 +23,9 @@ impl<'a, S: Setup> World<'a, S> {
             Step::Update(step) => self.update(step, random)?,
             Step::Delete(step) => self.delete(step, random)?,
             Step::Lookup(step) => self.lookup(step, random)?,
+            Step::Churn(step) => {
+                self.churn(index, step, planned.churn.as_ref().expect("it was planned"), random)?
+            }
             step => {
                 planned.network.iter().for_each(|network| self.sim.set_network(network));
                 self.disturb(step, random)?;
@@ -30,7 +33,7 @@ impl<'a, S: Setup> World<'a, S> {
                 // An instant step leaves the meter running, so the next step counts its effects.
                 let Some(time) = step.holds_for() else { return Ok(Vec::new()) };
                 self.hold(time)?;
-                self.hold_metrics().to_vec()
+                self.spent().hold_metrics().to_vec()
             }
         };
         self.close_step();
@@ -71,20 +74,15 @@ impl<'a, S: Setup> World<'a, S> {
             self.failures.push((self.step_name.into(), self.judge.diagnose(&self.sim).to_string()));
             return Ok([Some(0.0), components, None, None, None, None, None, None, None]);
         };
-        let time = spent.time;
-        let members = if time.0 > 0 {
-            spent.member_micros as f64 / time.0 as f64
-        } else {
-            self.members.len() as f64
-        };
+        let members = spent.mean_members().unwrap_or(self.members.len() as f64);
         let per_node = |total: u64| (members > 0.0).then(|| total as f64 / members);
         Ok([
             Some(1.0),
             components,
-            Some(time.as_secs_f64()),
-            self.setup.period().map(|period| time.0 as f64 / period.0 as f64),
-            per_node(spent.messages),
-            per_node(spent.bytes),
+            Some(spent.time_s()),
+            self.setup.period().map(|period| spent.micros as f64 / period.0 as f64),
+            per_node(spent.traffic().messages),
+            per_node(spent.traffic().bytes),
             Some(spent.edge_changes as f64),
             Some(self.judge.take_net_edge_changes() as f64),
             Some(spent.items_moved as f64),

@@ -2,13 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use peerloop_core::{Answer, CutId, Duration, NodeId, Purpose, Report, Simulation, Stream, Time};
+use peerloop_core::{CutId, Duration, NodeId, Purpose, Report, Simulation, Stream, Time};
 use peerloop_protocols::judge::Judge;
 use peerloop_protocols::{Hashes, Host, Setup};
 
-use super::Progress;
+use super::cast::Cast;
 use super::measure::Meter;
+use super::requests::Requests;
 use super::series::Series;
+use super::{Progress, halted};
 use crate::Problem;
 use crate::plan::Scenario;
 
@@ -39,15 +41,17 @@ pub(super) struct World<'a, S: Setup> {
     pub joiners: BTreeSet<NodeId>,
     /// Chooses the nodes that others join through.
     pub gateways: Stream,
-    /// Answers that the running step has yet to look at, with the node that each reached.
-    pub answers: Vec<(NodeId, Answer)>,
+    /// Which nodes play those of each trace.
+    pub casts: Vec<Cast>,
+    pub requests: Requests,
+    /// (step, tally) for steps that have ended before all their lookups had.
+    pub unfinished: Vec<(usize, usize)>,
     /// The size of each item, by key.
     pub sizes: Vec<u32>,
     /// The version of each item that a lookup must find at least, where that is not 0.
     pub versions: BTreeMap<u64, u32>,
     /// The protocol's own counters.
     pub counts: [u64; 256],
-    pub next_request: u64,
     pub step_name: &'a str,
     pub meter: Meter,
     pub series: Series,
@@ -76,11 +80,12 @@ impl<'a, S: Setup> World<'a, S> {
             joiners: BTreeSet::new(),
             paused_until: BTreeMap::new(),
             gateways: Stream::new(seed, Purpose::named("gateways"), 0),
-            answers: Vec::new(),
+            casts: Vec::new(),
+            requests: Requests::default(),
+            unfinished: Vec::new(),
             sizes: Vec::new(),
             versions: BTreeMap::new(),
             counts: [0; 256],
-            next_request: 0,
             step_name: "start",
             meter: Meter::default(),
             series: Series::new(plan.sample_every),
@@ -103,12 +108,12 @@ impl<'a, S: Setup> World<'a, S> {
 
     /// Acts on the nodes' reports, and brings the judge up to date.
     pub fn settle(&mut self) {
+        self.review();
         while let Some((id, report)) = self.sim.take_report() {
             match report {
-                Report::Answer(answer) => self.answers.push((id, answer)),
+                Report::Answer(answer) => self.judge_answer(id, answer),
                 Report::Forwarded { attempts, acknowledged } => {
-                    self.meter.attempts += u64::from(attempts);
-                    self.meter.hops += u64::from(acknowledged);
+                    self.requests.count_hop(attempts, acknowledged)
                 }
                 Report::Count(what) => self.counts[usize::from(what)] += 1,
                 Report::JoinFailed => {
@@ -119,6 +124,10 @@ impl<'a, S: Setup> World<'a, S> {
                 _ => {}
             }
         }
+        self.review();
+    }
+
+    fn review(&mut self) {
         if std::mem::take(&mut self.unreviewed) {
             self.judge.review(&self.member_hosts(), &self.sim);
         }
@@ -130,10 +139,14 @@ impl<'a, S: Setup> World<'a, S> {
         self.settle();
         let (before, legal) = (self.now(), self.judge.acknowledge());
         let recovery = self.agenda.keys().next().copied();
-        let stop = limit.min(self.series.next).min(recovery.unwrap_or(limit));
-        let reached = self.sim.run_until(stop, &mut self.judge).map_err(Problem::new)?;
+        let stop = [recovery, self.requests.next_deadline()]
+            .into_iter()
+            .flatten()
+            .fold(limit.min(self.series.next), Time::min);
+        let reached = self.sim.run_until(stop, &mut self.judge).map_err(halted::<S>)?;
         self.meter.pass(self.now() - before, self.members.len(), legal);
         if reached {
+            self.requests.expire(stop);
             for recovery in self.agenda.remove(&stop).unwrap_or_default() {
                 self.recover(recovery);
             }
@@ -147,7 +160,10 @@ impl<'a, S: Setup> World<'a, S> {
     }
 
     pub fn hold(&mut self, time: Duration) -> Result<(), Problem> {
-        let limit = self.deadline(time)?;
+        self.hold_until(self.deadline(time)?)
+    }
+
+    pub fn hold_until(&mut self, limit: Time) -> Result<(), Problem> {
         while !self.advance(limit)? {}
         Ok(())
     }

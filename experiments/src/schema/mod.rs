@@ -1,5 +1,7 @@
 //! The experiment file's types. `docs/experiment-files.md` says what each field means.
 
+mod churn;
+mod lifetime;
 mod network;
 mod numbers;
 mod steps;
@@ -10,6 +12,8 @@ use peerloop_protocols::placement;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
+pub(crate) use churn::{ChurnModel, Trace, Wave};
+pub(crate) use lifetime::Lifetime;
 pub(crate) use network::{Burst, Latency, Network};
 pub(crate) use numbers::Probability;
 pub(crate) use peerloop_protocols::{Capacity, Positive};
@@ -46,6 +50,7 @@ pub(crate) struct Experiment {
     _sweep: Option<IgnoredAny>,
     #[serde(default)]
     pub expect: Vec<Expectation>,
+    pub watch: Option<Vec<Watch>>,
 }
 
 fn one<T: From<u8>>() -> T {
@@ -130,4 +135,22 @@ pub(crate) enum Stat {
     Mean,
     P95,
     Max,
+}
+
+/// A metric that `peerloop test` compares with the baseline.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Watch {
+    pub metric: String,
+    /// A share of the baseline's mean.
+    pub tolerance: Option<f64>,
+    pub better: Option<Better>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+pub(crate) enum Better {
+    Lower,
+    Higher,
+    /// A change either way is a regression.
+    Same,
 }

@@ -3,7 +3,9 @@
 use peerloop_core::Duration;
 use serde::Deserialize;
 
-use super::{Burst, Capacity, Latency, Network, Popularity, Positive, Probability, Size, Target};
+use super::{
+    Burst, Capacity, ChurnModel, Latency, Network, Popularity, Positive, Probability, Size, Target,
+};
 
 #[derive(Clone, Debug, Deserialize)]
 pub(crate) enum Step {
@@ -22,6 +24,7 @@ pub(crate) enum Step {
     Partition(Partition),
     Pause(Pause),
     Restart(Restart),
+    Churn(Churn),
 }
 
 /// Which members a step acts on. Exactly one field is given.
@@ -99,6 +102,18 @@ step!(SetNetwork {
 step!(Partition chooses { time: Duration, #[serde(default)] one_way: bool, #[serde(default)] background: bool });
 step!(Pause chooses { time: Duration, #[serde(default)] background: bool });
 step!(Restart chooses { time: Duration, #[serde(default)] keep_state: bool, #[serde(default)] background: bool });
+step!(Churn {
+    model: ChurnModel,
+    time: Duration,
+    leaves: Option<Probability>,
+    #[serde(default)]
+    lookups: u32,
+    #[serde(default)]
+    of: Target,
+    #[serde(default)]
+    popularity: Popularity,
+    timeout: Option<Duration>
+});
 
 impl Join {
     pub fn choice(&self) -> Choice<'_> {

@@ -24,10 +24,8 @@ impl Size {
     pub fn draw(self, random: &mut Stream) -> u32 {
         let (min, max) = self.bounds();
         match self {
-            // The bounded distribution, by its inverse, rounded to the nearest whole size.
-            Self::Pareto { shape: Positive(shape), .. } => {
-                let kept = 1.0 - libm::pow(f64::from(min) / f64::from(max), shape);
-                let size = f64::from(min) * libm::pow(1.0 - random.unit() * kept, -1.0 / shape);
+            Self::Pareto { shape, .. } => {
+                let size = f64::from(min) * random.pareto(shape.0, f64::from(max) / f64::from(min));
                 (size.round() as u32).clamp(min, max)
             }
             _ => min + random.below(u64::from(max - min) + 1) as u32,
@@ -46,22 +44,11 @@ pub(crate) enum Popularity {
 }
 
 impl Popularity {
-    /// Draws ranks below `count`, of which 0 is the most popular.
-    pub fn sampler(self, count: usize) -> impl Fn(&mut Stream) -> usize {
-        let mut sums = Vec::new();
-        if let Self::Zipf { exponent } = self {
-            let add = |sum: &mut f64, rank| {
-                *sum += libm::pow(rank as f64, -exponent.0);
-                Some(*sum)
-            };
-            sums.extend((1..=count).scan(0.0, add));
-        }
-        move |random| match sums.last() {
-            Some(total) => {
-                let target = random.unit() * total;
-                sums.partition_point(|&sum| sum <= target).min(count - 1)
-            }
-            None => random.below(count as u64) as usize,
+    /// A rank below `count`, of which 0 is the most popular.
+    pub fn rank(self, count: usize, random: &mut Stream) -> usize {
+        match self {
+            Self::Uniform => random.below(count as u64) as usize,
+            Self::Zipf { exponent } => random.zipf(exponent.0, count as u32) as usize - 1,
         }
     }
 }
@@ -86,9 +73,8 @@ mod tests {
     #[test]
     fn zipf_and_pareto_have_their_shapes() {
         let random = &mut Stream::new(1, Purpose::named("test"), 0);
-        let (rank, mut counts) =
-            (Popularity::Zipf { exponent: Positive(1.0) }.sampler(3), [0.0f64; 3]);
-        (0..110_000).for_each(|_| counts[rank(random)] += 1.0);
+        let (zipf, mut counts) = (Popularity::Zipf { exponent: Positive(1.0) }, [0.0f64; 3]);
+        (0..110_000).for_each(|_| counts[zipf.rank(3, random)] += 1.0);
         assert!(
             counts
                 .iter()

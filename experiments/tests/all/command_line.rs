@@ -151,10 +151,8 @@ fn logs_have_time_and_node_and_are_filtered_by_both_node_and_level() {
 #[test]
 fn every_listed_protocol_has_a_starter_that_passes() {
     let desk = Desk::with("");
-    let list = desk.peerloop("list", 0).out;
-    let names: Vec<&str> =
-        list.lines().skip(1).map_while(|line| line.split_whitespace().next()).collect();
-    assert!(names.contains(&"Cone") && list.contains("items_lost_in_crash"));
+    let names = desk.protocols();
+    assert!(names.contains(&"Cone".into()));
     for name in names {
         desk.write("new.ron", desk.peerloop(&format!("new {name}"), 0).out);
         assert!(desk.peerloop("run new.ron", 0).out.ends_with(" 0 not met\n"));

@@ -1,6 +1,7 @@
 //! All tests that use peerloop from outside, as one program, since each takes long to link.
 
 mod bad_input;
+mod churn;
 mod command_line;
 mod cone;
 mod faults;
@@ -9,6 +10,7 @@ mod hypercube_tree;
 mod models;
 mod placement;
 mod random_faults;
+mod regression;
 mod replay;
 mod rings;
 mod support;

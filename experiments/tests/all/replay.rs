@@ -104,13 +104,17 @@ fn golden_traces_replay() {
     let desk = Desk::with("");
     let files =
         std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../traces/golden")).unwrap();
-    let mut count = 0;
+    let mut protocols = Vec::new();
     for file in
         files.map(|entry| entry.unwrap().path()).filter(|file| file.extension().unwrap() == "trace")
     {
         desk.write("t", std::fs::read(file).unwrap());
         desk.peerloop("replay t", 0);
-        count += 1;
+        protocols.push(TraceReader::open(&desk.bytes("t")[..]).unwrap().1.protocol);
     }
-    assert!(count >= 7);
+    for name in desk.protocols() {
+        let is_model =
+            desk.peerloop(&format!("new {name}"), 0).out.contains(&format!("model: {name}"));
+        assert!(is_model || protocols.contains(&name), "no golden trace has {name}");
+    }
 }

@@ -77,6 +77,20 @@ impl Desk {
         reader.records().map(|row| row.unwrap()[place].to_owned()).collect()
     }
 
+    /// The same as numbers.
+    pub fn numbers(&self, name: &str, column: &str) -> Vec<f64> {
+        self.column(name, column).iter().map(|cell| cell.parse().unwrap()).collect()
+    }
+
+    /// The names of all protocols and models.
+    pub fn protocols(&self) -> Vec<String> {
+        let list = self.peerloop("list", 0).out;
+        list.lines()
+            .skip(1)
+            .map_while(|line| Some(line.split_whitespace().next()?.into()))
+            .collect()
+    }
+
     /// Runs `x.ron` into the folder `o`, and returns the members at the end.
     pub fn snapshot(&self) -> Vec<serde_json::Value> {
         self.peerloop("run x.ron --snapshot --out o", 0);

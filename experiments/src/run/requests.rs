@@ -1,0 +1,180 @@
+//! Requests that are under way, and their answers judged.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use hdrhistogram::Histogram;
+use peerloop_core::{Answer, Command, Duration, NodeId, Operation, Request, Stream, Time};
+use peerloop_protocols::Setup;
+
+use super::world::World;
+use crate::metrics;
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+
+struct Open {
+    origin: NodeId,
+    operation: Operation,
+    issued: Time,
+    tally: usize,
+}
+
+/// One step's requests. Sums are over the successes.
+pub(super) struct Tally {
+    timeout: Duration,
+    issued: u64,
+    hops: u64,
+    hops_max: u32,
+    redirected: u64,
+    redirections_max: u32,
+    /// Transmissions of requests during the step, and those that were acknowledged.
+    transmissions: (u64, u64),
+    /// By the id of the node that answered.
+    pub answers: Vec<u64>,
+    latencies: Histogram<u64>,
+}
+
+#[derive(Default)]
+pub(super) struct Requests {
+    next_id: u64,
+    open: BTreeMap<u64, Open>,
+    deadlines: BTreeSet<(Time, u64)>,
+    pub tallies: Vec<Tally>,
+    transmissions: (u64, u64),
+    /// Of the whole run.
+    pub succeeded: u64,
+    pub failed: u64,
+    pub latency_micros: u128,
+}
+
+impl Requests {
+    /// Begins a step's requests.
+    pub fn begin(&mut self, timeout: Option<Duration>) -> Duration {
+        let timeout = timeout.unwrap_or(DEFAULT_TIMEOUT);
+        self.transmissions = (0, 0);
+        self.tallies.push(Tally {
+            timeout,
+            issued: 0,
+            hops: 0,
+            hops_max: 0,
+            redirected: 0,
+            redirections_max: 0,
+            transmissions: (0, 0),
+            answers: Vec::new(),
+            latencies: Histogram::new(4).expect("4 digits are allowed"),
+        });
+        timeout
+    }
+
+    /// Ends the step, though some of its requests may be open still. Returns its tally's index.
+    pub fn end(&mut self) -> usize {
+        let index = self.tallies.len() - 1;
+        self.tallies[index].transmissions = self.transmissions;
+        index
+    }
+
+    pub fn count_hop(&mut self, attempts: u16, acknowledged: bool) {
+        self.transmissions.0 += u64::from(attempts);
+        self.transmissions.1 += u64::from(acknowledged);
+    }
+
+    pub fn next_deadline(&self) -> Option<Time> {
+        self.deadlines.first().map(|&(deadline, _)| deadline)
+    }
+
+    /// Gives up on those whose time has run out.
+    pub fn expire(&mut self, now: Time) {
+        while let Some(&(_, id)) = self.deadlines.first().filter(|(deadline, _)| *deadline <= now) {
+            self.close(id);
+            self.failed += 1;
+        }
+    }
+
+    fn close(&mut self, id: u64) -> Option<Open> {
+        let open = self.open.remove(&id)?;
+        self.deadlines.remove(&(open.issued + self.tallies[open.tally].timeout, id));
+        Some(open)
+    }
+}
+
+impl Tally {
+    fn add(&mut self, answer: Answer, latency: Duration) {
+        self.hops += u64::from(answer.hops);
+        self.hops_max = self.hops_max.max(answer.hops);
+        self.redirected += u64::from(answer.redirections > 0);
+        self.redirections_max = self.redirections_max.max(answer.redirections);
+        self.answers.resize(self.answers.len().max(answer.owner.index() + 1), 0);
+        self.answers[answer.owner.index()] += 1;
+        self.latencies.record(latency.0).expect("the histogram grows as needed");
+    }
+
+    pub fn metrics(&self) -> [Option<f64>; metrics::OPERATIONS.len()] {
+        let ratio = |a: u64, b: u64| (b > 0).then(|| a as f64 / b as f64);
+        let successes = self.latencies.len();
+        let per_hop = match self.transmissions {
+            // A protocol without acknowledgements reports nothing, and sends each hop once.
+            (0, _) => (self.hops > 0).then_some(1.0),
+            (attempts, acknowledged) => ratio(attempts, acknowledged),
+        };
+        let latency = |q| {
+            (successes > 0).then(|| Duration(self.latencies.value_at_quantile(q)).as_secs_f64())
+        };
+        [
+            ratio(successes, self.issued),
+            ratio(self.hops, successes),
+            (successes > 0).then_some(self.hops_max.into()),
+            per_hop,
+            ratio(self.hops, successes).map(|hops| hops * per_hop.unwrap_or(0.0)),
+            ratio(self.redirected, successes),
+            (successes > 0).then_some(self.redirections_max.into()),
+            latency(0.5),
+            latency(0.99),
+        ]
+    }
+}
+
+impl<S: Setup> World<'_, S> {
+    /// Gives a random member the request. With no member to ask, it fails at once.
+    pub fn issue(&mut self, operation: Operation, random: &mut Stream) {
+        let (issued, requests) = (self.now(), &mut self.requests);
+        let (id, tally) = (requests.next_id, requests.tallies.len() - 1);
+        requests.tallies[tally].issued += 1;
+        let Some(&origin) = random.pick(&self.members) else {
+            requests.failed += 1;
+            return;
+        };
+        requests.next_id += 1;
+        requests.open.insert(id, Open { origin, operation, issued, tally });
+        requests.deadlines.insert((issued + requests.tallies[tally].timeout, id));
+        if let Operation::Delete(item) = operation {
+            self.judge.doom(item.key);
+        }
+        self.sim.command(origin, Command::Request(Request { id, operation }), &mut self.judge);
+        self.settle();
+    }
+
+    /// A node's claim of success counts only if the judge has seen it come true.
+    pub fn judge_answer(&mut self, node: NodeId, answer: Answer) {
+        let Some(request) = self.requests.close(answer.id) else { return };
+        let is_right = match request.operation {
+            Operation::Insert(item) => self.judge.ledger().was_stored(item.key),
+            Operation::Search(item) => {
+                self.judge.ledger().was_stored(item.key)
+                    && self.versions.get(&item.key).is_none_or(|&least| answer.version >= least)
+            }
+            Operation::Update(item, version) => {
+                self.versions.extend(answer.found.then_some((item.key, version)));
+                true
+            }
+            Operation::Delete(item) => !self.judge.ledger().is_stored(item.key),
+            Operation::Locate(point) => self.judge.owns(answer.owner, point),
+        };
+        let latency = self.now() - request.issued;
+        if answer.found && is_right && node == request.origin && answer.owner < self.sim.next_id() {
+            self.requests.tallies[request.tally].add(answer, latency);
+            self.requests.succeeded += 1;
+            self.requests.latency_micros += u128::from(latency.0);
+        } else {
+            self.requests.failed += 1;
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! Running totals, and the metrics that are differences of them.
+
+use std::ops::Sub;
+
+use peerloop_core::{Duration, Traffic};
+
+use crate::metrics;
+
+macro_rules! totals {
+    ($($(#[$meta:meta])* $field:ident: $type:ty,)*) => {
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        pub(crate) struct Totals {
+            $($(#[$meta])* pub $field: $type,)*
+        }
+
+        impl Sub for Totals {
+            type Output = Self;
+
+            fn sub(self, earlier: Self) -> Self {
+                Self { $($field: self.$field - earlier.$field,)* }
+            }
+        }
+    };
+}
+
+totals! {
+    micros: u64,
+    /// The number of members, summed over time.
+    member_micros: u128,
+    illegal_micros: u64,
+    maintenance: Traffic,
+    repair: Traffic,
+    requests: Traffic,
+    edge_changes: u64,
+    items_moved: u64,
+    items_moved_least: u64,
+    joins: u64,
+    departures: u64,
+    /// The departures that were no crashes.
+    leaves: u64,
+    succeeded: u64,
+    failed: u64,
+    /// Summed over the successes.
+    latency_micros: u128,
+}
+
+pub(crate) fn ratio(a: f64, b: f64) -> Option<f64> {
+    (b > 0.0).then(|| a / b)
+}
+
+impl Totals {
+    pub fn time_s(&self) -> f64 {
+        Duration(self.micros).as_secs_f64()
+    }
+
+    pub fn traffic(&self) -> Traffic {
+        self.maintenance + self.repair + self.requests
+    }
+
+    pub fn per_node_s(&self, total: u64) -> Option<f64> {
+        ratio(total as f64 * 1e6, self.member_micros as f64)
+    }
+
+    pub fn mean_members(&self) -> Option<f64> {
+        ratio(self.member_micros as f64, self.micros as f64)
+    }
+
+    pub fn legal_share(&self) -> Option<f64> {
+        ratio((self.micros - self.illegal_micros) as f64, self.micros as f64)
+    }
+
+    pub fn hold_metrics(&self) -> [Option<f64>; metrics::HOLD.len()] {
+        [
+            Some(self.edge_changes as f64),
+            Some(self.items_moved as f64),
+            Some(Duration(self.illegal_micros).as_secs_f64()),
+            self.per_node_s(self.traffic().messages),
+            self.per_node_s(self.traffic().bytes),
+        ]
+    }
+
+    pub fn churn_metrics(&self) -> Vec<Option<f64>> {
+        let Self { maintenance, repair, requests, joins, departures, leaves, .. } = *self;
+        let sizes = |traffic: Traffic| [traffic.messages, traffic.bytes];
+        let per_event = |total: u64| ratio(total as f64, (joins + departures) as f64);
+        let least = self.items_moved_least as f64;
+        let mut values = [joins, departures, leaves].map(|count| Some(count as f64)).to_vec();
+        values.extend([
+            self.mean_members(),
+            self.legal_share(),
+            Some(least),
+            ratio(self.items_moved as f64, least),
+        ]);
+        values.extend(
+            [maintenance, repair, requests]
+                .into_iter()
+                .flat_map(sizes)
+                .map(|total| self.per_node_s(total)),
+        );
+        values.extend(
+            [self.traffic(), maintenance, repair, requests]
+                .into_iter()
+                .flat_map(sizes)
+                .map(per_event),
+        );
+        values
+    }
+}
