@@ -23,6 +23,10 @@ fn block(file: &mut Vec<u8>, tag: u8, events: u8, time: u8, content: &[u8]) {
 fn read(file: &[u8]) {
     if let Ok((mut reader, ..)) = TraceReader::open(Cursor::new(file)) {
         while let Ok(Some(_)) = reader.next_event() {}
+        for number in [3, 0, u64::MAX] {
+ let _ = reader.event(number);
+ let _ = reader.next_event();
+}
     }
 }
 
@@ -32,10 +36,14 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     if !bytes.starts_with(b"H") {
         block(&mut file, b'H', 0, 0, HEADER.as_bytes());
     }
+    let mut index = 0;
     for part in bytes.split(|&byte| byte == b'~') {
         if let [tag, events, time, content @ ..] = part {
+            index = if *tag == b'I' { file.len() as u64 } else { index };
             block(&mut file, *tag, *events, *time, content);
         }
     }
+    // The trailer names the last block with the tag of an index.
+    file.extend(index.to_le_bytes());
     read(&file);
 });

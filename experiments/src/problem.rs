@@ -47,11 +47,27 @@ pub struct Problem {
     message: String,
     origin: Option<Origin>,
     help: Option<String>,
+    pub(crate) kind: Kind,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Input,
+    /// The protocol went over a limit of the engine.
+    Runaway,
+    /// At this place in the source.
+    Panic(Box<str>),
+    /// The run has come to the time at which it was to be stopped.
+    Until,
 }
 
 impl Problem {
     pub(crate) fn new(message: impl fmt::Display) -> Self {
-        Self { message: message.to_string(), origin: None, help: None }
+        Self { message: message.to_string(), origin: None, help: None, kind: Kind::Input }
+    }
+
+    pub(crate) fn of_kind(self, kind: Kind) -> Self {
+        Self { kind, ..self }
     }
 
     pub(crate) fn cannot_write(path: &std::path::Path, error: impl fmt::Display) -> Self {

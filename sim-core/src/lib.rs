@@ -21,7 +21,7 @@ mod traffic;
 pub use clock::Clock;
 pub use digest::mix;
 pub use id::{NodeId, Point};
-pub use network::{Burst, CutId, Latency, LatencyMatrix, Network};
+pub use network::{Burst, CutId, Latency, LatencyMatrix, MessageId, Network};
 pub use observer::{Observer, Watched};
 pub use protocol::{Context, Message, Protocol, Timer};
 pub use random::{Purpose, Stream};

@@ -43,6 +43,12 @@ pub trait Message: Clone + Debug + Serialize + DeserializeOwned + 'static {
     fn duty(&self) -> Option<Duty> {
         None
     }
+
+    /// The [request](crate::Request::id) that it carries or answers. With this, a trace can follow
+    /// a request across retries, which timers cause.
+    fn request(&self) -> Option<u64> {
+        None
+    }
 }
 
 /// The name of a timer. A node has at most one running timer of each name.

@@ -5,11 +5,12 @@ use std::ops::ControlFlow;
 
 use serde::de::DeserializeOwned;
 
-use crate::{Command, NodeId, Protocol, Time};
+use crate::{Command, Duty, NodeId, Protocol, Time};
 
 /// What happened. The numbers are part of the trace format and the digest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
+#[non_exhaustive]
 pub enum Class {
     /// A message was handled.
     Message = 0,
@@ -29,15 +30,20 @@ pub enum Class {
     Lost = 7,
     /// A message arrived at a node that was off, or had restarted since it was sent.
     Missed = 8,
+    /// The experiment put a message into a channel.
+    Planted = 9,
 }
 
 impl Class {
-    /// The class with this number.
-    pub fn from_code(code: u8) -> Option<Self> {
+    /// Each class, at its number.
+    pub const ALL: &[Self] = {
         use Class::*;
-        [Message, Timer, Command, Start, Stop, Pause, Resume, Lost, Missed]
-            .into_iter()
-            .find(|&class| class as u8 == code)
+        &[Message, Timer, Command, Start, Stop, Pause, Resume, Lost, Missed, Planted]
+    };
+
+    /// Whether the event is about a message, and so has a sender and a kind.
+    pub fn has_message(self) -> bool {
+        matches!(self, Self::Message | Self::Lost | Self::Missed | Self::Planted)
     }
 }
 
@@ -54,6 +60,12 @@ pub struct Record<'a> {
     pub to: NodeId,
     /// A message's kind; otherwise 0.
     pub kind: u8,
+    /// The number of the event that sent the message or set the timer. Events count from 0.
+    pub cause: Option<u64>,
+    /// What the event is counted as.
+    pub duty: Duty,
+    /// The user's request that the command or message names.
+    pub request: Option<u64>,
     /// The message, timer or command in postcard encoding; otherwise empty.
     pub payload: &'a [u8],
 }
@@ -70,7 +82,9 @@ pub fn describe_payload<P: Protocol>(record: Record<'_>) -> String {
         postcard::from_bytes::<T>(payload).ok().map(|value| format!("{value:?}"))
     }
     match record.class {
-        Class::Message | Class::Lost | Class::Missed => decode::<P::Message>(record.payload),
+        Class::Message | Class::Lost | Class::Missed | Class::Planted => {
+            decode::<P::Message>(record.payload)
+        }
         Class::Timer => decode::<P::Timer>(record.payload),
         Class::Command => decode::<Command>(record.payload),
         Class::Start | Class::Stop | Class::Pause | Class::Resume => None,

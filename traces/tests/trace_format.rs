@@ -1,8 +1,9 @@
 //! Writing, reading and damaging traces.
 
-use std::io::{self, Write};
+use std::cell::Cell;
+use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
 
-use peerloop_core::{Class, NodeId, Record, Tap, Time, mix};
+use peerloop_core::{Class, Duty, NodeId, Record, Tap, Time, mix};
 use peerloop_traces::trace::*;
 
 const ENDING: Ending = Ending { digest: Some(u64::MAX) };
@@ -22,10 +23,27 @@ fn header() -> (Header, Files) {
 
 fn events(count: u64) -> Vec<Event> {
     let event = |i: u64| {
-        let (class, from) = (Class::from_code((i % 9) as u8).unwrap(), NodeId(mix(i) as u32));
+        let (class, to) = (Class::ALL[i as usize % Class::ALL.len()], NodeId(1));
+        let (from, kind) =
+            if class.has_message() { (NodeId(mix(i) as u32), i as u8) } else { (to, 0) };
+        let (cause, request) =
+            (i.checked_sub(1 + mix(i) % 500), i.is_multiple_of(7).then_some(mix(i)));
+        let duty = [Duty::Maintenance, Duty::Repair, Duty::Request][i as usize % 3];
         let payload = &mix(i).to_le_bytes()[..i as usize % 9];
-        Record { time: Time(i / 3 * 1000), class, from, to: NodeId(1), kind: i as u8, payload }
-            .into()
+        Event::new(
+            i,
+            Record {
+                time: Time(i / 3 * 1000),
+                class,
+                from,
+                to,
+                kind,
+                cause,
+                duty,
+                request,
+                payload,
+            },
+        )
     };
     (0..count).map(event).collect()
 }
@@ -44,7 +62,7 @@ fn read(bytes: &[u8]) -> (Vec<Event>, Option<TraceError>) {
         let (mut reader, read_header, files) = TraceReader::open(bytes)?;
         assert_eq!((read_header, files), header());
         while let Some(record) = reader.next_event()? {
-            found.push(record.into());
+            found.push(Event::new(found.len() as u64, record));
         }
         assert_eq!(reader.ending(), Some(ENDING));
         Ok(())
@@ -102,9 +120,12 @@ fn the_verifier_finds_the_first_difference_of_any_sort() {
         other => panic!("{other:?}"),
     };
     assert_eq!(verify(&recorded, ENDING), Verdict::Same { events: 50 });
-    assert_eq!(verify(&recorded, Ending { digest: Some(0) }), Verdict::OtherEnding(ENDING));
+    assert_eq!(
+        verify(&recorded, Ending { digest: Some(0) }),
+        Verdict::OtherEnding { events: 50, recorded: ENDING }
+    );
     let mut altered = recorded.clone();
-    altered[7] = Record { payload: &[0; 7], ..recorded[7].record() }.into();
+    altered[7] = Event::new(7, Record { payload: &[0; 7], ..recorded[7].record() });
     assert_eq!([index(&altered), index(&events(49)), index(&events(51))], [7, 49, 50]);
 }
 
@@ -123,4 +144,41 @@ fn a_full_disk_halts_the_run_and_is_reported() {
     let mut writer = TraceWriter::new(Disk(10_000), &header().0, &Files::new()).unwrap();
     assert!(events(100_000).iter().any(|event| writer.record(event.record()).is_break()));
     assert_eq!(writer.finish(ENDING).err().unwrap().kind(), io::ErrorKind::StorageFull);
+}
+
+#[test]
+fn a_seek_finds_its_event_and_reads_little_even_without_the_index() {
+    struct Counted<'a>(Cursor<&'a [u8]>, &'a Cell<usize>);
+    impl Read for Counted<'_> {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            self.0.read(buffer).inspect(|count| self.1.update(|sum| sum + count))
+        }
+    }
+    impl Seek for Counted<'_> {
+        fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+            self.0.seek(to)
+        }
+    }
+    let all = events(400_000);
+    let whole = write(&all);
+    let mut damaged = whole.clone();
+    damaged[whole.len() / 4..whole.len() / 2].fill(0);
+    for bytes in [&whole[..], &whole[..whole.len() - 200], &damaged] {
+        let read = Cell::new(0);
+        let mut reader = TraceReader::open(Counted(Cursor::new(bytes), &read)).unwrap().0;
+        for number in (0..40).map(|i| 340_000 - 997 * i).chain([0, 1, 5]) {
+            read.set(0);
+            assert_eq!(reader.event(number).unwrap().as_ref(), Some(&all[number as usize]));
+            reader.seek_time(all[number as usize].record().time).unwrap();
+            assert_eq!(reader.events(), number / 3 * 3);
+            assert!(read.get() < whole.len() / 5);
+        }
+    }
+    let mut reader = TraceReader::open(Cursor::new(&whole)).unwrap().0;
+    assert_eq!(
+        [reader.event(400_000).unwrap(), reader.event(399_999).unwrap()],
+        [None, all.last().cloned()]
+    );
+    reader.seek_time(Time(u64::MAX)).unwrap();
+    assert_eq!(reader.next_event().unwrap(), None);
 }

@@ -1,11 +1,14 @@
 //! The command line. Results go to standard output; progress, warnings and logs to standard error.
 
+mod hunt;
 mod list;
 mod logging;
 mod replay;
 mod run;
+mod show;
 mod test;
 
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -19,7 +22,7 @@ use crate::{Experiment, Problem, Registry};
     name = "peerloop",
     version,
     about = "A deterministic discrete-event simulator for peer-to-peer overlays",
-    after_help = "Exit status: 0 fine; 1 an expectation or a test failed, or a replay diverged; 2 bad input."
+    after_help = "Exit status: 0 fine; 1 an expectation or a test failed, a hunt found something, or runs diverged; 2 bad input."
 )]
 enum Command {
     /// Run every sweep point and seed, print a summary, and check `expect`
@@ -30,6 +33,12 @@ enum Command {
     Test(test::Options),
     /// Execute a recorded run again, and verify each event
     Replay(replay::Options),
+    /// Print the first event at which two traces differ, and why they might
+    Diff(replay::Pair),
+    /// Print a trace's events, a chain of causes, a lookup's path, or a sequence diagram
+    Show(show::Options),
+    /// Search seeds and fault schedules for a failure, and shrink it
+    Hunt(hunt::Options),
     /// Print a commented experiment file to start from
     New {
         /// A protocol or model from `peerloop list`
@@ -61,11 +70,32 @@ type Printed = Result<(String, bool), Problem>;
 
 /// The whole `peerloop` command, with the protocols of `registry`.
 pub fn main(registry: &Registry) -> ExitCode {
-    let printed = match Command::parse() {
+    main_with(registry, std::env::args_os())
+}
+
+/// The same with these arguments, of which the first is the program's name.
+pub fn main_with(
+    registry: &Registry,
+    arguments: impl IntoIterator<Item: Into<OsString> + Clone>,
+) -> ExitCode {
+    match Command::try_parse_from(arguments) {
+        Ok(command) => execute(command, registry),
+        Err(usage) => {
+            let _ = usage.print();
+            ExitCode::from(usage.exit_code() as u8)
+        }
+    }
+}
+
+fn execute(command: Command, registry: &Registry) -> ExitCode {
+    let printed = match command {
         Command::Run(options) => run::run(&options, registry),
         Command::Check(input) => check(&input, registry),
         Command::Test(options) => test::test(&options, registry),
         Command::Replay(options) => replay::replay(&options, registry),
+        Command::Diff(pair) => replay::diff(&pair, registry),
+        Command::Show(options) => show::show(&options, registry),
+        Command::Hunt(options) => hunt::hunt(&options, registry),
         Command::New { protocol } => new(&protocol, registry),
         Command::List => Ok((list::list(registry), true)),
     };
@@ -80,11 +110,14 @@ pub fn main(registry: &Registry) -> ExitCode {
 
 fn check(input: &Input, registry: &Registry) -> Printed {
     let experiment = input.load(registry)?;
-    let count =
-        |number: usize, noun| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
-    let runs = count(experiment.points().iter().map(|point| point.plan.runs as usize).sum(), "run");
-    let points = count(experiment.points().len(), "sweep point");
+    let runs =
+        counted(experiment.points().iter().map(|point| point.plan.runs as usize).sum(), "run");
+    let points = counted(experiment.points().len(), "sweep point");
     Ok((format!("{} is valid: {runs} at {points}\n", input.file.display()), true))
+}
+
+fn counted(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
 fn new(protocol: &str, registry: &Registry) -> Printed {
@@ -100,9 +133,13 @@ fn new(protocol: &str, registry: &Registry) -> Printed {
     Ok((about.ok_or_else(unknown)?.starter.into(), true))
 }
 
-/// A reader that has seen enough, such as `head`, is no error.
 fn print(text: &str) -> Result<(), Problem> {
-    match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+    unless_unread(io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()))
+}
+
+/// A reader that has seen enough, such as `head`, is no error.
+fn unless_unread(written: io::Result<()>) -> Result<(), Problem> {
+    match written {
         Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
             Err(Problem::new(format!("cannot write to standard output: {error}")))
         }

@@ -1,108 +1,148 @@
-//! `peerloop replay`.
+//! `peerloop replay` and `peerloop diff`.
 
-use std::fs::File;
-use std::io::BufReader;
 use std::path::PathBuf;
 
 use clap::Args;
-use peerloop_core::{Class, ENGINE_REVISION};
-use peerloop_traces::trace::{
-    Divergence, Ending, Event, Header, TraceError, TraceReader, Verdict, Verifier,
-};
+use peerloop_core::{Duration, Tap, Time};
+use peerloop_traces::trace::{Ending, Header, Verdict, Verifier};
 
-use super::Printed;
 use super::logging::Logging;
-use crate::plan::Library;
-use crate::{Experiment, Hooks, Plan, Problem, Registry};
+use super::{Printed, note};
+use crate::batch::header;
+use crate::inspect::{Recording, Side, explain};
+use crate::problem::Kind;
+use crate::{Hooks, Problem, Registry};
 
 #[derive(Args)]
 pub(super) struct Options {
     /// A file written by `peerloop run --record`
     trace: PathBuf,
+    /// Stop after all that happens up to this time, such as 12.5s
+    #[arg(long, value_name = "TIME")]
+    until: Option<Duration>,
+    /// Print the nodes' state at that time, or at the end, as JSON
+    #[arg(long)]
+    snapshot: bool,
+    /// Add all of each node's variables to the snapshot
+    #[arg(long, requires = "snapshot")]
+    internals: bool,
     #[command(flatten)]
     logging: Logging,
 }
 
 pub(super) fn replay(options: &Options, registry: &Registry) -> Printed {
-    let name = options.trace.display();
-    let unreadable = |error: TraceError| Problem::new(format!("{name}: {error}"));
-    let opened = File::open(&options.trace).map_err(TraceError::from).map(BufReader::new);
-    let (reader, header, files) = opened.and_then(TraceReader::open).map_err(unreadable)?;
-    let source = format!("the experiment in {name}");
-    let experiment =
-        Experiment::read(&source, &header.experiment, &[], Library::of(files), registry)?;
-    let plan = &experiment.points()[0].plan;
-
-    let mut verifier = Verifier::new(reader);
-    let hooks =
-        Hooks { tap: Some(&mut verifier), log: options.logging.start(), ..Hooks::default() };
-    let outcome = plan.run(header.seed, hooks);
-    let digest = outcome.as_ref().ok().map(|outcome| outcome.digest);
-    let verdict = verifier.finish(Ending { digest }).map_err(|error| {
-        unreadable(error).with_help("every intact event was replayed, and agrees")
-    })?;
-    let shown = |digest: Option<u64>| {
-        digest.map_or("an error".into(), |digest| format!("digest {digest:016x}"))
+    let (recording, name) = (Recording::open(&options.trace, registry)?, options.trace.display());
+    let (plan, until) = (recording.plan()?, options.until.map(|until| Time::ZERO + until));
+    if options.snapshot && plan.protocol().is_none() {
+        return Err(Problem::new("a model has no nodes to take a --snapshot of"));
+    }
+    let (mut verifier, mut snapshot) = (Verifier::new(recording.reader()?), Vec::new());
+    let hooks = Hooks {
+        tap: Some(&mut verifier),
+        snapshot: options.snapshot.then_some(&mut snapshot),
+        internals: options.internals,
+        log: options.logging.start(),
+        until,
+        ..Hooks::default()
     };
-    let finding = match verdict {
-        Verdict::Same { events } => {
-            let error = outcome.err().map_or(String::new(), |problem| format!(": {problem}"));
-            return Ok((
-                format!(
-                    "{name}: all {events} events agree; both end with {}{error}\n",
-                    shown(digest)
-                ),
-                true,
+    let outcome = plan.run(recording.header.seed, hooks);
+    let ending = Ending { digest: outcome.as_ref().ok().map(|outcome| outcome.digest) };
+    let stopped =
+        until.filter(|_| outcome.as_ref().is_err_and(|problem| problem.kind == Kind::Until));
+    let verdict = match stopped {
+        Some(time) => verifier.finish_at(time),
+        None => verifier.finish(ending),
+    };
+    let verdict = verdict.map_err(|error| {
+        recording.unreadable(error).with_help("every intact event was replayed, and agrees")
+    })?;
+    let Verdict::Same { events } = verdict else {
+        let today = header(plan, recording.header.seed);
+        let sides = [("recorded", &recording.header), ("replayed", &today)]
+            .map(|(name, header)| (name, header, &recording));
+        return Ok((
+            format!(
+                "{name}: the replay {}",
+                report(verdict, stopped.is_none().then_some(ending), sides)?
+            ),
+            false,
+        ));
+    };
+    let finding = match (&outcome, stopped) {
+        (_, Some(time)) => format!("{name}: all {events} events up to {time} agree\n"),
+        (Ok(outcome), _) => format!(
+            "{name}: all {events} events agree; both end with digest {:016x}\n",
+            outcome.digest
+        ),
+        (Err(problem), _) => {
+            format!("{name}: all {events} events agree; both end with an error: {problem}\n")
+        }
+    };
+    if !options.snapshot {
+        return Ok((finding, true));
+    }
+    note(&finding);
+    match (outcome, stopped, until) {
+        (Err(_), None, _) => {
+            return Err(Problem::new(
+                "a run that ends with an error has no final state; give an earlier --until",
             ));
         }
-        Verdict::OtherEnding(recorded) => format!(
-            "the replay diverged in its final state: every event agrees, but the trace ends with {} and \
-             the replay with {}",
-            shown(recorded.digest),
-            shown(digest)
-        ),
-        Verdict::Diverged(divergence) => {
-            let Divergence { index, recorded, replayed } = *divergence;
-            let [recorded, replayed] =
-                [recorded, replayed].map(|event| describe(event.as_ref(), plan));
-            format!(
-                "the replay diverged at event {index}\n  recorded: {recorded}\n  replayed: {replayed}"
-            )
-        }
-    };
-    Ok((format!("{name}: {finding}\n{}\n", cause(&header, plan)), false))
-}
-
-fn describe(event: Option<&Event>, plan: &Plan) -> String {
-    let Some(record) = event.map(Event::record) else { return "the end of the run".into() };
-    let nodes = match record.class {
-        Class::Message | Class::Lost | Class::Missed => {
-            format!("from node {} to node {}", record.from, record.to)
-        }
-        _ => format!("at node {}", record.to),
-    };
-    format!(
-        "{} {:?} {nodes} {}",
-        record.time,
-        record.class,
-        plan.protocol().map_or(String::new(), |protocol| protocol.describe(record))
-    )
-}
-
-fn cause(header: &Header, plan: &Plan) -> String {
-    let revisions = [
-        (header.protocol.as_str(), header.protocol_revision, plan.about.revision),
-        ("the engine", header.engine_revision, ENGINE_REVISION),
-    ];
-    match revisions.into_iter().find(|(_, then, now)| then != now) {
-        Some((what, then, now)) => format!(
-            "The behaviour was changed deliberately: the trace has revision {then} of {what}, and this \
-             is revision {now}. Replay it with peerloop {}, or record it again.",
-            header.peerloop
-        ),
-        None => "The revisions are the same, so this was not meant: either the protocol was changed \
-                 without raising its revision, or it uses something that differs between executions, \
-                 such as a hash map's order, the wall clock or the platform's maths."
-            .into(),
+        (_, None, Some(_)) => note("the run goes no further, so this is its final state\n"),
+        _ => {}
     }
+    Ok((String::from_utf8(snapshot).expect("JSON is UTF-8"), true))
+}
+
+#[derive(Args)]
+pub(super) struct Pair {
+    /// A trace
+    a: PathBuf,
+    /// Another
+    b: PathBuf,
+}
+
+pub(super) fn diff(pair: &Pair, registry: &Registry) -> Printed {
+    let (a, b) = (Recording::open(&pair.a, registry)?, Recording::open(&pair.b, registry)?);
+    let (mut verifier, mut second) = (Verifier::new(a.reader()?), b.reader()?);
+    while let Some(record) = second.next_event().map_err(|error| b.unreadable(error))? {
+        if verifier.record(record).is_break() {
+            break;
+        }
+    }
+    let verdict = verifier.finish(second.ending().unwrap_or(Ending { digest: None }));
+    let names = format!("A is {}, B is {}", a.path.display(), b.path.display());
+    Ok(match verdict.map_err(|error| a.unreadable(error))? {
+        Verdict::Same { events } => {
+            (format!("{names}: all {events} events and the final states agree\n"), true)
+        }
+        verdict => {
+            let sides = [("A", &a.header, &a), ("B", &b.header, &b)];
+            (format!("{names}: they {}", report(verdict, second.ending(), sides)?), false)
+        }
+    })
+}
+
+/// `ending` is the second run's.
+fn report(
+    verdict: Verdict,
+    ending: Option<Ending>,
+    [a, b]: [(&str, &Header, &Recording); 2],
+) -> Result<String, Problem> {
+    let (place, agreed, events, first_ending) = match verdict {
+        Verdict::Diverged(at) => {
+            (format!("at event {}", at.index), at.index, [at.recorded, at.replayed], None)
+        }
+        Verdict::OtherEnding { events, recorded } => {
+            ("in the final state".into(), events, [None, None], Some(recorded))
+        }
+        Verdict::Same { .. } => unreachable!("the callers report that"),
+    };
+    let side =
+        |(name, header, recording), event, ending| Side { name, header, recording, event, ending };
+    let [first, second] = events;
+    Ok(format!(
+        "diverged {place}\n{}",
+        explain(agreed, &[side(a, first, first_ending), side(b, second, ending)])?
+    ))
 }

@@ -4,6 +4,7 @@
 //! afterwards still point into the file.
 
 mod deserialize;
+mod edit;
 mod parse;
 mod path;
 

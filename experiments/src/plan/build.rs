@@ -9,6 +9,17 @@ use crate::schema::{self, Expectation, NETWORK_FIELDS};
 use crate::{Problem, Registry};
 
 impl Plan {
+    /// The plan of a document without a sweep, and the warnings that it adds to `library`'s.
+    pub(crate) fn of(
+        document: &Value,
+        library: &Library,
+        registry: &Registry,
+    ) -> Result<(Self, Vec<String>), Problem> {
+        let mut own = library.clone();
+        let plan = Self::build(document, &mut own, registry)?;
+        Ok((plan, own.warnings.split_off(library.warnings.len())))
+    }
+
     pub(super) fn build(
         document: &Value,
         library: &mut Library,

@@ -12,11 +12,11 @@ use crate::Problem;
 use crate::document::Value;
 use crate::schema::Capacity;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Library {
     /// What paths are relative to; `None` if only the files at hand may be used.
     folder: Option<PathBuf>,
-    files: BTreeMap<String, Arc<Vec<u8>>>,
+    pub(super) files: BTreeMap<String, Arc<Vec<u8>>>,
     graphs: BTreeMap<String, Arc<EdgeList>>,
     /// By path and by the bits of the scale.
     matrices: BTreeMap<(String, u64), Arc<LatencyMatrix>>,

@@ -12,7 +12,7 @@ mod sweep;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use peerloop_core::{Duration, Network};
+use peerloop_core::{Duration, MessageId, Network};
 use peerloop_protocols::About;
 use peerloop_traces::data::EdgeList;
 use peerloop_traces::trace::Files;
@@ -64,6 +64,7 @@ pub(crate) struct Scenario {
     /// The graph of `start: Edges`.
     pub graph: Option<Arc<EdgeList>>,
     pub network: Network,
+    pub drops: Vec<MessageId>,
     pub clocks: Clocks,
     pub steps: Vec<PlannedStep>,
     pub sample_every: Duration,
@@ -96,12 +97,12 @@ impl Plan {
     }
 
     /// `None` for a model.
+    pub(crate) fn scenario(&self) -> Option<&Scenario> {
+        if let Subject::Network(scenario) = &self.subject { Some(scenario) } else { None }
+    }
+
     pub(crate) fn protocol(&self) -> Option<&dyn Runner> {
-        if let Subject::Network(scenario) = &self.subject {
-            Some(&*scenario.protocol)
-        } else {
-            None
-        }
+        self.scenario().map(|scenario| &*scenario.protocol)
     }
 
     pub(crate) fn files(&self) -> Files {

@@ -1,9 +1,10 @@
 //! Checking network settings.
 
-use peerloop_core::{Burst, Duration, Latency, Network};
+use peerloop_core::{Burst, Duration, Latency, MessageId, Network, NodeId};
 
 use super::scenario::Checker;
-use crate::{Problem, schema};
+use crate::Problem;
+use crate::schema::{self, Dropped};
 
 impl Checker<'_> {
     /// `network` with the changes that are written at `path`.
@@ -29,16 +30,41 @@ impl Checker<'_> {
             None => {}
         }
         if let Some(names) = &changes.lossless {
-            let kinds = self.protocol.kinds();
             let kind = |(index, name): (usize, &String)| {
-                kinds.iter().position(|kind| kind == name).map(|kind| kind as u8).ok_or_else(|| {
-                    let origin = self.document.origin_of(&format!("{path}.lossless.{index}"));
-                    Problem::unknown("kind of message", name, &kinds).or_at(origin)
-                })
+                self.kind(name, &format!("{path}.lossless.{index}"))
             };
             network.lossless = names.iter().enumerate().map(kind).collect::<Result<_, _>>()?;
         }
         Ok(network)
+    }
+
+    /// `ids` is the number of nodes that the run will have had, if that is known.
+    pub fn drops(&self, drops: &[Dropped], ids: Option<usize>) -> Result<Vec<MessageId>, Problem> {
+        let check = |(index, &Dropped { from, to, ref kind, nth }): (usize, &Dropped)| {
+            let path = format!("network.drop.{index}");
+            self.require(nth > 0, &format!("{path}.nth"), "messages count from 1")?;
+            let absent = from.max(to);
+            self.require(
+                ids.is_none_or(|ids| (absent as usize) < ids),
+                &path,
+                format!("there is no node {absent}"),
+            )?;
+            Ok(MessageId {
+                from: NodeId(from),
+                to: NodeId(to),
+                kind: self.kind(kind, &format!("{path}.kind"))?,
+                nth,
+            })
+        };
+        drops.iter().enumerate().map(check).collect()
+    }
+
+    fn kind(&self, name: &str, path: &str) -> Result<u8, Problem> {
+        let kinds = self.protocol.kinds();
+        let unknown = || {
+            Problem::unknown("kind of message", name, &kinds).or_at(self.document.origin_of(path))
+        };
+        kinds.iter().position(|kind| *kind == name).map(|kind| kind as u8).ok_or_else(unknown)
     }
 
     fn latency(&mut self, latency: &schema::Latency, at: &str) -> Result<Latency, Problem> {

@@ -56,9 +56,22 @@ impl Scenario {
         let nodes = checker.initial_nodes(&churns, file.nodes)?;
         let (nodes, graph) = checker.start(&file.start, nodes)?;
         let network = checker.network(&file.network, Network::default(), "network")?;
-        let steps = checker.steps(steps.into_iter().zip(churns), nodes as usize, &network)?;
+        let (steps, ids) =
+            checker.steps(steps.into_iter().zip(churns), nodes as usize, &network)?;
+        let drops = checker.drops(&file.network.drop, ids)?;
         let (start, clocks) = (file.start.clone(), file.clocks);
-        Ok(Self { nodes, protocol, capacity, start, graph, network, clocks, steps, sample_every })
+        Ok(Self {
+            nodes,
+            protocol,
+            capacity,
+            start,
+            graph,
+            network,
+            drops,
+            clocks,
+            steps,
+            sample_every,
+        })
     }
 
     /// Each step's name with its metrics.

@@ -21,12 +21,13 @@ struct Census {
 }
 
 impl Checker<'_> {
+    /// Also gives the number of ids that the run uses, if that is known.
     pub fn steps(
         &mut self,
         steps: impl Iterator<Item = (Step, Option<PlannedChurn>)>,
         nodes: usize,
         network: &Network,
-    ) -> Result<Vec<PlannedStep>, Problem> {
+    ) -> Result<(Vec<PlannedStep>, Option<usize>), Problem> {
         let names = self.document.get("steps").expect("the schema requires it").element_names();
         let mut census = Census { members: nodes, ids: nodes, exact: true, items: 0, keys: 0 };
         let (mut network, mut planned) = (network.clone(), Vec::new());
@@ -65,7 +66,7 @@ impl Checker<'_> {
                 origin: self.document.origin_of(&path).clone(),
             });
         }
-        Ok(planned)
+        Ok((planned, census.exact.then_some(census.ids)))
     }
 
     fn suits_protocol(&mut self, step: &Step, path: &str) -> Result<(), Problem> {

@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use peerloop_core::{ENGINE_REVISION, mix};
 use peerloop_traces::data;
 
 use super::library::in_file;
@@ -16,7 +17,8 @@ pub struct Experiment {
     name: String,
     paths: Vec<String>,
     points: Vec<SweepPoint>,
-    warnings: Vec<String>,
+    /// With all that the plans have read.
+    pub(crate) library: Library,
 }
 
 /// One combination of swept values.
@@ -70,7 +72,29 @@ impl Experiment {
 
     /// What is suspicious but not wrong.
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        &self.library.warnings
+    }
+
+    pub(crate) fn data_paths(&self) -> Vec<&str> {
+        self.library.files.keys().map(String::as_str).collect()
+    }
+
+    /// Differs whenever the runs could: by the plans, their data, or the program's behaviour.
+    pub(crate) fn fingerprint(&self) -> String {
+        let fold = |sum: u64, bytes: &[u8]| {
+            bytes.iter().fold(mix(sum), |sum, &byte| mix(sum ^ u64::from(byte)))
+        };
+        let of_points = self.points.iter().fold(ENGINE_REVISION.into(), |sum, point| {
+            let text = format!(
+                "{} {} {}",
+                point.plan.about.revision,
+                point.plan.text,
+                point.plan.metrics.join(" ")
+            );
+            fold(sum, text.as_bytes())
+        });
+        let files = self.library.files.values();
+        format!("{:016x}", files.fold(of_points, |sum, bytes| fold(sum, bytes)))
     }
 
     /// A sweep point as `path = value, ...`.
@@ -126,7 +150,7 @@ impl Experiment {
         let name = points[0].plan.name.clone().unwrap_or_else(|| {
             Path::new(name).file_stem().unwrap_or_default().to_string_lossy().into()
         });
-        Ok(Self { name, paths, points, warnings: library.warnings })
+        Ok(Self { name, paths, points, library })
     }
 }
 

@@ -6,16 +6,9 @@ use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesText, Event};
 
 use super::{Case, Grade};
+use crate::svg::legal;
 
 type Xml<'a> = Writer<&'a mut dyn Write>;
-
-/// XML has no way to write these at all.
-fn legal(text: &str) -> String {
-    text.replace(
-        |c: char| (c.is_control() && c != '\n') || matches!(c, '\u{fffe}' | '\u{ffff}'),
-        " ",
-    )
-}
 
 pub(crate) fn write_junit(out: &mut dyn Write, files: &[(String, Vec<Case>)]) -> io::Result<()> {
     let mut xml = Writer::new_with_indent(out, b' ', 2);

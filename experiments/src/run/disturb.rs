@@ -27,6 +27,7 @@ impl<S: Setup> World<'_, S> {
             return Ok(());
         }
         let nodes = self.choose(choice, random)?;
+        self.chosen.extend(self.hunting.then(|| (self.step_name.into(), nodes.clone())));
         match step {
             Step::Leave(_) => self.release(&nodes),
             Step::Crash(_) => self.crash(&nodes, false),

@@ -44,8 +44,21 @@ impl<S: Setup> World<'_, S> {
     }
 
     pub fn crash(&mut self, nodes: &[NodeId], keep_state: bool) {
-        self.dismiss(nodes);
-        nodes.iter().for_each(|&id| self.switch_off(id, true, keep_state));
+        self.watch_for_cut(|world| {
+            world.dismiss(nodes);
+            nodes.iter().for_each(|&id| world.switch_off(id, true, keep_state));
+        });
+    }
+
+    /// In a hunt, notes whether `departure` cuts the overlay in two.
+    pub fn watch_for_cut(&mut self, departure: impl FnOnce(&mut Self)) {
+        let parts = |world: &mut Self| {
+            world.review();
+            world.judge.components(&world.sim).len()
+        };
+        let before = (self.hunting && !self.is_severed).then(|| parts(self));
+        departure(self);
+        self.is_severed |= before.is_some_and(|before| parts(self) > before);
     }
 
     /// Takes nodes off the list of members; they keep running.

@@ -3,6 +3,8 @@
 mod cast;
 mod churn;
 mod disturb;
+mod guard;
+mod hooks;
 mod measure;
 mod membership;
 mod operations;
@@ -14,33 +16,20 @@ mod steps;
 mod totals;
 mod world;
 
-use std::io::Write;
-use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
-use peerloop_core::{Halt, LogFilter, Tap, Time, Traffic, mix};
+use peerloop_core::{Traffic, mix};
 use peerloop_protocols::Setup;
 
 use crate::Problem;
 use crate::plan::Scenario;
+use crate::problem::Kind;
+pub use hooks::Hooks;
+pub(crate) use hooks::{Draws, Progress};
 pub(crate) use series::Sample;
+pub(crate) use start::start_edges;
 pub(crate) use totals::Totals;
 use world::World;
-
-/// Ways to look into a run. None of them changes it.
-#[derive(Default)]
-pub struct Hooks<'a> {
-    /// Gets every event.
-    pub tap: Option<&'a mut dyn Tap>,
-    /// Gets the nodes' final state as JSON.
-    pub snapshot: Option<&'a mut dyn Write>,
-    /// The nodes whose events are logged.
-    pub log: LogFilter,
-    /// Is told the step and the virtual time now and then.
-    pub progress: Option<Progress<'a>>,
-}
-
-type Progress<'a> = &'a dyn Fn(&str, Time);
 
 /// What a run gave.
 #[derive(Clone, Debug, Default)]
@@ -56,6 +45,8 @@ pub struct Outcome {
     pub(crate) events: u64,
     pub(crate) setup_s: f64,
     pub(crate) wall_s: f64,
+    /// A departure took the last id that joined two parts of the overlay. Known only in a hunt.
+    pub(crate) is_severed: bool,
 }
 
 /// One kind of message in one step.
@@ -77,67 +68,68 @@ pub(crate) fn run<S: Setup>(
     setup: &S,
     plan: &Scenario,
     seed: u64,
-    hooks: Hooks<'_>,
+    mut hooks: Hooks<'_>,
 ) -> Result<Outcome, Problem> {
-    catch_unwind(AssertUnwindSafe(|| play(setup, plan, seed, hooks))).unwrap_or_else(|cause| {
-        match cause.downcast() {
-            Ok(halt) => Err(halted::<S>(*halt)),
-            Err(cause) => resume_unwind(cause),
-        }
-    })
-}
-
-fn halted<S: Setup>(halt: Halt) -> Problem {
-    Problem::new(format!("{} was stopped: {halt}", S::ABOUT.name))
-}
-
-fn play<S: Setup>(
-    setup: &S,
-    plan: &Scenario,
-    seed: u64,
-    hooks: Hooks<'_>,
-) -> Result<Outcome, Problem> {
-    let elapsed = stopwatch();
-    let mut world = World::new(setup, plan, seed, hooks.progress);
-    world.sim.set_log_filter(hooks.log);
-    if let Some(tap) = hooks.tap {
-        world.sim.set_tap(tap);
+    let (snapshot, internals, elapsed) = (hooks.snapshot.take(), hooks.internals, stopwatch());
+    let (quiet, draws) = (hooks.hunting, hooks.draws.take());
+    let mut world = World::new(setup, plan, seed, hooks);
+    if draws.is_some() {
+        world.sim.list_losses();
     }
-    let mut values = world.start()?;
-    let setup_s = elapsed();
-    let mut by_step = Vec::new();
-    for (index, planned) in plan.steps.iter().enumerate() {
-        by_step.push(world.step(index, planned).map_err(|problem| problem.or_at(&planned.origin))?);
+    let outcome = guard::guarded(S::ABOUT.name, quiet, || world.play(elapsed));
+    let outcome = outcome.map_err(|problem| match problem.kind {
+        Kind::Panic(_) => problem.during(format!("at {}, in `{}`", world.now(), world.step_name)),
+        _ => problem,
+    });
+    if let Some(draws) = draws {
+        *draws =
+            Draws { losses: world.sim.losses().into(), nodes: std::mem::take(&mut world.chosen) };
     }
-    if world.requests.next_deadline().is_some() {
-        world.step_name = "final";
-        world.await_answers()?;
-        world.close_step();
-    }
-    for &(step, tally) in &world.unfinished {
-        let lookups = world.requests.tallies[tally].metrics();
-        by_step[step][..lookups.len()].copy_from_slice(&lookups);
-    }
-    values.extend(by_step.concat());
-    let wall_s = elapsed() - setup_s;
-    values.extend(world.final_metrics());
-    values.extend(world.protocol_metrics());
-    if let Some(out) = hooks.snapshot {
+    if let Some(out) = snapshot
+        .filter(|_| outcome.as_ref().err().is_none_or(|problem| problem.kind == Kind::Until))
+    {
         world
-            .write_snapshot(out)
+            .write_snapshot(out, internals)
             .map_err(|e| Problem::new(format!("cannot write the snapshot: {e}")))?;
     }
-    Ok(Outcome {
-        digest: world.sim.digest(),
-        names: Arc::default(),
-        values,
-        events: world.sim.events(),
-        failures: world.failures,
-        series: world.series.into_samples(),
-        traffic: world.meter.by_step,
-        setup_s,
-        wall_s,
-    })
+    outcome
+}
+
+impl<S: Setup> World<'_, S> {
+    fn play(&mut self, elapsed: impl Fn() -> f64) -> Result<Outcome, Problem> {
+        let mut values = self.start()?;
+        let setup_s = elapsed();
+        let mut by_step = Vec::new();
+        for (index, planned) in self.plan.steps.iter().enumerate() {
+            by_step
+                .push(self.step(index, planned).map_err(|problem| problem.or_at(&planned.origin))?);
+        }
+        if self.requests.next_deadline().is_some() {
+            self.step_name = "final";
+            self.await_answers()?;
+            self.close_step();
+        }
+        for &(step, tally) in &self.unfinished {
+            let lookups = self.requests.tallies[tally].metrics();
+            by_step[step][..lookups.len()].copy_from_slice(&lookups);
+        }
+        let wall_s = elapsed() - setup_s;
+        values.extend(
+            by_step.concat().into_iter().chain(self.final_metrics()).chain(self.protocol_metrics()),
+        );
+        Ok(Outcome {
+            digest: self.sim.digest(),
+            names: Arc::default(),
+            values,
+            events: self.sim.events(),
+            failures: std::mem::take(&mut self.failures),
+            series: self.series.take_samples(),
+            traffic: std::mem::take(&mut self.meter.by_step),
+            setup_s,
+            wall_s,
+            is_severed: self.is_severed,
+        })
+    }
 }
 
 pub(crate) fn run_model(trial: impl FnOnce() -> Vec<Option<f64>>) -> Outcome {
@@ -148,8 +140,8 @@ pub(crate) fn run_model(trial: impl FnOnce() -> Vec<Option<f64>>) -> Outcome {
     Outcome { digest, values, wall_s: elapsed(), ..Outcome::default() }
 }
 
-#[expect(clippy::disallowed_types, reason = "it is only reported, in timing.csv")]
-fn stopwatch() -> impl Fn() -> f64 {
+#[expect(clippy::disallowed_types, reason = "no run depends on it")]
+pub(crate) fn stopwatch() -> impl Fn() -> f64 {
     let began = std::time::Instant::now();
     move || began.elapsed().as_secs_f64()
 }

@@ -102,8 +102,8 @@ impl Series {
         self.samples.push((sample, false));
     }
 
-    pub fn into_samples(self) -> Vec<Sample> {
-        let mut samples: Vec<Sample> = self.samples.into_iter().map(|(sample, _)| sample).collect();
+    pub fn take_samples(&mut self) -> Vec<Sample> {
+        let mut samples: Vec<Sample> = self.samples.drain(..).map(|(sample, _)| sample).collect();
         samples.dedup();
         samples
     }
@@ -120,7 +120,7 @@ mod tests {
             let totals = Totals { micros: series.next.0, ..Totals::default() };
             series.push_regular(Sample { totals, ..Sample::default() });
         }
-        let samples = series.into_samples();
+        let samples = series.take_samples();
         assert!((MOST_SAMPLES / 2..=MOST_SAMPLES).contains(&samples.len()));
         assert!(samples.iter().zip(0..).all(|(sample, i)| sample.totals.micros == i * 3 * 1024));
     }

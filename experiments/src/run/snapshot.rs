@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
-use peerloop_core::{Item, NodeId};
+use peerloop_core::{Item, NodeId, Status};
 use peerloop_protocols::{Inspect, Setup, Span};
 use serde::Serialize;
 
@@ -25,6 +25,11 @@ struct NodeState {
     pointers: Vec<ItemState>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     replicas: Vec<ItemState>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    paused: bool,
+    /// In RON, whose maps can have any key.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    internals: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -44,7 +49,7 @@ impl From<Item> for ItemState {
 
 impl<S: Setup> World<'_, S> {
     /// Written a node a line, so that it needs little memory and suits `grep` and `diff`.
-    pub fn write_snapshot(&self, out: &mut dyn Write) -> io::Result<()> {
+    pub fn write_snapshot(&self, out: &mut dyn Write, internals: bool) -> io::Result<()> {
         let running = self.sim.running().map(|(id, _)| id);
         let leaving: Vec<NodeId> =
             running.filter(|id| self.members.binary_search(id).is_err()).collect();
@@ -53,7 +58,7 @@ impl<S: Setup> World<'_, S> {
             write!(out, ", \"{name}\": [")?;
             for (index, &id) in nodes.iter().enumerate() {
                 out.write_all(if index == 0 { b"\n" } else { b",\n" })?;
-                serde_json::to_writer(&mut *out, &self.state_of(id))?;
+                serde_json::to_writer(&mut *out, &self.state_of(id, internals))?;
             }
             write!(out, "\n]")?;
         }
@@ -61,7 +66,7 @@ impl<S: Setup> World<'_, S> {
         out.flush()
     }
 
-    fn state_of(&self, id: NodeId) -> NodeState {
+    fn state_of(&self, id: NodeId, internals: bool) -> NodeState {
         let (host, node) = (self.hosts[id.index()], self.sim.node(id));
         let mut links: Vec<NodeId> = node.links().collect();
         links.sort_unstable();
@@ -80,6 +85,9 @@ impl<S: Setup> World<'_, S> {
                 .into_iter()
                 .map(|(item, to)| ItemState { to, ..item.into() })
                 .collect(),
+            paused: self.sim.status(id) == Status::Paused,
+            internals: internals
+                .then(|| ron::to_string(node).unwrap_or_else(|error| error.to_string())),
             replicas: node.replicas().into_iter().map(ItemState::from).collect(),
         }
     }

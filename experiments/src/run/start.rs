@@ -1,10 +1,11 @@
 //! The state in which a run begins.
 
-use peerloop_core::{Duration, NodeId, Stream};
+use peerloop_core::{Duration, NodeId, Purpose, Stream};
 use peerloop_protocols::{Garbage, Host, Setup};
 
 use super::world::World;
 use crate::Problem;
+use crate::plan::Scenario;
 use crate::schema::Start;
 
 impl<S: Setup> World<'_, S> {
@@ -14,7 +15,7 @@ impl<S: Setup> World<'_, S> {
         self.cast_first_trace();
         let ids: Vec<NodeId> =
             (0..self.plan.nodes as usize).map(|i| self.create(&self.plan.capacity, i)).collect();
-        let mut random = self.stream("start", 0);
+        let mut random = stream(self.seed);
         let mut garbage_in_channels = None;
         match self.plan.start {
             Start::Joins { every, within } => return self.start_by_joins(&ids, every, within),
@@ -35,7 +36,7 @@ impl<S: Setup> World<'_, S> {
                 garbage_in_channels = Some(false_capacities);
             }
             _ => {
-                let edges = self.start_edges(&ids, &mut random);
+                let edges = start_edges(self.plan, self.seed).expect("the other starts are graphs");
                 for (&id, others) in ids.iter().zip(self.out_lists(&edges)) {
                     self.setup.acquaint(self.sim.node_mut(id), &others);
                 }
@@ -51,19 +52,6 @@ impl<S: Setup> World<'_, S> {
         });
         self.judge.take_net_edge_changes();
         Ok(Vec::new())
-    }
-
-    fn start_edges(&self, ids: &[NodeId], random: &mut Stream) -> Vec<(NodeId, NodeId)> {
-        if let Some(graph) = &self.plan.graph {
-            return graph.edges.iter().map(|&(from, to)| (NodeId(from), NodeId(to))).collect();
-        }
-        let mut order = ids.to_vec();
-        random.shuffle(&mut order);
-        match self.plan.start {
-            Start::Line => order.windows(2).map(|pair| (pair[0], pair[1])).collect(),
-            Start::Star => order[1..].iter().map(|&leaf| (leaf, order[0])).collect(),
-            _ => random_tree(ids, false, random),
-        }
     }
 
     /// For each node, the hosts that its edges lead to.
@@ -89,6 +77,26 @@ impl<S: Setup> World<'_, S> {
         self.close_step();
         Ok(values.to_vec())
     }
+}
+
+/// The graph that a run starts from, if its start is nothing more than that.
+pub(crate) fn start_edges(plan: &Scenario, seed: u64) -> Option<Vec<(NodeId, NodeId)>> {
+    if let Some(graph) = &plan.graph {
+        return Some(graph.edges.iter().map(|&(from, to)| (NodeId(from), NodeId(to))).collect());
+    }
+    let (ids, random) = (Vec::from_iter((0..plan.nodes).map(NodeId)), &mut stream(seed));
+    let mut order = ids.clone();
+    random.shuffle(&mut order);
+    match plan.start {
+        Start::Line => Some(order.windows(2).map(|pair| (pair[0], pair[1])).collect()),
+        Start::Star => Some(order[1..].iter().map(|&leaf| (leaf, order[0])).collect()),
+        Start::RandomTree => Some(random_tree(&ids, false, random)),
+        _ => None,
+    }
+}
+
+fn stream(seed: u64) -> Stream {
+    Stream::new(seed, Purpose::named("start"), 0)
 }
 
 /// In random order, each node gets an edge to a random earlier one, or with `either_way` as likely

@@ -7,12 +7,14 @@ use peerloop_protocols::judge::Judge;
 use peerloop_protocols::{Hashes, Host, Setup};
 
 use super::cast::Cast;
+use super::guard::halted;
+use super::hooks::{Hooks, Progress};
 use super::measure::Meter;
 use super::requests::Requests;
 use super::series::Series;
-use super::{Progress, halted};
 use crate::Problem;
 use crate::plan::Scenario;
+use crate::problem::Kind;
 
 /// The end of a fault that lasts.
 pub(super) enum Recovery {
@@ -56,22 +58,28 @@ pub(super) struct World<'a, S: Setup> {
     pub meter: Meter,
     pub series: Series,
     pub failures: Vec<(String, String)>,
+    /// The nodes that each step acted on.
+    pub chosen: Vec<(String, Vec<NodeId>)>,
+    pub hunting: bool,
+    pub is_severed: bool,
+    until: Option<Time>,
     progress: Option<Progress<'a>>,
 }
 
 impl<'a, S: Setup> World<'a, S> {
-    pub fn new(
-        setup: &'a S,
-        plan: &'a Scenario,
-        seed: u64,
-        progress: Option<Progress<'a>>,
-    ) -> Self {
+    pub fn new<'h: 'a>(setup: &'a S, plan: &'a Scenario, seed: u64, hooks: Hooks<'h>) -> Self {
+        let mut sim = Simulation::new(seed, &plan.network);
+        sim.set_drops(&plan.drops);
+        sim.set_log_filter(hooks.log);
+        if let Some(tap) = hooks.tap {
+            sim.set_tap(tap);
+        }
         Self {
             setup,
             plan,
             seed,
             hashes: Hashes::new(seed),
-            sim: Simulation::new(seed, &plan.network),
+            sim,
             judge: Judge::new(setup.legality(Hashes::new(seed))),
             hosts: Vec::new(),
             members: Vec::new(),
@@ -90,7 +98,11 @@ impl<'a, S: Setup> World<'a, S> {
             meter: Meter::default(),
             series: Series::new(plan.sample_every),
             failures: Vec::new(),
-            progress,
+            chosen: Vec::new(),
+            hunting: hooks.hunting,
+            is_severed: false,
+            until: hooks.until,
+            progress: hooks.progress,
         }
     }
 
@@ -120,14 +132,14 @@ impl<'a, S: Setup> World<'a, S> {
                     self.joiners.insert(id);
                     self.send_through(id, None);
                 }
-                Report::Left => self.switch_off(id, false, false),
+                Report::Left => self.watch_for_cut(|world| world.switch_off(id, false, false)),
                 _ => {}
             }
         }
         self.review();
     }
 
-    fn review(&mut self) {
+    pub fn review(&mut self) {
         if std::mem::take(&mut self.unreviewed) {
             self.judge.review(&self.member_hosts(), &self.sim);
         }
@@ -143,7 +155,14 @@ impl<'a, S: Setup> World<'a, S> {
             .into_iter()
             .flatten()
             .fold(limit.min(self.series.next), Time::min);
-        let reached = self.sim.run_until(stop, &mut self.judge).map_err(halted::<S>)?;
+        let pause = self.until.filter(|&until| until < stop);
+        let reached = self.sim.run_until(pause.unwrap_or(stop), &mut self.judge);
+        let reached = reached.map_err(|halt| halted(S::ABOUT.name, &halt))?;
+        if let Some(until) = pause.filter(|_| reached) {
+            return Err(
+                Problem::new(format!("the run was stopped at {until}")).of_kind(Kind::Until)
+            );
+        }
         self.meter.pass(self.now() - before, self.members.len(), legal);
         if reached {
             self.requests.expire(stop);

@@ -14,7 +14,7 @@ use serde::de::IgnoredAny;
 
 pub(crate) use churn::{ChurnModel, Trace, Wave};
 pub(crate) use lifetime::Lifetime;
-pub(crate) use network::{Burst, Latency, Network};
+pub(crate) use network::{Burst, Dropped, Latency, Network};
 pub(crate) use numbers::Probability;
 pub(crate) use peerloop_protocols::{Capacity, Positive};
 pub(crate) use steps::*;

@@ -15,6 +15,19 @@ pub(crate) struct Network {
     pub duplicate: Option<Probability>,
     pub reorder: Option<Probability>,
     pub lossless: Option<Vec<String>>,
+    /// Counted from the run's start, so `SetNetwork` has none.
+    #[serde(default)]
+    pub drop: Vec<Dropped>,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Dropped {
+    pub from: u32,
+    pub to: u32,
+    pub kind: String,
+    #[serde(default = "super::one")]
+    pub nth: u64,
 }
 
 #[derive(Clone, Debug, Deserialize)]

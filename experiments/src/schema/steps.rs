@@ -124,7 +124,7 @@ impl Join {
 impl SetNetwork {
     pub fn settings(&self) -> Network {
         let Self { latency, loss, burst, duplicate, reorder, lossless, _name } = self.clone();
-        Network { latency, loss, burst, duplicate, reorder, lossless }
+        Network { latency, loss, burst, duplicate, reorder, lossless, drop: Vec::new() }
     }
 }
 

@@ -18,7 +18,11 @@ fn blessed(fields: &str) -> Desk {
 fn the_projects_own_suite_has_the_same_digests() {
     let (desk, folder) = (Desk::with(""), concat!(env!("CARGO_MANIFEST_DIR"), "/regression"));
     let mut texts = String::new();
-    for file in std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()) {
+    for file in walkdir::WalkDir::new(folder)
+        .into_iter()
+        .map(|entry| entry.unwrap().into_path())
+        .filter(|path| path.is_file())
+    {
         let text = std::fs::read_to_string(&file).unwrap();
         desk.write(&format!("suite/{}", file.file_name().unwrap().display()), &text);
         texts += &text;
@@ -113,7 +117,9 @@ fn a_baseline_that_is_damaged_or_does_not_fit_never_passes() {
             .out
             .contains("lacks this sweep point")
     );
-    assert!(desk.peerloop("test x.ron --set steps.0.name=other", 1).out.contains("lacks other.time_s"));
+    assert!(
+        desk.peerloop("test x.ron --set steps.0.name=other", 1).out.contains("lacks other.time_s")
+    );
     let pinned = desk.bytes("x.baseline.csv");
     desk.write("x.baseline.csv", &pinned[..pinned.len() - 20]);
     assert!(desk.peerloop("test x.ron", 2).err.contains("x.baseline.csv:21: this row has"));

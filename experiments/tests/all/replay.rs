@@ -60,6 +60,8 @@ fn a_changed_payload_or_final_state_is_a_divergence() {
     assert!(
         out.contains("diverged at event")
             && out.contains("recorded: ")
+            && out.contains("What led to it")
+            && out.contains("gave it another content")
             && out.contains("not meant"),
         "{out}"
     );
@@ -75,7 +77,7 @@ fn another_revision_is_reported_as_a_deliberate_change_if_it_matters() {
         forge(&trace, |header| header.protocol_revision = 0, |payload| payload[0] ^= 1, 0),
     );
     assert!(
-        desk.peerloop("replay t", 1).out.contains("deliberately: the trace has revision 0 of Cone")
+        desk.peerloop("replay t", 1).out.contains("deliberately: recorded has revision 0 of Cone")
     );
     desk.write("t", forge(&trace, |header| header.protocol_revision = 0, |_| {}, 0));
     desk.peerloop("replay t", 0);
@@ -117,4 +119,62 @@ fn golden_traces_replay() {
             desk.peerloop(&format!("new {name}"), 0).out.contains(&format!("model: {name}"));
         assert!(is_model || protocols.contains(&name), "no golden trace has {name}");
     }
+}
+
+#[test]
+fn a_snapshot_at_any_moment_is_that_of_a_run_that_ends_there() {
+    let (desk, _) = recorded();
+    for time in ["0s", "2718281us", "30s"] {
+        desk.peerloop(&format!("run x.ron --set steps.0.time={time} --snapshot --out o{time}"), 0);
+        let printed =
+            desk.peerloop(&format!("replay results/x/traces/0.trace --until {time} --snapshot"), 0);
+        assert!(
+            printed.out.as_bytes() == desk.bytes(&format!("o{time}/snapshots/0.json"))
+                && printed.err.contains("agree")
+        );
+    }
+    let late =
+        desk.peerloop("replay results/x/traces/0.trace --until 1h --snapshot --internals", 0);
+    assert!(late.err.contains("final state") && late.out.contains("unchecked:false"));
+}
+
+#[test]
+fn until_verifies_all_up_to_that_time_and_nothing_after() {
+    let (desk, trace) = recorded();
+    desk.write("t", forge(&trace, |_| {}, |payload| payload[0] ^= 1, 0));
+    let out = desk.peerloop("replay t", 1).out;
+    let time = out.lines().nth(1).unwrap().split_whitespace().nth(2).unwrap();
+    let micros = (time.trim_end_matches('s').parse::<f64>().unwrap() * 1e6).round();
+    desk.peerloop(&format!("replay t --until {}us", micros - 1.0), 0);
+    assert!(
+        !desk.peerloop(&format!("replay t --until {time} --snapshot"), 1).out.contains("time_s")
+    );
+}
+
+#[test]
+fn diff_names_the_first_difference_and_its_likely_cause() {
+    let (desk, trace) = recorded();
+    desk.write("a", &trace);
+    assert!(desk.peerloop("diff a a", 0).out.contains("agree"));
+    for (setting, cause) in [
+        ("seed=2", "seeds differ: 1 and 2"),
+        ("network.loss=0.001", "differ in `network`: not given and (loss: 0.001)"),
+        ("steps.0.time=31s", "A: the run ends here"),
+    ] {
+        desk.peerloop(&format!("run x.ron --record --set {setting} --out {setting}"), 0);
+        for pair in [format!("a {setting}/traces/0.trace"), format!("{setting}/traces/0.trace a")] {
+            let out = desk.peerloop(&format!("diff {pair}"), 1).out;
+            assert!(
+                out.contains("diverged at event")
+                    && out.contains("\n  A: ")
+                    && out.contains("\n  B: "),
+                "{out}"
+            );
+            assert!(out.contains(cause) || !pair.starts_with("a "), "{out}");
+        }
+    }
+    desk.write("b", forge(&trace, |_| {}, |_| {}, 1));
+    assert!(desk.peerloop("diff a b", 1).out.contains("in the final state"));
+    desk.write("b", &trace[..trace.len() / 2]);
+    assert!(desk.peerloop("diff a b", 2).err.contains("b: the trace is cut short"));
 }

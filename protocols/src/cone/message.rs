@@ -131,6 +131,15 @@ impl Message for Body {
         }
     }
 
+    fn request(&self) -> Option<u64> {
+        match self {
+            Self::Route(errand) => Some(errand.request.id),
+            Self::Execute(order) => Some(order.0.request.id),
+            Self::Answer(answer) => Some(answer.id),
+            _ => None,
+        }
+    }
+
     #[inline]
     fn duty(&self) -> Option<Duty> {
         match self {

@@ -183,8 +183,28 @@ impl GroupPeer {
         }
     }
 
-    /// A lost peer answers again. If it has a hypercube of its own by now, this starts their merging.
-    pub(super) fn on_regained(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
+    /// A lost peer answers again. A query passes through both sides' coordinators, and is gone if
+    /// one has just crashed, so it is repeated when they have had time to fail over.
+    pub(super) fn regain(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
+        let failover = self.config.period * (u64::from(DOUBT_AFTER) + 1) + self.channel.patience();
+        self.regained.retain(|&(_, id)| id != peer);
+        self.regained.extend([2, 6].map(|factor| (ctx.now() + failover * factor, peer)));
+        self.on_regained(peer, ctx);
+    }
+
+    /// Each period.
+    pub(super) fn query_regained(&mut self, ctx: &mut impl Context<Self>) {
+        let Some(view) = self.view.clone().filter(|_| !self.regained.is_empty()) else { return };
+        let now = ctx.now();
+        for (_, peer) in self.regained.extract_if(.., |(due, _)| *due <= now).collect::<Vec<_>>() {
+            if !view.has(peer) {
+                ctx.repairing(|ctx| self.on_regained(peer, ctx));
+            }
+        }
+    }
+
+    /// If `peer` has a hypercube of its own by now, this starts their merging.
+    fn on_regained(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
         self.dead.retain(|&id| id != peer);
         let Some((prefix, coordinator)) = self.prefix().zip(self.coordinator()) else {
             return self.guides.push(peer);

@@ -161,6 +161,16 @@ impl Message for Body {
         }
     }
 
+    fn request(&self) -> Option<u64> {
+        match self {
+            Self::Routed(parcel) if let Content::Request { request, .. } = parcel.content => {
+                Some(request.id)
+            }
+            Self::Answer(answer) => Some(answer.id),
+            _ => None,
+        }
+    }
+
     fn duty(&self) -> Option<Duty> {
         match self.kind() {
             ..=3 => Some(Duty::Repair),

@@ -44,6 +44,8 @@ pub struct GroupPeer {
     /// The parcels that it has passed on.
     pub(super) seen: Seen,
     pub(super) lost: LostContacts,
+    /// Lost peers that have answered again, with the times at which to query them once more.
+    pub(super) regained: Vec<(Time, NodeId)>,
     /// What it keeps as coordinator.
     pub(super) office: Option<Box<Office>>,
 }
@@ -64,6 +66,7 @@ impl GroupPeer {
             leaving: false,
             seen: Seen::default(),
             lost: LostContacts::default(),
+            regained: Vec::new(),
             office: None,
         }
     }
@@ -115,6 +118,7 @@ impl GroupPeer {
     fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
         ctx.set_timer(GroupTimer::Period, self.config.period);
         self.channel.ping_lost(&mut self.lost, ctx);
+        self.query_regained(ctx);
         self.offer_foreign_items(ctx);
         match (self.own_view(), self.view.is_some()) {
             (Some(view), _) => self.coordinate(&view, ctx),
@@ -139,7 +143,7 @@ impl Protocol for GroupPeer {
     fn on_message(&mut self, from: NodeId, packet: Packet<Body>, ctx: &mut impl Context<Self>) {
         let message = self.channel.receive(from, packet.frame, ctx);
         if self.lost.remove(from) {
-            self.on_regained(from, ctx);
+            self.regain(from, ctx);
         }
         message.into_iter().for_each(|body| self.handle(from, body, ctx));
     }
@@ -189,7 +193,12 @@ impl Inspect for GroupPeer {
     }
 
     fn acquaintances(&self) -> Vec<NodeId> {
-        self.links().chain(self.lost.ids()).chain(self.guides.iter().copied()).collect()
+        let regained = self.regained.iter().map(|&(_, id)| id);
+        self.links()
+            .chain(self.lost.ids())
+            .chain(regained)
+            .chain(self.guides.iter().copied())
+            .collect()
     }
 
     #[inline]

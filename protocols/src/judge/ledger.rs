@@ -19,7 +19,7 @@ struct Entry {
     expired: bool,
     /// Its deletion was asked for, so its absence is no loss.
     doomed: bool,
-    /// A node crashed with it while no other stored it, and none has stored it since.
+    /// A node crashed with it, and since then none has stored it and no owner has dropped it.
     crashed: bool,
 }
 
@@ -92,19 +92,20 @@ impl Ledger {
         (entry.was_stored, entry.crashed) = (true, false);
     }
 
-    pub(super) fn remove(&mut self, key: u64, node: NodeId, expired: bool) {
+    pub(super) fn remove(&mut self, key: u64, node: NodeId, expired: bool, handed_over: bool) {
         let entry = self.entry(key);
+        entry.crashed &= handed_over;
         entry.copies -= 1;
         (entry.last_holder, entry.expired) = (Some(node), expired);
     }
 
-    /// A copy held elsewhere is no reason to blame the protocol for a later loss: the crashed node
-    /// may have acknowledged it already.
+    /// A copy that another node is handing over is no reason to blame the protocol for a later
+    /// loss: the crashed node may have acknowledged it already.
     pub(super) fn blame_crash(&mut self, key: u64, held_elsewhere: bool) {
         let entry = self.entry(key);
-        entry.crashed = entry.copies == 0;
+        entry.crashed = true;
         // If it turns up again, a repeated insertion or a replica made it anew; that is no move.
-        if entry.crashed && entry.in_channels == 0 && !held_elsewhere {
+        if entry.copies == 0 && entry.in_channels == 0 && !held_elsewhere {
             entry.made = 0;
         }
     }

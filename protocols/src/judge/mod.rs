@@ -153,7 +153,7 @@ impl<L> Judge<L> {
         self.edges.update(id, std::iter::empty());
         self.carriers.remove(&id);
         for item in stored(node) {
-            self.ledger.remove(item.key, id, false);
+            self.ledger.remove(item.key, id, false, false);
             self.misplaced.remove(&(id, item));
         }
         if crash {
@@ -222,8 +222,8 @@ impl<L> Judge<L> {
                         self.misplaced.insert((id, item));
                     }
                 } else {
-                    self.ledger.remove(item.key, id, change == Change::Expired);
-                    self.misplaced.remove(&(id, item));
+                    let was_misplaced = self.misplaced.remove(&(id, item));
+                    self.ledger.remove(item.key, id, change == Change::Expired, was_misplaced);
                 }
             });
         }

@@ -139,9 +139,10 @@ impl<O: Overlay> Dht<O> {
         self.client.last_round = round;
         job.due = choices.iter().map(|choice| 1 << choice).sum();
         job.replies.clear();
+        let request = job.request;
         self.client.jobs.insert(round, job);
         for &choice in choices {
-            match message(self, Ticket { origin: self.me.id, round, choice }) {
+            match message(self, Ticket { origin: self.me.id, round, choice, request }) {
                 (Some(owner), envelope) => self.deliver(owner, envelope, ctx),
                 (None, envelope) => self.route(envelope, ctx),
             }

@@ -219,6 +219,8 @@ impl<O: Overlay> Dht<O> {
             let copies: Vec<Record> =
                 self.records.values().filter(|record| record.is_copy()).cloned().collect();
             for record in copies {
+                // Only a corruption leaves a copy that names another node as its holder.
+                self.write(record.clone(), None, ctx);
                 self.announce(&record, None, Errand::Repair, ctx);
                 self.separate_copies(record.item, ctx);
             }

@@ -49,6 +49,10 @@ impl<M: Message> Message for DhtMessage<M> {
         }
     }
 
+    fn request(&self) -> Option<u64> {
+        if let Self::Storage(packet) = self { packet.request() } else { None }
+    }
+
     #[inline]
     fn duty(&self) -> Option<Duty> {
         match self {

@@ -45,6 +45,9 @@ pub(super) struct Ticket {
     pub origin: NodeId,
     pub round: u64,
     pub choice: u8,
+    /// For traces only.
+    #[serde(skip)]
+    pub request: Option<u64>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -144,6 +147,20 @@ impl Message for Body {
             Self::Steal(_) => 6,
             Self::Mirror { change, .. } if !matches!(**change, Mirror::Digest(_)) => 7,
             Self::Mirror { .. } | Self::Inquire => 8,
+        }
+    }
+
+    fn request(&self) -> Option<u64> {
+        match self {
+            Self::Routed(envelope) => match &envelope.errand {
+                Errand::Locate(ticket) | Errand::AskLoad(ticket, _) | Errand::Search(ticket, _) => {
+                    ticket.request
+                }
+                Errand::Write(write) => write.confirm?.request,
+                Errand::Repair(_) | Errand::Offer(_) => None,
+            },
+            Self::Reply(reply) => reply.ticket.request,
+            _ => None,
         }
     }
 

@@ -92,6 +92,10 @@ impl<P: Payload> Message for Packet<P> {
         1 + P::HEADER_BYTES + stamp + self.payload().map_or(0, P::bytes)
     }
 
+    fn request(&self) -> Option<u64> {
+        self.payload()?.request()
+    }
+
     #[inline]
     fn duty(&self) -> Option<Duty> {
         match self.payload()? {

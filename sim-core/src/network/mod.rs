@@ -8,11 +8,11 @@ mod faults;
 mod fifo;
 mod latency;
 
-pub use faults::{Burst, CutId};
+pub use faults::{Burst, CutId, MessageId};
 pub use latency::{Latency, LatencyMatrix};
 
 use crate::{NodeId, Purpose, Stream, Time};
-use faults::{Bursts, Coin, Cuts};
+use faults::{Bursts, Coin, Cuts, Drops};
 use fifo::{Fifo, Spill};
 use latency::Delays;
 
@@ -54,6 +54,7 @@ pub(crate) struct Channels {
     /// Whether any rule below can strike.
     faulty: bool,
     cuts: Cuts,
+    drops: Drops,
     loss: Coin,
     bursts: Bursts,
     duplicate: Coin,
@@ -69,6 +70,7 @@ impl Channels {
             spill: Spill::default(),
             faulty: false,
             cuts: Cuts::default(),
+            drops: Drops::default(),
             loss: Coin::new(seed, "loss"),
             bursts: Bursts::new(seed),
             duplicate: Coin::new(seed, "duplicate"),
@@ -97,11 +99,26 @@ impl Channels {
         self.review();
     }
 
+    pub(crate) fn set_drops(&mut self, drops: &[MessageId]) {
+        self.drops.set(drops);
+        self.review();
+    }
+
+    pub(crate) fn list_losses(&mut self) {
+        self.drops.losses.get_or_insert_default();
+        self.review();
+    }
+
+    pub(crate) fn losses(&self) -> &[MessageId] {
+        self.drops.losses.as_deref().unwrap_or_default()
+    }
+
     fn review(&mut self) {
         self.faulty =
             [&self.loss, &self.duplicate, &self.reorder].iter().any(|c| c.probability > 0.0)
                 || self.bursts.model.is_some()
-                || !self.cuts.is_empty();
+                || !self.cuts.is_empty()
+                || !self.drops.is_idle();
     }
 
     #[inline(always)]
@@ -111,9 +128,11 @@ impl Channels {
 
     /// How many copies of a message will arrive: 0, 1 or 2.
     pub(crate) fn copies(&mut self, (from, to): (NodeId, NodeId), kind: u8, now: Time) -> u8 {
-        let lost = self.cuts.strikes(from, to)
-            || (!self.lossless.contains(&kind)
-                && (self.loss.strikes(from) | self.bursts.strikes(from, now)));
+        let is_cut = self.cuts.strikes(from, to);
+        let by_chance = !is_cut
+            && !self.lossless.contains(&kind)
+            && (self.loss.strikes(from) | self.bursts.strikes(from, now));
+        let lost = self.drops.strikes((from, to), kind, by_chance) || is_cut;
         if lost { 0 } else { 1 + u8::from(self.duplicate.strikes(from)) }
     }
 

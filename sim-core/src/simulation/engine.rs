@@ -1,4 +1,4 @@
-//! Everything in a simulation but the nodes, and the [`Context`] through which they reach it.
+//! Everything in a simulation but the nodes.
 
 use std::collections::VecDeque;
 
@@ -11,8 +11,8 @@ use crate::digest::Digest;
 use crate::network::{Channels, Outlet};
 use crate::queue::{Ticket, TimingWheel};
 use crate::{
-    Class, Clock, Context, Duration, Duty, Message, NodeId, Observer, Protocol, Record, Report,
-    Stream, Tap, Time, Traffic,
+    Class, Clock, Command, Duty, Message, NodeId, Protocol, Record, Report, Stream, Tap, Time,
+    Traffic,
 };
 
 /// Events that handlers may still try to cause once a limit is passed.
@@ -27,19 +27,37 @@ pub(super) struct Event<P: Protocol> {
 }
 
 pub(super) enum Body<P: Protocol> {
-    /// `epoch` tells whether the receiver has started since, which spares the sender a look at the
-    /// receiver's incarnation and the cache miss that it would cost.
+    /// `cause` also tells whether the receiver has restarted since, which spares the sender a look
+    /// at the receiver's incarnation and the cache miss that it would cost.
     Message {
         from: NodeId,
-        epoch: u32,
+        cause: Serial,
         duty: Duty,
         message: P::Message,
     },
     Timer {
         incarnation: Incarnation,
         token: u32,
+        cause: Serial,
         timer: P::Timer,
     },
+}
+
+/// An event's number in 48 bits, which keep queued events small and last for months of computing.
+#[derive(Clone, Copy, Default)]
+#[repr(C, packed(2))]
+pub(super) struct Serial(u32, u16);
+
+impl Serial {
+    #[inline(always)]
+    fn new(number: u64) -> Self {
+        Self(number as u32, (number >> 32) as u16)
+    }
+
+    #[inline(always)]
+    pub(super) fn get(self) -> u64 {
+        u64::from(self.1) << 32 | u64::from(self.0)
+    }
 }
 
 /// The engine's state for one node.
@@ -47,8 +65,8 @@ pub(super) struct Port {
     pub(super) outlet: Outlet,
     pub(super) random: Stream,
     pub(super) incarnation: Incarnation,
-    /// The epoch that began with this node's last restart.
-    pub(super) born: u32,
+    /// The event of this node's last restart.
+    pub(super) born: Serial,
     pub(super) status: Status,
 }
 
@@ -58,8 +76,10 @@ pub(super) struct Engine<'t, P: Protocol> {
     pub(super) channels: Channels,
     pub(super) incarnations: SlotMap<Incarnation, Timers<P::Timer>>,
     pub(super) clocks: Vec<Clock>,
-    /// Counts restarts.
-    pub(super) epoch: u32,
+    /// Events so far, as a trace counts them.
+    noted: u64,
+    /// The event being handled.
+    pub(super) turn: Serial,
     pub(super) traffic: Vec<[Traffic; 3]>,
     /// That of the event being handled.
     pub(super) duty: Duty,
@@ -85,7 +105,8 @@ impl<P: Protocol> Engine<'_, P> {
             channels: Channels::new(seed),
             incarnations: SlotMap::with_key(),
             clocks: Vec::new(),
-            epoch: 0,
+            noted: 0,
+            turn: Serial::default(),
             traffic: vec![Default::default(); P::Message::kinds().len()],
             duty: Duty::default(),
             limits: Limits::default(),
@@ -101,25 +122,77 @@ impl<P: Protocol> Engine<'_, P> {
         }
     }
 
-    /// Enters an event into the digest and the trace.
+    /// Enters an event at one node into the digest and the trace.
     #[inline(always)]
     pub(super) fn note(
         &mut self,
         class: Class,
-        (from, to): (NodeId, NodeId),
-        kind: u8,
+        node: NodeId,
+        cause: Option<Serial>,
         payload: &impl Serialize,
     ) {
-        self.fingerprint(class, (from, to), kind);
-        if self.tap.is_some() {
-            self.record(Record { time: self.now, class, from, to, kind, payload: &[] }, payload);
+        self.note_with(self.blank(class, node, cause), payload);
+    }
+
+    pub(super) fn note_command(&mut self, node: NodeId, command: Command) {
+        let request = if let Command::Request(request) = command { Some(request.id) } else { None };
+        self.duty = if request.is_some() { Duty::Request } else { Duty::Repair };
+        self.note_with(
+            Record { duty: self.duty, request, ..self.blank(Class::Command, node, None) },
+            &command,
+        );
+    }
+
+    pub(super) fn note_message(
+        &mut self,
+        class: Class,
+        (from, to): (NodeId, NodeId),
+        cause: Option<Serial>,
+        duty: Duty,
+        message: &P::Message,
+    ) {
+        let (kind, request) = (message.kind(), message.request());
+        self.note_with(
+            Record { from, kind, duty, request, ..self.blank(class, to, cause) },
+            message,
+        );
+    }
+
+    #[inline(always)]
+    fn blank(&self, class: Class, node: NodeId, cause: Option<Serial>) -> Record<'static> {
+        let (cause, duty) = (cause.map(Serial::get), Duty::Maintenance);
+        Record {
+            time: self.now,
+            class,
+            from: node,
+            to: node,
+            kind: 0,
+            cause,
+            duty,
+            request: None,
+            payload: &[],
         }
+    }
+
+    #[inline(always)]
+    fn note_with(&mut self, record: Record<'_>, payload: &impl Serialize) {
+        self.fingerprint(record.class, (record.from, record.to), record.kind);
+        if self.tap.is_some() {
+            self.record(record, payload);
+        }
+    }
+
+    /// Makes the event that was noted last the cause of what follows.
+    #[inline(always)]
+    pub(super) fn begin_turn(&mut self) {
+        self.turn = Serial::new(self.noted - 1);
     }
 
     /// Enters an event into the digest alone.
     #[inline(always)]
     pub(super) fn fingerprint(&mut self, class: Class, (from, to): (NodeId, NodeId), kind: u8) {
         let what = u64::from(class as u8) << 8 | u64::from(kind);
+        self.noted += 1;
         self.digest.word(self.now.0 ^ what << 52);
         self.digest.word(u64::from(from.0) << 32 | u64::from(to.0));
     }
@@ -146,7 +219,12 @@ impl<P: Protocol> Engine<'_, P> {
 
     /// Counts an event that `node` causes for `time`; false if that would pass a limit.
     #[inline(always)]
-    fn admits(&mut self, node: NodeId, time: Time, name: impl FnOnce() -> String) -> bool {
+    pub(super) fn admits(
+        &mut self,
+        node: NodeId,
+        time: Time,
+        name: impl FnOnce() -> String,
+    ) -> bool {
         if (time == self.now) | (self.in_flight >= self.limits.in_flight)
             && self.passes_limit(node, time, name)
         {
@@ -179,109 +257,5 @@ impl<P: Protocol> Engine<'_, P> {
             std::panic::resume_unwind(Box::new(halt));
         }
         true
-    }
-}
-
-/// The [`Context`] of a node that is handling an event.
-pub(super) struct Turn<'a, 't, P: Protocol, O> {
-    pub(super) id: NodeId,
-    pub(super) port: &'a mut Port,
-    pub(super) engine: &'a mut Engine<'t, P>,
-    pub(super) observer: &'a mut O,
-}
-
-impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
-    /// Puts one copy of `message` into the channel to `to`.
-    #[inline(always)]
-    pub(super) fn transmit(&mut self, to: NodeId, message: P::Message, duty: Duty) {
-        let engine = &mut *self.engine;
-        let arrival = engine.channels.arrival((self.id, to), engine.now, &mut self.port.outlet);
-        let kind = message.kind();
-        let name = move || format!("the message `{}`", P::Message::kinds()[usize::from(kind)]);
-        if !engine.admits(self.id, arrival, name) {
-            return;
-        }
-        self.observer.sent(&message);
-        let (from, epoch) = (self.id, engine.epoch);
-        engine.queue.push_with(arrival, move || Event {
-            to,
-            body: Body::Message { from, epoch, duty, message },
-        });
-    }
-
-    #[inline(never)]
-    fn transmit_with_faults(&mut self, to: NodeId, message: P::Message, duty: Duty) {
-        let (pair, kind) = ((self.id, to), message.kind());
-        match self.engine.channels.copies(pair, kind, self.engine.now) {
-            0 => {
-                tracing::trace!(%to, content = ?message, "lost");
-                self.engine.traffic[usize::from(kind)][duty as usize].lost += 1;
-                self.engine.note(Class::Lost, pair, kind, &message);
-            }
-            copies => {
-                for copy in std::iter::repeat_n(message, copies.into()) {
-                    self.transmit(to, copy, duty);
-                }
-            }
-        }
-    }
-}
-
-impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
-    #[inline]
-    fn id(&self) -> NodeId {
-        self.id
-    }
-
-    #[inline]
-    fn now(&self) -> Time {
-        self.engine.clocks[self.id.index()].read(self.engine.now)
-    }
-
-    #[inline]
-    fn random(&mut self) -> &mut Stream {
-        &mut self.port.random
-    }
-
-    #[inline(always)]
-    fn send(&mut self, to: NodeId, message: P::Message) {
-        let duty = message.duty().unwrap_or(self.engine.duty);
-        let traffic = &mut self.engine.traffic[usize::from(message.kind())][duty as usize];
-        traffic.messages += 1;
-        traffic.bytes += u64::from(message.bytes());
-        if self.engine.channels.is_faulty() {
-            self.transmit_with_faults(to, message, duty);
-        } else {
-            self.transmit(to, message, duty);
-        }
-    }
-
-    fn set_timer(&mut self, timer: P::Timer, delay: Duration) {
-        let (engine, incarnation) = (&mut *self.engine, self.port.incarnation);
-        let due = engine.clocks[self.id.index()].after(engine.now, delay);
-        if !engine.admits(self.id, due, move || format!("the timer `{timer:?}`")) {
-            return;
-        }
-        let replaced = engine.incarnations[incarnation].arm(timer, |token| {
-            engine
-                .queue
-                .push(due, Event { to: self.id, body: Body::Timer { incarnation, token, timer } })
-        });
-        engine.cancel(replaced);
-    }
-
-    fn cancel_timer(&mut self, timer: P::Timer) {
-        let ticket = self.engine.incarnations[self.port.incarnation].disarm(&timer);
-        self.engine.cancel(ticket);
-    }
-
-    fn report(&mut self, report: Report) {
-        self.engine.reports.push_back((self.id, report));
-        self.engine.attention = true;
-    }
-
-    #[inline]
-    fn duty(&mut self) -> &mut Duty {
-        &mut self.engine.duty
     }
 }

@@ -2,7 +2,8 @@
 
 use tracing::span::EnteredSpan;
 
-use super::engine::{Body, Event, Turn};
+use super::engine::{Body, Event, Serial};
+use super::turn::Turn;
 use super::{Halt, Simulation, Slot, Status};
 use crate::hardware::prefetch;
 use crate::{Class, Duty, Message, NodeId, Observer, Protocol, Time};
@@ -48,21 +49,23 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             return self.divert(event, observer);
         };
         match event.body {
-            Body::Message { epoch, .. } if epoch < slot.port.born => self.divert(event, observer),
-            Body::Message { from, duty, message, .. } => {
+            Body::Message { cause, .. } if cause.get() < slot.port.born.get() => {
+                self.divert(event, observer)
+            }
+            Body::Message { from, cause, duty, message } => {
                 self.engine.duty = duty;
                 if self.engine.tap.is_some() || self.log_filter.covers(to) {
-                    return self.deliver_in_view((from, to), message, observer);
+                    return self.deliver_in_view((from, to), cause, message, observer);
                 }
                 // Nothing takes the message's address here, so a small one stays in registers.
                 self.engine.fingerprint(Class::Message, (from, to), message.kind());
                 self.deliver((from, to), message, observer);
             }
-            Body::Timer { incarnation, token, timer } => {
+            Body::Timer { incarnation, token, cause, timer } => {
                 let timers = self.engine.incarnations.get_mut(incarnation);
                 if timers.is_some_and(|timers| timers.fire(&timer, token)) {
                     self.engine.duty = Duty::Maintenance;
-                    self.engine.note(Class::Timer, (to, to), 0, &timer);
+                    self.engine.note(Class::Timer, to, Some(cause), &timer);
                     let _span = self.log(to, || tracing::trace!(?timer, "timer"));
                     self.handle(to, observer, |node, turn| node.on_timer(timer, turn));
                 }
@@ -90,10 +93,17 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     fn deliver_in_view(
         &mut self,
         (from, to): (NodeId, NodeId),
+        cause: Serial,
         message: P::Message,
         observer: &mut impl Observer<P>,
     ) {
-        self.engine.note(Class::Message, (from, to), message.kind(), &message);
+        self.engine.note_message(
+            Class::Message,
+            (from, to),
+            Some(cause),
+            self.engine.duty,
+            &message,
+        );
         let _span = self.log(to, || tracing::trace!(%from, content = ?message, "received"));
         self.deliver((from, to), message, observer);
     }
@@ -103,9 +113,9 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     pub(super) fn divert(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
         if let Some(held) = self.paused.get_mut(&event.to) {
             held.push(Held::Event(event));
-        } else if let Body::Message { from, message, .. } = event.body {
+        } else if let Body::Message { from, cause, duty, message } = event.body {
             observer.landed(&message);
-            self.engine.note(Class::Missed, (from, event.to), message.kind(), &message);
+            self.engine.note_message(Class::Missed, (from, event.to), Some(cause), duty, &message);
         }
     }
 
@@ -116,6 +126,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         observer: &mut O,
         handler: impl FnOnce(&mut P, &mut Turn<'_, 't, P, O>),
     ) {
+        self.engine.begin_turn();
         let Slot { port, node } = &mut self.slots[id.index()];
         handler(node, &mut Turn { id, port, engine: &mut self.engine, observer });
         self.events += 1;

@@ -2,9 +2,10 @@
 
 use slotmap::Key;
 
-use super::engine::{Incarnation, Port, Turn};
+use super::engine::{Incarnation, Port, Serial};
 use super::event_loop::Held;
 use super::timers::Timers;
+use super::turn::Turn;
 use super::{Simulation, Slot, Status};
 use crate::hardware::prefer_huge_pages;
 use crate::network::Outlet;
@@ -31,7 +32,7 @@ impl<P: Protocol> Simulation<'_, P> {
             outlet: Outlet::new(self.seed, id),
             random: Stream::new(self.seed, PROTOCOL, id.0.into()),
             incarnation: Incarnation::null(),
-            born: 0,
+            born: Serial::default(),
             status: Status::Down,
         };
         self.slots.push(Slot { port, node });
@@ -45,14 +46,14 @@ impl<P: Protocol> Simulation<'_, P> {
         if port.status != Status::Down {
             return;
         }
+        self.engine.note(Class::Start, id, None, &());
+        self.engine.begin_turn();
         if !port.incarnation.is_null() {
-            self.engine.epoch += 1;
-            port.born = self.engine.epoch;
+            port.born = self.engine.turn;
         }
         port.incarnation = self.engine.incarnations.insert(Timers::new());
         port.status = Status::Up;
         self.engine.duty = Duty::Maintenance;
-        self.engine.note(Class::Start, (id, id), 0, &());
         let _span = self.log(id, || tracing::info!("started"));
         self.handle(id, observer, |node, turn| node.on_start(turn));
     }
@@ -64,7 +65,7 @@ impl<P: Protocol> Simulation<'_, P> {
         let Some(timers) = self.engine.incarnations.remove(port.incarnation) else { return };
         port.status = Status::Down;
         timers.tickets().for_each(|ticket| self.engine.cancel(Some(ticket)));
-        self.engine.note(Class::Stop, (id, id), 0, &());
+        self.engine.note(Class::Stop, id, None, &());
         let _span = self.log(id, || tracing::info!("stopped"));
         for held in self.paused.remove(&id).unwrap_or_default() {
             if let Held::Event(event) = held {
@@ -78,7 +79,7 @@ impl<P: Protocol> Simulation<'_, P> {
         if self.status(id) == Status::Up {
             self.slots[id.index()].port.status = Status::Paused;
             self.paused.insert(id, Vec::new());
-            self.engine.note(Class::Pause, (id, id), 0, &());
+            self.engine.note(Class::Pause, id, None, &());
             let _span = self.log(id, || tracing::info!("paused"));
         }
     }
@@ -87,7 +88,7 @@ impl<P: Protocol> Simulation<'_, P> {
     pub fn resume(&mut self, id: NodeId, observer: &mut impl Observer<P>) {
         let Some(waiting) = self.paused.remove(&id) else { return };
         self.slots[id.index()].port.status = Status::Up;
-        self.engine.note(Class::Resume, (id, id), 0, &());
+        self.engine.note(Class::Resume, id, None, &());
         drop(self.log(id, || tracing::info!("resumed")));
         for held in waiting {
             match held {
@@ -102,9 +103,7 @@ impl<P: Protocol> Simulation<'_, P> {
         if let Some(held) = self.paused.get_mut(&id) {
             held.push(Held::Command(command));
         } else if self.status(id) == Status::Up {
-            let is_request = matches!(command, Command::Request(_));
-            self.engine.duty = if is_request { Duty::Request } else { Duty::Repair };
-            self.engine.note(Class::Command, (id, id), 0, &command);
+            self.engine.note_command(id, command);
             let _span = self.log(id, || tracing::debug!(?command, "command"));
             self.handle(id, observer, |node, turn| node.on_command(command, turn));
         }
@@ -117,6 +116,8 @@ impl<P: Protocol> Simulation<'_, P> {
         message: P::Message,
         observer: &mut impl Observer<P>,
     ) {
+        self.engine.note_message(Class::Planted, (from, to), None, Duty::Repair, &message);
+        self.engine.begin_turn();
         let port = &mut self.slots[from.index()].port;
         Turn { id: from, port, engine: &mut self.engine, observer }.transmit(
             to,

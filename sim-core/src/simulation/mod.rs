@@ -7,10 +7,11 @@ mod event_loop;
 mod halt;
 mod lifecycle;
 mod timers;
+mod turn;
 
 use std::collections::BTreeMap;
 
-use crate::{CutId, Network, NodeId, Protocol, Report, Tap, Time, Traffic};
+use crate::{CutId, MessageId, Network, NodeId, Protocol, Report, Tap, Time, Traffic};
 use engine::{Body, Engine, Port};
 use event_loop::Held;
 pub use halt::{Culprit, Halt, Limits};
@@ -93,6 +94,21 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     /// Changes the channels for messages sent from now on.
     pub fn set_network(&mut self, network: &Network) {
         self.engine.channels.configure(network);
+    }
+
+    /// Loses these messages, whatever else the network does. Call it before any is sent.
+    pub fn set_drops(&mut self, drops: &[MessageId]) {
+        self.engine.channels.set_drops(drops);
+    }
+
+    /// Keeps a list of [`Self::losses`], at a cost for every message. Call it before any is sent.
+    pub fn list_losses(&mut self) {
+        self.engine.channels.list_losses();
+    }
+
+    /// The messages that were lost other than to a partition, in order.
+    pub fn losses(&self) -> &[MessageId] {
+        self.engine.channels.losses()
     }
 
     /// Loses all that `nodes` send to the others from now on and, unless `one_way`, the reverse.

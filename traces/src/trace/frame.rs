@@ -8,7 +8,11 @@ use flate2::read::DeflateDecoder;
 use flate2::write::DeflateEncoder;
 use peerloop_core::Time;
 
+use super::event::Position;
+
 pub(super) const MAGIC: &[u8; 8] = b"PEERLOOP";
+/// With the format's number.
+pub(super) const MAGIC_SIZE: u64 = 10;
 /// A block is closed once it holds this much.
 pub(super) const BLOCK_SIZE: usize = 256 << 10;
 /// Bounds what a damaged length can make a reader allocate.
@@ -18,16 +22,15 @@ const HEAD_SIZE: usize = 33;
 pub(super) const HEADER: u8 = b'H';
 pub(super) const FILE: u8 = b'F';
 pub(super) const EVENTS: u8 = b'E';
+pub(super) const INDEX: u8 = b'I';
 pub(super) const END: u8 = b'Z';
 
 /// What a block says of itself without being decompressed.
 #[derive(Clone, Copy)]
 pub(super) struct Head {
     pub(super) tag: u8,
-    /// Events in all earlier blocks.
-    pub(super) events: u64,
-    /// The time of the last of those.
-    pub(super) time: Time,
+    /// Where the events of all earlier blocks end.
+    pub(super) position: Position,
 }
 
 pub(super) enum Fault {
@@ -42,7 +45,8 @@ impl From<io::Error> for Fault {
     }
 }
 
-pub(super) fn write(out: &mut impl Write, head: Head, content: &[u8]) -> io::Result<()> {
+/// Returns the block's size in the file.
+pub(super) fn write(out: &mut impl Write, head: Head, content: &[u8]) -> io::Result<u64> {
     if content.len() > LARGEST_BLOCK / 2 {
         return Err(io::Error::other("a single event or experiment is too large for a trace"));
     }
@@ -50,40 +54,62 @@ pub(super) fn write(out: &mut impl Write, head: Head, content: &[u8]) -> io::Res
     encoder.write_all(content)?;
     let stored = encoder.finish()?;
     let mut bytes = vec![head.tag];
-    bytes.extend(head.events.to_le_bytes());
-    bytes.extend(head.time.0.to_le_bytes());
+    bytes.extend(head.position.events.to_le_bytes());
+    bytes.extend(head.position.time.0.to_le_bytes());
     bytes.extend((stored.len() as u32).to_le_bytes());
     bytes.extend((content.len() as u32).to_le_bytes());
     bytes.extend(crc32fast::hash(&stored).to_le_bytes());
     bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
     out.write_all(&bytes)?;
-    out.write_all(&stored)
+    out.write_all(&stored)?;
+    Ok((HEAD_SIZE + stored.len()) as u64)
 }
 
-/// Reads one block into `content`; returns its head and its size in the file.
-pub(super) fn read(input: &mut impl Read, content: &mut Vec<u8>) -> Result<(Head, u64), Fault> {
-    let mut bytes = [0; HEAD_SIZE];
-    input.read_exact(&mut bytes)?;
-    let number = |at: usize, size: usize| {
-        bytes[at..at + size].iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
-    };
-    if number(29, 4) != u64::from(crc32fast::hash(&bytes[..29])) {
-        return Err(Fault::Damaged("its head's checksum is wrong"));
+/// A head as it was read: the rest is about the content.
+pub(super) struct Label {
+    pub head: Head,
+    stored_size: u64,
+    size: u64,
+    checksum: u64,
+}
+
+impl Label {
+    pub fn read(input: &mut impl Read) -> Result<Self, Fault> {
+        let mut bytes = [0; HEAD_SIZE];
+        input.read_exact(&mut bytes)?;
+        let number = |at: usize, size: usize| {
+            bytes[at..at + size].iter().rev().fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+        };
+        if number(29, 4) != u64::from(crc32fast::hash(&bytes[..29])) {
+            return Err(Fault::Damaged("its head's checksum is wrong"));
+        }
+        let (stored_size, size) = (number(17, 4), number(21, 4));
+        if stored_size.max(size) > LARGEST_BLOCK as u64 {
+            return Err(Fault::Damaged("it is too large"));
+        }
+        let head = Head {
+            tag: bytes[0],
+            position: Position { events: number(1, 8), time: Time(number(9, 8)) },
+        };
+        Ok(Self { head, stored_size, size, checksum: number(25, 4) })
     }
-    let (stored_size, size) = (number(17, 4), number(21, 4));
-    if stored_size.max(size) > LARGEST_BLOCK as u64 {
-        return Err(Fault::Damaged("it is too large"));
+
+    /// The block's size in the file.
+    pub fn extent(&self) -> u64 {
+        HEAD_SIZE as u64 + self.stored_size
     }
-    let mut stored = vec![0; stored_size as usize];
-    input.read_exact(&mut stored)?;
-    if number(25, 4) != u64::from(crc32fast::hash(&stored)) {
-        return Err(Fault::Damaged("its checksum is wrong"));
+
+    pub fn read_content(&self, input: &mut impl Read, content: &mut Vec<u8>) -> Result<(), Fault> {
+        let mut stored = vec![0; self.stored_size as usize];
+        input.read_exact(&mut stored)?;
+        if self.checksum != u64::from(crc32fast::hash(&stored)) {
+            return Err(Fault::Damaged("its checksum is wrong"));
+        }
+        content.clear();
+        let inflated = DeflateDecoder::new(&stored[..]).take(self.size + 1).read_to_end(content);
+        if inflated.is_err() || content.len() as u64 != self.size {
+            return Err(Fault::Damaged("it cannot be decompressed"));
+        }
+        Ok(())
     }
-    content.clear();
-    let inflated = DeflateDecoder::new(&stored[..]).take(size + 1).read_to_end(content);
-    if inflated.is_err() || content.len() as u64 != size {
-        return Err(Fault::Damaged("it cannot be decompressed"));
-    }
-    let head = Head { tag: bytes[0], events: number(1, 8), time: Time(number(9, 8)) };
-    Ok((head, HEAD_SIZE as u64 + stored_size))
 }

@@ -3,6 +3,7 @@
 
 mod event;
 mod frame;
+mod index;
 mod reader;
 mod verifier;
 mod writer;

@@ -1,11 +1,13 @@
 //! Reading a trace, one block at a time.
 
-use std::io::Read;
+use std::io::{Read, Seek, SeekFrom};
 
 use peerloop_core::{Record, Time};
 
-use super::frame::{self, Fault};
-use super::{Ending, FORMAT_VERSION, Files, Header, Opening, TraceError, event};
+use super::event::Position;
+use super::frame::{self, Fault, Label};
+use super::index::Index;
+use super::{Ending, Event, FORMAT_VERSION, Files, Header, Opening, TraceError};
 use crate::data::LARGEST_FILE;
 
 /// Gives out a trace's events in order. All that lies before any damage is given out first.
@@ -15,16 +17,18 @@ pub struct TraceReader<R> {
     used: usize,
     /// Where the present block begins and ends in the file.
     extent: (u64, u64),
-    events: u64,
-    time: Time,
+    /// Where the events begin in the file.
+    first: u64,
+    position: Position,
     ending: Option<Ending>,
+    index: Option<Index>,
 }
 
 impl<R: Read> TraceReader<R> {
     /// Reads all that comes before the events.
     pub fn open(mut input: R) -> Result<(Self, Header, Files), TraceError> {
         let mut start = Vec::new();
-        input.by_ref().take(10).read_to_end(&mut start)?;
+        input.by_ref().take(frame::MAGIC_SIZE).read_to_end(&mut start)?;
         match start.strip_prefix(frame::MAGIC) {
             Some(&[low, high]) => match u16::from_le_bytes([low, high]) {
                 1..=FORMAT_VERSION => {}
@@ -33,9 +37,17 @@ impl<R: Read> TraceReader<R> {
             None if !frame::MAGIC.starts_with(&start) => return Err(TraceError::NotATrace),
             _ => return Err(TraceError::Cut { offset: 0, events: 0 }),
         }
-        let (block, time) = Default::default();
-        let mut reader =
-            Self { input, block, used: 0, extent: (0, 10), events: 0, time, ending: None };
+        let (block, position, ending, index) = Default::default();
+        let mut reader = Self {
+            input,
+            block,
+            used: 0,
+            extent: (0, frame::MAGIC_SIZE),
+            first: 0,
+            position,
+            ending,
+            index,
+        };
         reader.read_block(&[frame::HEADER])?;
         let opening = serde_json::from_slice::<Opening>(&reader.block);
         let opening = opening.map_err(|_| reader.damaged("its header cannot be read"))?;
@@ -52,29 +64,39 @@ impl<R: Read> TraceReader<R> {
             files.insert(path, bytes);
         }
         reader.block.clear();
+        reader.first = reader.extent.1;
         Ok((reader, opening.header, files))
     }
 
     /// The next event; `None` after the last one of a complete trace.
     pub fn next_event(&mut self) -> Result<Option<Record<'_>>, TraceError> {
+        if !self.fill()? {
+            return Ok(None);
+        }
+        let mut rest = &self.block[self.used..];
+        let Some(record) = self.position.decode(&mut rest) else {
+            return Err(self.damaged("an event cannot be read"));
+        };
+        self.used = self.block.len() - rest.len();
+        Ok(Some(record))
+    }
+
+    /// Reads on until an event is at hand; false at the end.
+    fn fill(&mut self) -> Result<bool, TraceError> {
         while self.used == self.block.len() {
             if self.ending.is_some() {
-                return Ok(None);
+                return Ok(false);
             }
-            if self.read_block(&[frame::EVENTS, frame::END])? == frame::END {
+            if self.read_block(&[frame::EVENTS, frame::INDEX])? == frame::INDEX {
                 self.read_ending()?;
             }
         }
-        let Some((record, size)) = event::decode(&self.block[self.used..], self.time) else {
-            return Err(self.damaged("an event cannot be read"));
-        };
-        (self.used, self.events, self.time) = (self.used + size, self.events + 1, record.time);
-        Ok(Some(record))
+        Ok(true)
     }
 
     /// How many events have been given out.
     pub fn events(&self) -> u64 {
-        self.events
+        self.position.events
     }
 
     /// How the run ended, once [`Self::next_event`] has returned `None`.
@@ -83,9 +105,14 @@ impl<R: Read> TraceReader<R> {
     }
 
     fn read_ending(&mut self) -> Result<(), TraceError> {
-        let ending = serde_json::from_slice(&std::mem::take(&mut self.block));
-        if self.input.read(&mut [0])? > 0 {
-            return Err(self.damaged("something follows the end"));
+        let index_offset = self.extent.0;
+        self.read_block(&[frame::END])?;
+        let (ending, mut trailer) =
+            (serde_json::from_slice(&std::mem::take(&mut self.block)), Vec::new());
+        if self.input.by_ref().take(9).read_to_end(&mut trailer)? < 8 {
+            return Err(self.cut());
+        } else if trailer != index_offset.to_le_bytes() {
+            return Err(self.damaged("what follows the end is not the place of the index"));
         }
         self.ending = Some(ending.map_err(|_| self.damaged("its end cannot be read"))?);
         Ok(())
@@ -93,16 +120,18 @@ impl<R: Read> TraceReader<R> {
 
     fn read_block(&mut self, expected: &[u8]) -> Result<u8, TraceError> {
         (self.extent.0, self.used) = (self.extent.1, 0);
-        let error = match frame::read(&mut self.input, &mut self.block) {
-            Ok((head, size))
-                if expected.contains(&head.tag)
-                    && (head.events, head.time) == (self.events, self.time) =>
+        let label = Label::read(&mut self.input);
+        let error = match label
+            .and_then(|label| label.read_content(&mut self.input, &mut self.block).map(|()| label))
+        {
+            Ok(label)
+                if expected.contains(&label.head.tag) && label.head.position == self.position =>
             {
-                self.extent.1 += size;
-                return Ok(head.tag);
+                self.extent.1 += label.extent();
+                return Ok(label.head.tag);
             }
             Ok(_) => self.damaged("a block is missing or out of place"),
-            Err(Fault::Cut) => TraceError::Cut { offset: self.extent.0, events: self.events },
+            Err(Fault::Cut) => self.cut(),
             Err(Fault::Damaged(cause)) => self.damaged(cause),
             Err(Fault::Io(error)) => error.into(),
         };
@@ -110,7 +139,47 @@ impl<R: Read> TraceReader<R> {
         Err(error)
     }
 
+    fn cut(&self) -> TraceError {
+        TraceError::Cut { offset: self.extent.0, events: self.events() }
+    }
+
     fn damaged(&self, cause: &'static str) -> TraceError {
-        TraceError::Damaged { offset: self.extent.0, events: self.events, cause }
+        TraceError::Damaged { offset: self.extent.0, events: self.events(), cause }
+    }
+}
+
+impl<R: Read + Seek> TraceReader<R> {
+    /// Goes, forwards or back, to the first event that is not before `time`.
+    pub fn seek_time(&mut self, time: Time) -> Result<(), TraceError> {
+        self.seek(|position| position.time < time)
+    }
+
+    /// Goes to the event with this number.
+    pub fn seek_event(&mut self, number: u64) -> Result<(), TraceError> {
+        self.seek(|position| position.events <= number)
+    }
+
+    /// The event with this number, if the run had that many. Reading goes on after it.
+    pub fn event(&mut self, number: u64) -> Result<Option<Event>, TraceError> {
+        self.seek_event(number)?;
+        Ok(self.next_event()?.map(|record| Event::new(number, record)))
+    }
+
+    /// Passes all events after which the position is `too_early`, reading only the last block.
+    fn seek(&mut self, too_early: impl Fn(Position) -> bool) -> Result<(), TraceError> {
+        let index =
+            self.index.take().map_or_else(|| Index::read(&mut self.input, self.first), Ok)?;
+        let (offset, position) = self.index.insert(index).find(&too_early);
+        self.input.seek(SeekFrom::Start(offset))?;
+        (self.extent.1, self.position, self.ending, self.used) = (offset, position, None, 0);
+        self.block.clear();
+        loop {
+            self.fill()?;
+            let before = (self.used, self.position);
+            if self.next_event()?.is_none() || !too_early(self.position) {
+                (self.used, self.position) = before;
+                return Ok(());
+            }
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::ops::ControlFlow;
 
-use peerloop_core::{Record, Tap};
+use peerloop_core::{Record, Tap, Time};
 
 use super::{Ending, Event, TraceError, TraceReader};
 
@@ -29,7 +29,12 @@ pub enum Verdict {
     /// An event differs.
     Diverged(Box<Divergence>),
     /// Every event agrees, but the trace ends like this and the run does not.
-    OtherEnding(Ending),
+    OtherEnding {
+        /// How many events agree.
+        events: u64,
+        /// The trace's ending.
+        recorded: Ending,
+    },
 }
 
 /// A [`Tap`] that halts the run at the first difference, or where the trace is damaged.
@@ -48,23 +53,46 @@ impl<R: Read> Verifier<R> {
     pub fn finish(mut self, ending: Ending) -> Result<Verdict, TraceError> {
         self.failure.take().or_else(|| self.compare(None)).unwrap_or_else(|| {
             Ok(match self.reader.ending().filter(|&recorded| recorded != ending) {
-                Some(recorded) => Verdict::OtherEnding(recorded),
+                Some(recorded) => Verdict::OtherEnding { events: self.reader.events(), recorded },
                 None => Verdict::Same { events: self.reader.events() },
             })
         })
     }
 
+    /// The verdict on a run that was stopped after all its events up to `time`.
+    pub fn finish_at(mut self, time: Time) -> Result<Verdict, TraceError> {
+        let events = self.reader.events();
+        self.failure.take().or_else(|| self.compare(None)).map_or(
+            Ok(Verdict::Same { events }),
+            |verdict| match verdict? {
+                Verdict::Diverged(first)
+                    if first.replayed.is_none()
+                        && first.recorded.iter().all(|event| event.record().time > time) =>
+                {
+                    Ok(Verdict::Same { events })
+                }
+                other => Ok(other),
+            },
+        )
+    }
+
     fn compare(&mut self, replayed: Option<Record<'_>>) -> Option<Result<Verdict, TraceError>> {
         let index = self.reader.events();
         match self.reader.next_event() {
-            Ok(recorded) if recorded == replayed => None,
+            Ok(recorded) if recorded.map(behaviour) == replayed.map(behaviour) => None,
             Ok(recorded) => {
-                let (recorded, replayed) = (recorded.map(Event::from), replayed.map(Event::from));
+                let [recorded, replayed] =
+                    [recorded, replayed].map(|side| side.map(|record| Event::new(index, record)));
                 Some(Ok(Verdict::Diverged(Box::new(Divergence { index, recorded, replayed }))))
             }
             Err(error) => Some(Err(error)),
         }
     }
+}
+
+/// Without what only the accounts use.
+fn behaviour(record: Record<'_>) -> Record<'_> {
+    Record { duty: Default::default(), request: None, ..record }
 }
 
 impl<R: Read> Tap for Verifier<R> {

@@ -3,19 +3,21 @@
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 
-use peerloop_core::{Record, Tap, Time};
+use peerloop_core::{Record, Tap};
 
+use super::event::Position;
 use super::frame::{self, BLOCK_SIZE, Head};
-use super::{Ending, FORMAT_VERSION, Files, Header, Opening, event};
+use super::index::Index;
+use super::{Ending, FORMAT_VERSION, Files, Header, Opening};
 
 /// A [`Tap`] that writes a trace, holding one block in memory. A write error halts the run.
 pub struct TraceWriter<W> {
     out: W,
-    /// The head of the block being filled.
-    head: Head,
+    written: u64,
     block: Vec<u8>,
-    events: u64,
-    time: Time,
+    /// Before the block being filled, and after it.
+    positions: [Position; 2],
+    index: Index,
     error: Option<io::Error>,
 }
 
@@ -24,15 +26,17 @@ impl<W: Write> TraceWriter<W> {
     pub fn new(mut out: W, header: &Header, files: &Files) -> io::Result<Self> {
         out.write_all(frame::MAGIC)?;
         out.write_all(&FORMAT_VERSION.to_le_bytes())?;
+        let (block, positions, index, error) = Default::default();
+        let mut writer = Self { out, written: frame::MAGIC_SIZE, block, positions, index, error };
         let sizes = files.iter().map(|(path, bytes)| (path.clone(), bytes.len() as u64)).collect();
-        let opening = serde_json::to_vec(&Opening { header: header.clone(), files: sizes })?;
-        let head = |tag| Head { tag, events: 0, time: Time::ZERO };
-        frame::write(&mut out, head(frame::HEADER), &opening)?;
+        writer.write(
+            frame::HEADER,
+            &serde_json::to_vec(&Opening { header: header.clone(), files: sizes })?,
+        )?;
         for chunk in files.values().flat_map(|bytes| bytes.chunks(BLOCK_SIZE)) {
-            frame::write(&mut out, head(frame::FILE), chunk)?;
+            writer.write(frame::FILE, chunk)?;
         }
-        let head = head(frame::EVENTS);
-        Ok(Self { out, head, block: Vec::new(), events: 0, time: Time::ZERO, error: None })
+        Ok(writer)
     }
 
     /// Closes the trace, or gives the error that halted the run.
@@ -41,24 +45,33 @@ impl<W: Write> TraceWriter<W> {
         if !self.block.is_empty() {
             self.close_block()?;
         }
-        let head = Head { tag: frame::END, ..self.head };
-        frame::write(&mut self.out, head, &serde_json::to_vec(&ending)?)?;
+        let index_offset = self.written;
+        self.write(frame::INDEX, &self.index.to_bytes())?;
+        self.write(frame::END, &serde_json::to_vec(&ending)?)?;
+        self.out.write_all(&index_offset.to_le_bytes())?;
         self.out.flush()?;
         Ok(self.out)
     }
 
+    fn write(&mut self, tag: u8, content: &[u8]) -> io::Result<()> {
+        self.written +=
+            frame::write(&mut self.out, Head { tag, position: self.positions[0] }, content)?;
+        Ok(())
+    }
+
     fn close_block(&mut self) -> io::Result<()> {
-        frame::write(&mut self.out, self.head, &self.block)?;
-        self.block.clear();
-        self.head = Head { tag: frame::EVENTS, events: self.events, time: self.time };
+        self.index.0.push((self.written, self.positions[0]));
+        let block =
+            std::mem::replace(&mut self.block, Vec::with_capacity(BLOCK_SIZE + BLOCK_SIZE / 8));
+        self.write(frame::EVENTS, &block)?;
+        self.positions[0] = self.positions[1];
         Ok(())
     }
 }
 
 impl<W: Write> Tap for TraceWriter<W> {
     fn record(&mut self, record: Record<'_>) -> ControlFlow<()> {
-        event::encode(record, self.time, &mut self.block);
-        (self.events, self.time) = (self.events + 1, record.time);
+        self.positions[1].encode(record, &mut self.block);
         if self.block.len() >= BLOCK_SIZE
             && let Err(error) = self.close_block()
         {

@@ -1,0 +1,190 @@
+//! `peerloop hunt`.
+
+use std::fmt::Write;
+use std::num::{NonZeroU64, NonZeroUsize};
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use indicatif::ProgressBar;
+use peerloop_core::Duration;
+
+use super::{Input, Printed, counted, note, print};
+use crate::batch::{Batch, pool};
+use crate::document::{Shape, Value};
+use crate::hunt::{Case, Effort, Failure, Lab, shrink};
+use crate::output::write_whole;
+use crate::{Outcome, Plan, Problem, Registry};
+
+#[derive(Args)]
+pub(super) struct Options {
+    #[command(flatten)]
+    input: Input,
+    /// Write minimal.ron and its trace here [default: results/<name of FILE>-hunt]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Add a random fault schedule to each run, and check that the overlay recovers
+    #[arg(long)]
+    faults: bool,
+    /// Real time in which to start runs [default: 1m, unless --runs is given]
+    #[arg(long, value_name = "TIME")]
+    budget: Option<Duration>,
+    /// The most runs to search
+    #[arg(long, value_name = "N")]
+    runs: Option<NonZeroU64>,
+    /// Real time in which to shrink what is found
+    #[arg(long, value_name = "TIME", default_value = "1m")]
+    shrink_budget: Duration,
+    /// Replace what a hunt of another experiment has left in DIR
+    #[arg(long)]
+    force: bool,
+    /// Runs at once [default: the number of cores]
+    #[arg(long, short, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+}
+
+pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
+    let experiment = options.input.load(registry)?;
+    let lab = Lab { experiment: &experiment, registry };
+    if options.faults && experiment.points().iter().any(|point| point.plan.protocol().is_none()) {
+        return Err(Problem::new("a model has no network for --faults"));
+    }
+    let stem = options.input.file.file_stem().unwrap_or_default();
+    let folder = options
+        .out
+        .clone()
+        .unwrap_or_else(|| Path::new("results").join(format!("{}-hunt", stem.display())));
+    let (mark, minimal) = (
+        format!("// From a hunt in experiment {}", experiment.fingerprint()),
+        folder.join("minimal.ron"),
+    );
+    let is_foreign =
+        |path: &&PathBuf| std::fs::read(path).is_ok_and(|old| !old.starts_with(mark.as_bytes()));
+    if let Some(path) = [&minimal, &folder.join("found.ron")]
+        .into_iter()
+        .find(is_foreign)
+        .filter(|_| !options.force)
+    {
+        return Err(Problem::new(format!("{} is not from this experiment", path.display()))
+            .with_help("choose another --out, or replace it with --force"));
+    }
+    if lab.unhunted() > 0 {
+        note(
+            "warning: bounds on a statistic of many runs, such as their mean, are not hunted; no single run breaks them\n",
+        );
+    }
+
+    let (pool, spinner) = (pool(options.jobs)?, ProgressBar::new_spinner());
+    let seconds = options
+        .budget
+        .map_or(if options.runs.is_some() { f64::INFINITY } else { 60.0 }, Duration::as_secs_f64);
+    let progress = |effort: &Effort| spinner.set_message(format!("{} runs", effort.runs));
+    let searched = pool.install(|| {
+        lab.search(options.faults, options.runs.map_or(u64::MAX, u64::from), seconds, &progress)
+    });
+    spinner.finish_and_clear();
+    let (found, effort) = searched?;
+    let Some(found) = found else { return nothing_found(&effort, options.faults) };
+    print(&format!(
+        "found with seed {}, after {}: {}\n",
+        found.seed,
+        extent(&effort),
+        found.failure
+    ))?;
+    let before = save(lab, &found, &mark, &folder.join("found.ron"))?;
+
+    let (small, runs, is_finished) =
+        pool.install(|| shrink(lab, &found, options.shrink_budget.as_secs_f64()));
+    let (plan, trace) = (save(lab, &small, &mark, &minimal)?, folder.join("minimal.trace"));
+    let result = Batch::default().execute(&plan, small.seed, Some(&trace), None, None);
+    let mut text = format!("shrunk in {runs} runs from {} to {}\n", size(&before), size(&plan));
+    text.extend(
+        (!is_finished).then_some("time ran out; a greater --shrink-budget may make it smaller\n"),
+    );
+    text.extend((small.is_severed && matches!(small.failure, Failure::Split(_))).then_some(
+        "a departure takes the last id that joins two parts, which no protocol can mend\n",
+    ));
+    match result {
+        Err(problem) if problem.kind == crate::problem::Kind::Input => return Err(problem),
+        Err(problem) => _ = writeln!(text, "  {problem}"),
+        Ok(outcome) => text += &symptoms(&outcome, &small),
+    }
+    Ok((format!("{text}wrote {} and {}\n", minimal.display(), trace.display()), false))
+}
+
+fn extent(effort: &Effort) -> String {
+    format!("{} runs and {} events in {:.1} s", effort.runs, effort.events, effort.seconds)
+}
+
+fn nothing_found(effort: &Effort, with_faults: bool) -> Printed {
+    if effort.runs == 0 {
+        return Err(Problem::new(format!(
+            "none of {} fault schedules fits this experiment; give it more nodes",
+            effort.unfit
+        )));
+    }
+    let mut text = format!(
+        "no failure found: searched {}, {}\n",
+        extent(effort),
+        if with_faults {
+            "each run with its own seed and faults"
+        } else {
+            "over seeds alone; --faults adds random faults"
+        }
+    );
+    let asides = [
+        (
+            effort.excused,
+            "runs split because a departure took the last id that joined two parts, and are excused",
+        ),
+        (effort.unfit, "further schedules did not fit the experiment"),
+    ];
+    text.extend(
+        asides
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, what)| format!("{count} {what}\n")),
+    );
+    Ok((text, true))
+}
+
+fn size(plan: &Plan) -> String {
+    let Some(scenario) = plan.scenario() else { return "a model".into() };
+    let drops = (!scenario.drops.is_empty())
+        .then(|| format!(", {}", counted(scenario.drops.len(), "lost message")));
+    format!(
+        "{}, {}{}",
+        counted(scenario.nodes as usize, "node"),
+        counted(scenario.steps.len(), "step"),
+        drops.unwrap_or_default()
+    )
+}
+
+fn symptoms(outcome: &Outcome, case: &Case) -> String {
+    let reasons = outcome.failures.iter().flat_map(|(_, why)| why.lines()).map(String::from);
+    let value = case
+        .failure
+        .metric()
+        .and_then(|metric| Some(format!("{metric} is {}", outcome.metric(metric)?)));
+    value.into_iter().chain(reasons).map(|line| format!("  {line}\n")).collect()
+}
+
+/// Writes the case with copies of its data files, so that the folder can be passed on.
+fn save(lab: Lab<'_>, case: &Case, mark: &str, path: &Path) -> Result<Plan, Problem> {
+    let mut document = case.experiment();
+    let (plan, all) = (lab.plan(&document)?, lab.experiment.data_paths());
+    let files = plan.files();
+    let copy_of = |source: &str| {
+        let name = Path::new(source).file_name().unwrap_or_default().display().to_string();
+        format!("data/{}-{name}", all.iter().position(|other| *other == source).unwrap_or_default())
+    };
+    for (source, bytes) in &files {
+        write_whole(&path.with_file_name(copy_of(source)), |out| out.write_all(bytes))?;
+    }
+    document.visit(&mut |at, value: &mut Value| {
+        if at.ends_with(".path") && files.contains_key(&value.label()) {
+            value.shape = Shape::Text(copy_of(&value.label()));
+        }
+    });
+    write_whole(path, |out| writeln!(out, "{mark}: {}.\n{}", case.failure, document.pretty()))?;
+    Ok(plan)
+}

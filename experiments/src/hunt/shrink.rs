@@ -1,0 +1,281 @@
+//! Making a case smaller while the same failure remains.
+//!
+//! Nearly any change to a run changes all its later draws, so a candidate that passes with the
+//! case's seed is tried with others too, for as many as a fixed number of events allows.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rayon::iter::{IntoParallelIterator, ParallelIterator};
+
+use super::faults::AFTER;
+use super::{Case, Failure, Lab, probe};
+use crate::Plan;
+use crate::document::Value;
+use crate::run::stopwatch;
+
+/// Events to spend on other seeds for one candidate: for fewer nodes, and for anything else.
+const FOR_NODES: u64 = 4_000_000;
+const FOR_DETAILS: u64 = 500_000;
+const MOST_SEEDS: u64 = 400;
+
+/// Fields that a case may do without. Deadlines are not among them: a shorter one fails by itself.
+const DISPENSABLE: [&str; 17] = [
+    "clocks",
+    "capacity",
+    "placement",
+    "start",
+    "sample_every",
+    "duplicate",
+    "reorder",
+    "burst",
+    "latency",
+    "lossless",
+    "loss",
+    "one_way",
+    "background",
+    "keep_state",
+    "size",
+    "popularity",
+    "leaves",
+];
+
+pub(super) struct Shrinker<'a> {
+    pub lab: Lab<'a>,
+    pub best: Case,
+    runs: AtomicU64,
+    /// Whether time is up.
+    is_late: Box<dyn Fn() -> bool + Sync + 'a>,
+}
+
+/// The smallest case found within about `seconds`, the runs that took, and whether it is finished.
+pub(crate) fn shrink(lab: Lab<'_>, case: &Case, seconds: f64) -> (Case, u64, bool) {
+    let elapsed = &stopwatch();
+    let mut shrinker = Shrinker {
+        lab,
+        best: case.clone(),
+        runs: AtomicU64::new(0),
+        is_late: Box::new(move || elapsed() > 0.7 * seconds),
+    };
+    if case.document.get("steps").is_some() {
+        shrinker.drop_what_follows();
+        while shrinker.fewer_nodes()
+            | shrinker.fewer_steps(FOR_DETAILS)
+            | shrinker.smaller_values(FOR_DETAILS)
+        {}
+    }
+    let is_finished = !(shrinker.is_late)();
+    shrinker.is_late = Box::new(move || elapsed() > seconds);
+    if case.document.get("steps").is_some() {
+        shrinker.make_explicit();
+    }
+    let is_finished = is_finished && !(shrinker.is_late)();
+    (shrinker.best, shrinker.runs.into_inner(), is_finished)
+}
+
+impl Shrinker<'_> {
+    pub fn steps(&self) -> &[Value] {
+        self.best.document.get("steps").map_or(&[], Value::items)
+    }
+
+    pub fn plan(&self) -> Plan {
+        self.lab.plan(&self.best.document).expect("the case has been run")
+    }
+
+    /// Takes `document` if it fails in the same way, with the case's seed or within `effort` events.
+    pub fn attempt(&mut self, document: Value, effort: u64) -> bool {
+        // A warning would mean a start that is split already, or a step that cannot be survived.
+        let warnings = |document| {
+            Plan::of(document, &self.lab.experiment.library, self.lab.registry)
+                .map(|(plan, all)| (plan, all.len()))
+        };
+        let Some((plan, count)) = warnings(&document).ok().filter(|_| !(self.is_late)()) else {
+            return false;
+        };
+        if count > 0 && warnings(&self.best.document).is_ok_and(|(_, before)| count > before) {
+            return false;
+        }
+        let run = |seed| {
+            self.runs.fetch_add(1, Ordering::Relaxed);
+            let result = probe(&plan, seed, None);
+            let (events, is_severed) = result
+                .as_ref()
+                .map_or((effort / 10, false), |outcome| (outcome.events, outcome.is_severed));
+            (
+                Failure::of(&plan, &result).as_ref() == Some(&self.best.failure)
+                    && (self.best.is_severed || !is_severed),
+                events,
+            )
+        };
+        let (fails, events) = run(self.best.seed);
+        let others = (1..=(effort / events.max(1)).min(MOST_SEEDS)).into_par_iter();
+        let Some(seed) = fails
+            .then_some(self.best.seed)
+            .or_else(|| others.find_first(|&seed| !(self.is_late)() && run(seed).0))
+        else {
+            return false;
+        };
+        (self.best.document, self.best.seed) = (document, seed);
+        true
+    }
+
+    /// Keeps the failure's own expectation and step, by name, and nothing that comes later.
+    fn drop_what_follows(&mut self) {
+        let mut document = self.best.experiment();
+        let names = document.get("steps").map(Value::element_names).unwrap_or_default();
+        if let Some(index) =
+            names.iter().position(|name| Some(name.as_str()) == self.best.failure.step())
+        {
+            if self.steps()[index].name().map(str::to_lowercase).as_ref() != Some(&names[index]) {
+                document =
+                    document.with(&format!("steps.{index}.name"), format!("\"{}\"", names[index]));
+            }
+            let shorter = (index + 1..names.len())
+                .rev()
+                .fold(document.clone(), |all, later| all.without(&format!("steps.{later}")));
+            if self.attempt(shorter, 0) {
+                return;
+            }
+        }
+        self.attempt(document, 0);
+    }
+
+    /// From the smallest up, since small runs are cheap to try often.
+    fn fewer_nodes(&mut self) -> bool {
+        let plan = self.plan();
+        let Some(scenario) = plan.scenario() else { return false };
+        let mut sizes = std::iter::successors(Some(1), |size| Some(size + 1 + size / 8 * 3))
+            .take_while(|&size| size < scenario.nodes);
+        sizes.any(|size| {
+            let mut document = self.best.document.with("nodes", size);
+            if let Some(graph) = &scenario.graph {
+                document = document.with(
+                    "start",
+                    format!("Edges(list: {:?})", part_of(&graph.edges, size as usize)),
+                );
+            }
+            for (index, step) in
+                self.steps().iter().enumerate().filter(|(_, step)| step.name() != Some("Lookup"))
+            {
+                if let Some(Ok(count)) = step.get("count").map(Value::read::<u64>) {
+                    document = document.with(
+                        &format!("steps.{index}.count"),
+                        (count * u64::from(size)).div_ceil(scenario.nodes.into()),
+                    );
+                }
+            }
+            self.attempt(document, FOR_NODES)
+        })
+    }
+
+    /// Whether the step may go or change. Without the steps that let the overlay recover, it would
+    /// fail for another reason.
+    fn is_loose(&self, index: usize) -> bool {
+        let (steps, names) = (
+            self.steps(),
+            self.best.document.get("steps").map(Value::element_names).unwrap_or_default(),
+        );
+        let needs_recovery = !matches!(self.best.failure, Failure::Panic(_) | Failure::Runaway);
+        let recovers = match steps[index].name() {
+            Some("Converge") => {
+                !matches!(self.best.failure, Failure::Split(_) | Failure::Timeout(_))
+            }
+            Some("SetNetwork") => {
+                steps[index + 1..].iter().all(|step| step.name() != Some("SetNetwork"))
+            }
+            _ => false,
+        };
+        !(needs_recovery && (recovers || names[index].starts_with(AFTER)))
+            && Some(names[index].as_str()) != self.best.failure.step()
+    }
+
+    pub fn fewer_steps(&mut self, effort: u64) -> bool {
+        let count = self.steps().len();
+        for index in (0..count).rev() {
+            if self.is_loose(index) {
+                self.attempt(self.best.document.without(&format!("steps.{index}")), effort);
+            }
+        }
+        self.steps().len() < count
+    }
+
+    /// Drops fields and lowers numbers, outside the protocol's own parameters.
+    pub fn smaller_values(&mut self, effort: u64) -> bool {
+        let (mut paths, mut changed) = (Vec::new(), false);
+        self.best.document.clone().visit(&mut |path, _| paths.push(path.to_owned()));
+        paths.retain(|path| match path.split('.').collect::<Vec<_>>()[..] {
+            [_] | ["network", _] => true,
+            ["steps", index, _] | ["steps", index, "model", "count" | "share" | "sample"] => {
+                index.parse().is_ok_and(|index| self.is_loose(index))
+            }
+            _ => false,
+        });
+        for path in paths {
+            let field = path.rsplit('.').next().unwrap_or_default();
+            if DISPENSABLE.contains(&field) && self.best.document.at(&path).is_some() {
+                changed |= self.attempt(self.best.document.without(&path), effort);
+            }
+            while self
+                .best
+                .document
+                .at(&path)
+                .map(|value| smaller(field, value))
+                .into_iter()
+                .flatten()
+                .any(|text| self.attempt(self.best.document.with(&path, text), effort))
+            {
+                changed = true;
+            }
+        }
+        changed
+    }
+}
+
+/// Candidates for a field, smallest first.
+fn smaller(field: &str, value: &Value) -> Vec<String> {
+    let mut candidates: Vec<String> = match field {
+        "count" | "items" | "lookups" => {
+            let count = value.read::<u32>().unwrap_or(0);
+            [1, count / 2]
+                .into_iter()
+                .filter(|&less| 0 < less && less < count)
+                .map(|less| less.to_string())
+                .collect()
+        }
+        "share" | "sample" => Vec::from_iter(
+            value
+                .read::<f64>()
+                .ok()
+                .filter(|&share| share > 0.01)
+                .map(|share| (share / 2.0).to_string()),
+        ),
+        "time" => {
+            let millis = value.read::<peerloop_core::Duration>().map_or(0, |time| time.0 / 1_000);
+            Vec::from_iter(
+                (millis >= 100)
+                    .then(|| format!("\"{}\"", peerloop_core::Duration::from_millis(millis / 2))),
+            )
+        }
+        _ => Vec::new(),
+    };
+    candidates.dedup();
+    candidates
+}
+
+/// The edges among the first `size` nodes that a search from the first edge finds, numbered anew.
+fn part_of(edges: &[(u32, u32)], size: usize) -> Vec<(u32, u32)> {
+    let mut neighbours = BTreeMap::<u32, Vec<u32>>::new();
+    edges
+        .iter()
+        .flat_map(|&(a, b)| [(a, b), (b, a)])
+        .for_each(|(a, b)| neighbours.entry(a).or_default().push(b));
+    let (mut numbers, mut waiting) =
+        (BTreeMap::new(), VecDeque::from_iter(edges.first().map(|edge| edge.0)));
+    while let Some(node) = waiting.pop_front().filter(|_| numbers.len() < size) {
+        let next = numbers.len() as u32;
+        if *numbers.entry(node).or_insert(next) == next {
+            waiting.extend(&neighbours[&node]);
+        }
+    }
+    edges.iter().filter_map(|(a, b)| Some((*numbers.get(a)?, *numbers.get(b)?))).collect()
+}

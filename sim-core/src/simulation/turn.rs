@@ -1,0 +1,112 @@
+//! The [`Context`] through which a node reaches the engine.
+
+use super::engine::{Body, Engine, Event, Port};
+use crate::{
+    Class, Context, Duration, Duty, Message, NodeId, Observer, Protocol, Report, Stream, Time,
+};
+
+/// The [`Context`] of a node that is handling an event.
+pub(super) struct Turn<'a, 't, P: Protocol, O> {
+    pub(super) id: NodeId,
+    pub(super) port: &'a mut Port,
+    pub(super) engine: &'a mut Engine<'t, P>,
+    pub(super) observer: &'a mut O,
+}
+
+impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
+    /// Puts one copy of `message` into the channel to `to`.
+    #[inline(always)]
+    pub(super) fn transmit(&mut self, to: NodeId, message: P::Message, duty: Duty) {
+        let engine = &mut *self.engine;
+        let arrival = engine.channels.arrival((self.id, to), engine.now, &mut self.port.outlet);
+        let kind = message.kind();
+        let name = move || format!("the message `{}`", P::Message::kinds()[usize::from(kind)]);
+        if !engine.admits(self.id, arrival, name) {
+            return;
+        }
+        self.observer.sent(&message);
+        let (from, cause) = (self.id, engine.turn);
+        engine.queue.push_with(arrival, move || Event {
+            to,
+            body: Body::Message { from, cause, duty, message },
+        });
+    }
+
+    #[inline(never)]
+    fn transmit_with_faults(&mut self, to: NodeId, message: P::Message, duty: Duty) {
+        let (pair, kind) = ((self.id, to), message.kind());
+        match self.engine.channels.copies(pair, kind, self.engine.now) {
+            0 => {
+                tracing::trace!(%to, content = ?message, "lost");
+                self.engine.traffic[usize::from(kind)][duty as usize].lost += 1;
+                self.engine.note_message(Class::Lost, pair, Some(self.engine.turn), duty, &message);
+            }
+            copies => {
+                for copy in std::iter::repeat_n(message, copies.into()) {
+                    self.transmit(to, copy, duty);
+                }
+            }
+        }
+    }
+}
+
+impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
+    #[inline]
+    fn id(&self) -> NodeId {
+        self.id
+    }
+
+    #[inline]
+    fn now(&self) -> Time {
+        self.engine.clocks[self.id.index()].read(self.engine.now)
+    }
+
+    #[inline]
+    fn random(&mut self) -> &mut Stream {
+        &mut self.port.random
+    }
+
+    #[inline(always)]
+    fn send(&mut self, to: NodeId, message: P::Message) {
+        let duty = message.duty().unwrap_or(self.engine.duty);
+        let traffic = &mut self.engine.traffic[usize::from(message.kind())][duty as usize];
+        traffic.messages += 1;
+        traffic.bytes += u64::from(message.bytes());
+        if self.engine.channels.is_faulty() {
+            self.transmit_with_faults(to, message, duty);
+        } else {
+            self.transmit(to, message, duty);
+        }
+    }
+
+    fn set_timer(&mut self, timer: P::Timer, delay: Duration) {
+        let (engine, incarnation) = (&mut *self.engine, self.port.incarnation);
+        let due = engine.clocks[self.id.index()].after(engine.now, delay);
+        if !engine.admits(self.id, due, move || format!("the timer `{timer:?}`")) {
+            return;
+        }
+        let cause = engine.turn;
+        let replaced = engine.incarnations[incarnation].arm(timer, |token| {
+            engine.queue.push(
+                due,
+                Event { to: self.id, body: Body::Timer { incarnation, token, cause, timer } },
+            )
+        });
+        engine.cancel(replaced);
+    }
+
+    fn cancel_timer(&mut self, timer: P::Timer) {
+        let ticket = self.engine.incarnations[self.port.incarnation].disarm(&timer);
+        self.engine.cancel(ticket);
+    }
+
+    fn report(&mut self, report: Report) {
+        self.engine.reports.push_back((self.id, report));
+        self.engine.attention = true;
+    }
+
+    #[inline]
+    fn duty(&mut self) -> &mut Duty {
+        &mut self.engine.duty
+    }
+}
