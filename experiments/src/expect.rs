@@ -5,6 +5,9 @@ use crate::schema::Expectation;
 
 /// One expectation at one sweep point.
 pub(crate) struct Verdict {
+    /// The values are within the bounds.
+    pub within: bool,
+    /// That is as the file expects.
     pub holds: bool,
     /// What was expected and what was found.
     pub text: String,
@@ -13,7 +16,7 @@ pub(crate) struct Verdict {
 }
 
 pub(crate) fn check(expectation: &Expectation, point: &PointResults<'_>) -> Verdict {
-    let Expectation { metric, stat, at_least, at_most } = expectation;
+    let Expectation { metric, stat, at_least, at_most, fails, .. } = expectation;
     let (least, most) = (at_least.unwrap_or(f64::NEG_INFINITY), at_most.unwrap_or(f64::INFINITY));
     let within = |value: f64| (least..=most).contains(&value);
     let bounds = [("at least", at_least), ("at most", at_most)];
@@ -31,7 +34,7 @@ pub(crate) fn check(expectation: &Expectation, point: &PointResults<'_>) -> Verd
         Some(_) => !value(run).is_some_and(within),
     });
     let runs = format!("in {} of {} runs", wrong.count(), point.runs.len());
-    let (holds, found) = match (value(worst), statistic) {
+    let (within, found) = match (value(worst), statistic) {
         (None, _) => (false, format!(": it has no value {runs}, first with seed {}", worst.seed)),
         (_, Some(statistic)) => (within(statistic), format!(": it is {statistic}")),
         (Some(value), None) if within(value) => (true, String::new()),
@@ -41,9 +44,12 @@ pub(crate) fn check(expectation: &Expectation, point: &PointResults<'_>) -> Verd
         ),
     };
     let stat = stat.map_or(String::new(), |stat| format!("{stat:?} of "));
-    Verdict {
-        holds,
-        text: format!("{stat}{metric} {}{found}", bounds.join(" and ")),
-        worst: worst.seed,
-    }
+    // A missing value shows nothing, not even that a claim fails.
+    let holds = if fails.is_some() { !within && value(worst).is_some() } else { within };
+    let text = format!(
+        "{}{stat}{metric} {}{found}",
+        if fails.is_some() { "to fail: " } else { "" },
+        bounds.join(" and ")
+    );
+    Verdict { within, holds, text, worst: worst.seed }
 }

@@ -25,12 +25,15 @@ pub(crate) const HOLD: [Metric; 5] = [
     ("bytes_per_node_s", "their size"),
 ];
 
-pub(crate) const OPERATIONS: [Metric; 9] = [
+pub(crate) const OPERATIONS: [Metric; 12] = [
     ("success", "share whose right answer reached the node that asked, within the timeout"),
     ("hops_mean", "forwardings from the asking node to the answering one, over the successes"),
     ("hops_max", "the most of those"),
     ("attempts_per_hop", "transmissions of requests for each hop that was acknowledged"),
     ("attempts_mean", "the cost of a request: hops_mean times attempts_per_hop"),
+    ("attempts_p50", "median transmissions of a request on all its hops, over the successes"),
+    ("attempts_p90", "their 90th percentile"),
+    ("attempts_max", "their greatest number"),
     ("redirected", "share of the successes that followed a redirection pointer"),
     ("redirections_max", "the most pointers that one of them followed"),
     ("latency_p50_s", "median time from question to answer, over the successes"),

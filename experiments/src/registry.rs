@@ -5,7 +5,7 @@ use std::sync::Arc;
 use peerloop_core::{Duration, Message, Protocol, Record, describe_payload};
 use peerloop_protocols::models::{Bins, Covering, Model, Tree};
 use peerloop_protocols::placement::{Choices, Placed};
-use peerloop_protocols::{Abilities, About, Invalid, Overlay, Setup};
+use peerloop_protocols::{Abilities, About, Invalid, Overlay, Picture, Setup};
 use peerloop_protocols::{
     chord::Chord, cone::Cone, groups::Groups, hypercube_tree::HypercubeTree, relay::Relay,
     skipnet::SkipNet,
@@ -17,6 +17,8 @@ use crate::metrics::Metric;
 use crate::plan::{Library, Scenario};
 use crate::{Hooks, Outcome, Problem};
 
+type ReadyModel = (About, &'static [Metric], Box<dyn Trial>);
+
 /// A [`Setup`] with its type hidden. This is the only dynamic dispatch between a file and the
 /// event loop.
 pub(crate) trait Runner: Send + Sync {
@@ -24,6 +26,8 @@ pub(crate) trait Runner: Send + Sync {
     fn metrics(&self) -> &'static [Metric];
     fn abilities(&self) -> Abilities;
     fn period(&self) -> Option<Duration>;
+    fn theory(&self) -> Vec<(&'static str, String)>;
+    fn picture(&self) -> Picture;
     fn kinds(&self) -> Vec<&'static str>;
     fn describe(&self, record: Record<'_>) -> String;
     fn run(&self, plan: &Scenario, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem>;
@@ -46,6 +50,14 @@ impl<S: Setup> Runner for S {
         Setup::period(self)
     }
 
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        Setup::theory(self)
+    }
+
+    fn picture(&self) -> Picture {
+        Setup::picture(self)
+    }
+
     fn kinds(&self) -> Vec<&'static str> {
         <S::Node as Protocol>::Message::kinds()
     }
@@ -59,11 +71,24 @@ impl<S: Setup> Runner for S {
     }
 }
 
-/// A model with its parameters: from a seed to its metrics.
-pub(crate) type Trial = Box<dyn Fn(u64) -> Vec<Option<f64>> + Send + Sync>;
+/// A [`Model`] with its type hidden.
+pub(crate) trait Trial: Send + Sync {
+    fn theory(&self) -> Vec<(&'static str, String)>;
+    fn run(&self, seed: u64) -> Vec<Option<f64>>;
+}
+
+impl<M: Model> Trial for M {
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        Model::theory(self)
+    }
+
+    fn run(&self, seed: u64) -> Vec<Option<f64>> {
+        Model::run(self, seed)
+    }
+}
 
 type ProtocolBuilder = fn(&Value, Choices) -> Result<Arc<dyn Runner>, Problem>;
-type ModelBuilder = fn(&Value, &mut Library) -> Result<Trial, Problem>;
+type ModelBuilder = fn(&Value, &mut Library) -> Result<Box<dyn Trial>, Problem>;
 
 struct Entry<B> {
     about: About,
@@ -128,7 +153,7 @@ impl Registry {
             if let Some(capacity) = model.capacity() {
                 library.complete(capacity, value.get("capacity"))?;
             }
-            Ok(Box::new(move |seed| model.run(seed)))
+            Ok(Box::new(model))
         });
         self
     }
@@ -151,7 +176,7 @@ impl Registry {
         &self,
         value: &Value,
         library: &mut Library,
-    ) -> Result<(About, &'static [Metric], Trial), Problem> {
+    ) -> Result<ReadyModel, Problem> {
         let entry = find(&self.models, "model", value)?;
         Ok((entry.about, entry.metrics, (entry.build)(value, library)?))
     }

@@ -26,6 +26,21 @@ pub(crate) fn legal(text: &str) -> String {
     )
 }
 
+/// About how wide `text` is at the usual size.
+pub(crate) fn width_of(text: &str) -> f64 {
+    text.chars().map(|c| if c.is_ascii() && !"MWmw@%".contains(c) { 6.6 } else { 12.0 }).sum()
+}
+
+/// `text`, cut to fit into `width`.
+pub(crate) fn fitted(text: &str, width: f64) -> String {
+    let mut used = 0.0;
+    let head = text.chars().take_while(|c| {
+        used += width_of(c.encode_utf8(&mut [0; 4]));
+        used <= width - 12.0
+    });
+    if width_of(text) <= width { text.into() } else { head.chain(['…']).collect() }
+}
+
 impl Svg {
     pub fn new(width: f64, height: f64) -> Self {
         let mut picture = Self(String::new());
@@ -54,6 +69,19 @@ impl Svg {
         let (dx, dy) = ((to.0 - from.0) / length, (to.1 - from.1) / length);
         let barb = |side: f64| (to.0 - 8.0 * dx + side * dy, to.1 - 8.0 * dy - side * dx);
         self.path(&[barb(3.0), to, barb(-3.0)], &format!(r#"fill="{colour}""#));
+    }
+
+    pub fn rect(&mut self, (x, y): Spot, (width, height): Spot, attributes: &str) {
+        self.raw(format_args!(
+            r#"<rect x="{x:.1}" y="{y:.1}" width="{width:.1}" height="{height:.1}" {attributes}/>"#
+        ));
+    }
+
+    /// `outline` is path data. Nothing is drawn if it is empty.
+    pub fn shape(&mut self, outline: &str, attributes: &str) {
+        if !outline.is_empty() {
+            self.raw(format_args!(r#"<path d="{outline}" {attributes}/>"#));
+        }
     }
 
     pub fn cross(&mut self, (x, y): Spot, colour: &str) {

@@ -2,6 +2,7 @@
 
 use peerloop_core::{Duration, Item, NodeId, Point, Protocol, Traffic};
 
+use crate::cone::Height;
 use crate::prefix::Prefix;
 use crate::{Garbage, Hashes, Host, Store};
 
@@ -63,6 +64,18 @@ pub struct Totals<'a> {
     pub traffic: &'a [(&'static str, Traffic)],
 }
 
+/// A way to draw an overlay.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Picture {
+    /// Nodes on a circle, by position.
+    Ring,
+    /// Nodes on a line, each with its cone.
+    Cones(Height),
+    /// Nodes under the leaves of a binary tree, by their [`Inspect::bits`].
+    Prefixes,
+}
+
 /// A protocol's parameters, as written in an experiment file, and the builder of its nodes.
 pub trait Setup: Send + Sync + 'static {
     /// One node.
@@ -99,6 +112,17 @@ pub trait Setup: Send + Sync + 'static {
     /// The values of [`Self::METRICS`] at the end of a run.
     fn measure(&self, _members: &[&Self::Node], _totals: &Totals<'_>) -> Vec<Option<f64>> {
         Vec::new()
+    }
+
+    /// (metric without its step, formula) for what theory predicts. Reports draw these. A formula
+    /// is written as in an experiment's `derive`.
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
+
+    /// How reports draw a small network.
+    fn picture(&self) -> Picture {
+        Picture::Ring
     }
 
     /// Puts `others` into a new node's variables. Needed if it is self-stabilizing.
@@ -199,6 +223,11 @@ pub trait Legality<N> {
 
     /// What is wrong with a member that is not legal.
     fn explain(&self, id: NodeId, node: &N) -> String;
+
+    /// The links that a member should have, if the definition says. Pictures mark the others.
+    fn links_of(&self, _id: NodeId) -> Option<Vec<NodeId>> {
+        None
+    }
 
     /// The member that owns `point`.
     fn owner(&self, point: Point) -> Option<NodeId>;

@@ -93,6 +93,8 @@ pub enum Report {
     Answer(Answer),
     /// The node has finished with one hop of a request.
     Forwarded {
+        /// The request, if its message [names](crate::Message::request) it.
+        request: Option<u64>,
         /// Transmissions until it was acknowledged or given up.
         attempts: u16,
         /// Which of the two.

@@ -9,11 +9,11 @@ use indicatif::ProgressBar;
 use peerloop_core::Duration;
 
 use super::{Input, Printed, counted, note, print};
-use crate::batch::{Batch, pool};
+use crate::batch::{execute, pool};
 use crate::document::{Shape, Value};
 use crate::hunt::{Case, Effort, Failure, Lab, shrink};
 use crate::output::write_whole;
-use crate::{Outcome, Plan, Problem, Registry};
+use crate::{Hooks, Outcome, Plan, Problem, Registry};
 
 #[derive(Args)]
 pub(super) struct Options {
@@ -95,7 +95,8 @@ pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
     let (small, runs, is_finished) =
         pool.install(|| shrink(lab, &found, options.shrink_budget.as_secs_f64()));
     let (plan, trace) = (save(lab, &small, &mark, &minimal)?, folder.join("minimal.trace"));
-    let result = Batch::default().execute(&plan, small.seed, Some(&trace), None, None);
+    let result =
+        execute(&plan, small.seed, Some(&trace), None, Hooks { hunting: true, ..Hooks::default() });
     let mut text = format!("shrunk in {runs} runs from {} to {}\n", size(&before), size(&plan));
     text.extend(
         (!is_finished).then_some("time ran out; a greater --shrink-budget may make it smaller\n"),

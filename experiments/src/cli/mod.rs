@@ -1,11 +1,14 @@
 //! The command line. Results go to standard output; progress, warnings and logs to standard error.
 
+mod claims;
 mod hunt;
 mod list;
 mod logging;
+mod merge;
 mod replay;
 mod run;
 mod show;
+mod slurm;
 mod test;
 
 use std::ffi::OsString;
@@ -15,6 +18,7 @@ use std::process::ExitCode;
 
 use clap::{Args, Parser};
 
+use crate::output::Folder;
 use crate::{Experiment, Problem, Registry};
 
 #[derive(Parser)]
@@ -26,7 +30,7 @@ use crate::{Experiment, Problem, Registry};
 )]
 enum Command {
     /// Run every sweep point and seed, print a summary, and check `expect`
-    Run(run::Options),
+    Run(Box<run::Options>),
     /// Validate an experiment without running it, and say how many runs it would be
     Check(Input),
     /// Run regression tests: `expect`, convergence, and pinned baselines
@@ -39,6 +43,10 @@ enum Command {
     Show(show::Options),
     /// Search seeds and fault schedules for a failure, and shrink it
     Hunt(hunt::Options),
+    /// Join the shards of `run --shard` into the results of a single run
+    Merge(merge::Options),
+    /// Run experiments that test claims, and print a Markdown page on which of them hold
+    Claims(claims::Options),
     /// Print a commented experiment file to start from
     New {
         /// A protocol or model from `peerloop list`
@@ -50,16 +58,25 @@ enum Command {
 
 #[derive(Args)]
 struct Input {
-    /// The experiment, in RON
+    /// The experiment, in RON; or an output folder whose runs are unfinished
     file: PathBuf,
     /// Replace a value of the file, as in network.loss=0.1; may be repeated
     #[arg(long, value_name = "PATH=VALUE")]
     set: Vec<String>,
+    /// Apply the file's `full` settings, which give the experiment its full size
+    #[arg(long)]
+    full: bool,
 }
 
 impl Input {
     fn load(&self, registry: &Registry) -> Result<Experiment, Problem> {
-        let experiment = Experiment::load(&self.file, &self.set, registry)?;
+        let experiment = match self.file.is_dir() {
+            true if self.full || !self.set.is_empty() => {
+                return Err(Problem::new("the experiment of an output folder cannot be changed"));
+            }
+            true => Folder(self.file.clone()).experiment(registry)?,
+            false => Experiment::load_sized(&self.file, &self.set, self.full, registry)?,
+        };
         experiment.warnings().iter().for_each(|warning| note(&format!("warning: {warning}\n")));
         Ok(experiment)
     }
@@ -96,6 +113,8 @@ fn execute(command: Command, registry: &Registry) -> ExitCode {
         Command::Diff(pair) => replay::diff(&pair, registry),
         Command::Show(options) => show::show(&options, registry),
         Command::Hunt(options) => hunt::hunt(&options, registry),
+        Command::Merge(options) => merge::merge(&options, registry),
+        Command::Claims(options) => claims::claims(&options, registry),
         Command::New { protocol } => new(&protocol, registry),
         Command::List => Ok((list::list(registry), true)),
     };
@@ -110,13 +129,12 @@ fn execute(command: Command, registry: &Registry) -> ExitCode {
 
 fn check(input: &Input, registry: &Registry) -> Printed {
     let experiment = input.load(registry)?;
-    let runs =
-        counted(experiment.points().iter().map(|point| point.plan.runs as usize).sum(), "run");
+    let runs = counted(experiment.run_count(), "run");
     let points = counted(experiment.points().len(), "sweep point");
     Ok((format!("{} is valid: {runs} at {points}\n", input.file.display()), true))
 }
 
-fn counted(number: usize, noun: &str) -> String {
+pub(crate) fn counted(number: usize, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 

@@ -1,35 +1,46 @@
 //! `peerloop run`.
 
-use std::fs;
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 
 use super::logging::Logging;
-use super::{Input, Printed, note};
+use super::{Input, Printed, counted, note, print, slurm};
 use crate::batch::Batch;
-use crate::output::Results;
-use crate::{Problem, Registry};
+use crate::output::{Folder, Journal, Manifest, Results, Shard};
+use crate::report::write_report;
+use crate::{Experiment, Problem, Registry};
 
 #[derive(Args)]
 pub(super) struct Options {
     #[command(flatten)]
     input: Input,
-    /// Write the CSV files here [with --record or --snapshot, default: results/<name of FILE>]
+    /// Write the report and the tables here [default: results/<name of FILE>]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Runs at once, each on one thread [default: the number of cores]
+    /// Only print the summary
+    #[arg(long, conflicts_with_all = ["out", "record", "snapshot", "shard", "slurm"])]
+    no_files: bool,
+    /// Replace the results of another experiment in DIR
+    #[arg(long, requires = "out")]
+    pub force: bool,
+    /// Runs at once, each on one thread [default: the number of cores; 1 with --slurm]
     #[arg(long, short, value_name = "N")]
-    jobs: Option<NonZeroUsize>,
+    pub jobs: Option<NonZeroUsize>,
     /// Write every run's trace to DIR/traces
     #[arg(long)]
-    record: bool,
+    pub record: bool,
     /// Write every run's final state to DIR/snapshots
     #[arg(long)]
-    snapshot: bool,
+    pub snapshot: bool,
+    /// Make only part I, from 0, of N parts of the runs, for `peerloop merge`
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
     #[command(flatten)]
     logging: Logging,
+    #[command(flatten, next_help_heading = "On a cluster")]
+    pub cluster: slurm::Options,
 }
 
 pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
@@ -37,27 +48,74 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
     if options.snapshot && experiment.points().iter().any(|point| point.plan.protocol().is_none()) {
         return Err(Problem::new("a model has no nodes to take a --snapshot of"));
     }
-    let default_folder =
-        || Path::new("results").join(options.input.file.file_stem().unwrap_or_default());
-    let folder =
-        options.out.clone().or_else(|| (options.record || options.snapshot).then(default_folder));
-    let within =
-        |wanted: bool, name| folder.as_ref().filter(|_| wanted).map(|folder| folder.join(name));
-    let (traces, snapshots) =
-        (within(options.record, "traces"), within(options.snapshot, "snapshots"));
-    for folder in [&folder, &traces, &snapshots].into_iter().flatten() {
-        fs::create_dir_all(folder).map_err(|error| Problem::cannot_write(folder, error))?;
+    let Options { jobs, record, snapshot, mut shard, .. } = *options;
+    let resumed = Some(Folder(options.input.file.clone()))
+        .filter(|folder| folder.0.is_dir() && options.out.is_none());
+    if let Some(folder) = &resumed {
+        shard = shard.or(folder.manifest()?.shard);
+    }
+    let batch = Batch { jobs, shard, out: None, record, snapshot, log: options.logging.start() };
+    if options.no_files {
+        return Ok(Results { experiment: &experiment, runs: &batch.run(&experiment)? }.summary());
+    }
+    let folder = options
+        .out
+        .clone()
+        .map(Folder)
+        .or(resumed)
+        .unwrap_or_else(|| free_folder(&options.input.file, &experiment, shard));
+    let journal = folder.claim(&experiment, shard, options.force)?;
+    if options.cluster.slurm {
+        drop(journal);
+        return slurm::submit(options, &experiment, &folder, &batch);
     }
 
-    let (jobs, log) = (options.jobs, options.logging.start());
-    let runs =
-        Batch { jobs, keep_series: folder.is_some(), traces, snapshots, log }.run(&experiment);
-    let results = Results { experiment: &experiment, runs: &runs? };
-    let (summary, fine) = results.summary();
-    if let Some(folder) = folder {
-        // The summary is all that is left of the runs if their files cannot be written.
-        results.write_files(&folder).or_else(|problem| super::print(&summary).and(Err(problem)))?;
-        note(&format!("results are in {}\n", folder.display()));
+    let (usable, stale): (Vec<_>, Vec<_>) =
+        folder.finished()?.into_iter().partition(|entry| batch.accepts(entry));
+    if usable.len() + stale.len() > 0 {
+        let again = (!stale.is_empty()).then(|| {
+            format!("; {} more were made by another build or with other options", stale.len())
+        });
+        note(&format!(
+            "resuming after {}{}\n",
+            counted(usable.len(), "finished run"),
+            again.unwrap_or_default()
+        ));
     }
+    let runs = Batch { out: Some((&folder, &journal)), ..batch }
+        .resume(&experiment, usable.into_iter().map(|entry| entry.run).collect())?;
+    let results = Results { experiment: &experiment, runs: &runs };
+    let Some(shard) = shard else { return publish(&results, &folder, journal) };
+    results.write_shard(&folder.0)?;
+    let (runs, folder) = (counted(runs.len(), "run"), folder.0.display());
+    Ok((
+        format!(
+            "shard {shard} is finished, with {runs} in {folder}; `peerloop merge` joins the shards and checks `expect`\n"
+        ),
+        true,
+    ))
+}
+
+/// Writes all results, and gives the summary.
+pub(super) fn publish(results: &Results<'_>, folder: &Folder, journal: Journal) -> Printed {
+    let (summary, fine) = results.summary();
+    let written = results.write_files(&folder.0).and_then(|()| write_report(results, folder));
+    written.or_else(|problem| {
+        print(&summary)
+            .and(Err(problem.with_help("the runs are kept; the same command goes on from here")))
+    })?;
+    folder.close(journal);
+    note(&format!("results are in {}; open report.html there\n", folder.0.display()));
     Ok((summary, fine))
+}
+
+/// Without `--out`, an edited experiment gets a folder beside its last one.
+fn free_folder(file: &Path, experiment: &Experiment, shard: Option<Shard>) -> Folder {
+    let (stem, wanted) =
+        (file.file_stem().unwrap_or_default().display(), Manifest::of(experiment, shard));
+    let part =
+        shard.map_or(String::new(), |shard| format!("-shard-{}-of-{}", shard.index, shard.count));
+    let [usual, own] = [String::new(), format!("-{}", &wanted.fingerprint[..8])]
+        .map(|mark| Folder(Path::new("results").join(format!("{stem}{mark}{part}"))));
+    if usual.obstacle(&wanted).is_none() && !own.0.exists() { usual } else { own }
 }

@@ -61,7 +61,8 @@ pub(super) fn test(options: &Options, registry: &Registry) -> Printed {
 }
 
 fn test_file(file: &Path, options: &Options, registry: &Registry) -> Result<Vec<Case>, Problem> {
-    let experiment = Input { file: file.into(), set: options.set.clone() }.load(registry)?;
+    let experiment =
+        Input { file: file.into(), set: options.set.clone(), full: false }.load(registry)?;
     let batch = Batch { jobs: options.jobs, ..Batch::default() };
     Subject { file, settings: &options.set }
         .test(&experiment, options.bless, || batch.run(&experiment))
@@ -80,7 +81,7 @@ fn details(cases: &[Case]) -> String {
 }
 
 /// A folder without any is an error, so that a wrong path cannot pass.
-fn experiments_in(path: &Path) -> Result<Vec<PathBuf>, Problem> {
+pub(super) fn experiments_in(path: &Path) -> Result<Vec<PathBuf>, Problem> {
     let is_visible = |entry: &walkdir::DirEntry| {
         entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".")
     };

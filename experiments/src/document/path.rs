@@ -15,6 +15,19 @@ impl Value {
         }
     }
 
+    /// A map's entries; an error with `example` for anything else.
+    pub fn pairs(&self, example: &str) -> Result<&[(Value, Value)], Problem> {
+        let Shape::Map(pairs) = &self.shape else {
+            return Err(self.origin.problem(format!("expected a map such as {example}")));
+        };
+        Ok(pairs)
+    }
+
+    /// A number, or a duration in seconds.
+    pub fn number(&self) -> Option<f64> {
+        self.read().ok().or_else(|| self.read().ok().map(peerloop_core::Duration::as_secs_f64))
+    }
+
     /// The value at `path`.
     pub fn at(&self, path: &str) -> Option<&Value> {
         path.split('.').try_fold(self, Self::get)

@@ -24,8 +24,9 @@ const ITEMS_LOST: &str = "final.items_lost_by_protocol";
 
 /// The bounds that hold for each run by itself.
 pub(super) fn bounds(expectation: &Expectation) -> (Option<f64>, Option<f64>) {
-    let applies =
-        |bound: Option<f64>, fits: bool| bound.filter(|_| expectation.stat.is_none() || fits);
+    let applies = |bound: Option<f64>, fits: bool| {
+        bound.filter(|_| (expectation.stat.is_none() || fits) && expectation.fails.is_none())
+    };
     (
         applies(expectation.at_least, matches!(expectation.stat, Some(Stat::Min))),
         applies(expectation.at_most, matches!(expectation.stat, Some(Stat::Max))),

@@ -27,7 +27,7 @@ impl Dice {
         Duration(((self.period * twentieths).0 / 20).clamp(1, Duration::LONGEST.0))
     }
 
-    /// Few enough that some always remain.
+    /// Few enough that some nearly always remain.
     fn some(&mut self) -> &'static str {
         self.one_of(&["count: 1", "share: 0.1", "share: 0.25", "share: 0.4"])
     }

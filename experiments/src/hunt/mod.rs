@@ -41,6 +41,8 @@ pub(crate) struct Case {
     pub failure: Failure,
     /// A departure cut the overlay.
     pub is_severed: bool,
+    /// No member is left at the end.
+    pub is_deserted: bool,
 }
 
 /// How much was searched.
@@ -64,6 +66,10 @@ pub(crate) struct Lab<'a> {
 
 fn probe(plan: &Plan, seed: u64, draws: Option<&mut Draws>) -> Result<Outcome, Problem> {
     plan.run(seed, Hooks { hunting: true, draws, ..Hooks::default() })
+}
+
+fn is_deserted(result: &Result<Outcome, Problem>) -> bool {
+    result.as_ref().is_ok_and(|outcome| outcome.metric("final.nodes") == Some(0.0))
 }
 
 impl Lab<'_> {
@@ -117,11 +123,13 @@ impl Lab<'_> {
                     Failure::of(plan, &result),
                     result.as_ref().is_ok_and(|outcome| outcome.is_severed),
                 );
+                let is_deserted = is_deserted(&result);
                 let (found, effort) = &mut *lock();
                 match (result, failure) {
                     (Err(problem), _) if problem.kind == Kind::Input && own.is_some() => {
                         return effort.unfit += 1;
                     }
+                    _ if is_deserted && own.is_some() => return effort.unfit += 1,
                     (Err(problem), None) => {
                         _ = found.insert(index, Err(problem.during(format!("with seed {seed}"))))
                     }
@@ -132,7 +140,10 @@ impl Lab<'_> {
                             effort.excused += 1;
                         } else if let Some(failure) = failure {
                             let document = faulty.unwrap_or_else(|| documents[point].clone());
-                            found.insert(index, Ok(Case { document, seed, failure, is_severed }));
+                            found.insert(
+                                index,
+                                Ok(Case { document, seed, failure, is_severed, is_deserted }),
+                            );
                         }
                     }
                 }
@@ -150,7 +161,7 @@ impl Lab<'_> {
 impl Case {
     /// The experiment that runs this case alone, and fails by it.
     pub fn experiment(&self) -> Value {
-        let bare = ["runs", "watch", "figures"]
+        let bare = ["runs", "watch", "source"]
             .iter()
             .fold(self.document.clone(), |document, field| document.without(field));
         let document = bare.with("seed", self.seed).in_order(&FIELDS);

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::faults::AFTER;
-use super::{Case, Failure, Lab, probe};
+use super::{Case, Failure, Lab, is_deserted, probe};
 use crate::Plan;
 use crate::document::Value;
 use crate::run::stopwatch;
@@ -103,7 +103,8 @@ impl Shrinker<'_> {
                 .map_or((effort / 10, false), |outcome| (outcome.events, outcome.is_severed));
             (
                 Failure::of(&plan, &result).as_ref() == Some(&self.best.failure)
-                    && (self.best.is_severed || !is_severed),
+                    && (self.best.is_severed || !is_severed)
+                    && (self.best.is_deserted || !is_deserted(&result)),
                 events,
             )
         };

@@ -10,7 +10,7 @@ use crate::svg::{self, Svg};
 
 pub(crate) const MOST_IN_DIAGRAM: usize = 2_000;
 
-const MARGIN: f64 = 110.0;
+const MARGIN: f64 = 140.0;
 const LANE: f64 = 130.0;
 const ROW: f64 = 20.0;
 const TOP: f64 = 56.0;
@@ -42,7 +42,7 @@ pub(crate) fn diagram(recording: &Recording, events: &[(Event, Option<Time>)]) -
     }
     for &(number, time) in &rows {
         picture.text(
-            (MARGIN - 10.0, y(number) + 4.0),
+            (MARGIN - 50.0, y(number) + 4.0),
             &time.to_string(),
             "end",
             r##"fill="#666" font-size="10""##,

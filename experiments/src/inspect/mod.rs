@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use peerloop_core::{Class, Record};
 use peerloop_traces::trace::{Event, Files, Header, TraceError, TraceReader};
 
-use crate::plan::Library;
+use crate::plan::{Library, Recipe};
 use crate::{Experiment, Plan, Problem, Registry};
 pub(crate) use chrome::Chrome;
 pub(crate) use diagram::{MOST_IN_DIAGRAM, diagram};
@@ -48,9 +48,7 @@ impl Recording {
         let (_, header, files) = open(path)?;
         let source = format!("the experiment in {}", path.display());
         let experiment = Experiment::read(
-            &source,
-            &header.experiment,
-            &[],
+            Recipe::of(&source, &header.experiment),
             Library::of(files.clone()),
             registry,
         );

@@ -1,16 +1,23 @@
 //! From finished runs to what the user reads.
 
 mod file;
+mod folder;
+mod journal;
 mod summary;
 mod tables;
+
+use serde::{Deserialize, Serialize};
 
 use crate::statistics::Distribution;
 use crate::{Experiment, Outcome, SweepPoint};
 pub(crate) use file::write_whole;
+pub(crate) use folder::{Folder, Manifest, Shard};
+pub(crate) use journal::{Entry, Journal, PROGRAM};
 pub(crate) use summary::rounded;
 pub(crate) use tables::plain;
 
 /// A finished run.
+#[derive(Serialize, Deserialize)]
 pub(crate) struct Run {
     /// Its number in the experiment.
     pub index: usize,
@@ -18,7 +25,7 @@ pub(crate) struct Run {
     pub outcome: Outcome,
 }
 
-/// All runs of an experiment, by number.
+/// The runs of an experiment, or of one shard of it, by number.
 pub(crate) struct Results<'a> {
     pub experiment: &'a Experiment,
     pub runs: &'a [Run],
@@ -31,9 +38,12 @@ pub(crate) struct PointResults<'a> {
 
 impl<'a> Results<'a> {
     pub fn points(&self) -> impl Iterator<Item = PointResults<'a>> {
-        let mut rest = self.runs;
+        let (mut rest, mut end) = (self.runs, 0);
         self.experiment.points().iter().map(move |point| {
-            let runs = rest.split_off(..point.plan.runs as usize).expect("every run has finished");
+            end += point.plan.runs as usize;
+            let runs = rest
+                .split_off(..rest.partition_point(|run| run.index < end))
+                .expect("it is within them");
             PointResults { point, runs }
         })
     }

@@ -11,7 +11,7 @@ const MOST_FAILURES: usize = 2;
 
 impl Run {
     /// A paragraph for each `Converge` that failed.
-    pub(super) fn failures(&self) -> impl Iterator<Item = String> {
+    pub fn failures(&self) -> impl Iterator<Item = String> {
         self.outcome.failures.iter().map(|(step, reasons)| {
             let reasons = reasons.replace('\n', "\n  ");
             format!(

@@ -26,11 +26,12 @@ pub(crate) fn plain(label: &str) -> String {
 
 impl<'a> Results<'a> {
     pub fn write_files(&self, folder: &Path) -> Result<(), Problem> {
-        let tables: [(&str, Filler<'a>); 5] = [
+        let tables: [(&str, Filler<'a>); 6] = [
             ("runs.csv", Self::runs_table),
             ("summary.csv", Self::summary_table),
             ("series.csv", Self::series_table),
             ("messages.csv", Self::messages_table),
+            ("distributions.csv", Self::distributions_table),
             ("timing.csv", Self::timing_table),
         ];
         for (name, fill) in tables {
@@ -40,6 +41,12 @@ impl<'a> Results<'a> {
         write_whole(&folder.join("failures.txt"), |out| {
             failures.try_for_each(|text| out.write_all(text.as_bytes()))
         })
+    }
+
+    /// The tables that mean something for a part of the runs.
+    pub fn write_shard(&self, folder: &Path) -> Result<(), Problem> {
+        self.write_runs(&folder.join("runs.csv"))?;
+        self.write_table(&folder.join("timing.csv"), Self::timing_table)
     }
 
     /// Writes `runs.csv` alone.
@@ -172,6 +179,18 @@ impl<'a> Results<'a> {
                     lost,
                     by_duty.map(|duty| duty.messages),
                 ))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn distributions_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        table.write_record(["run", "of", "value", "count"])?;
+        for run in self.runs {
+            for histogram in &run.outcome.histograms {
+                histogram.counts.iter().try_for_each(|(value, count)| {
+                    table.serialize((run.index, &histogram.name, value.to_string(), count))
+                })?;
             }
         }
         Ok(())

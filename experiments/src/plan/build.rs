@@ -1,11 +1,10 @@
 //! Checking one sweep point, and making its plan.
 
-use std::sync::Arc;
-
-use super::{Library, Plan, Scenario, Subject};
+use super::results::{check_watches, derive, expectations, formula};
+use super::{Library, Plan, Scenario, Subject, Theory};
 use crate::document::Value;
 use crate::metrics::Metric;
-use crate::schema::{self, Expectation, NETWORK_FIELDS};
+use crate::schema::{self, NETWORK_FIELDS};
 use crate::{Problem, Registry};
 
 impl Plan {
@@ -33,69 +32,59 @@ impl Plan {
             "seed",
             "the last run's seed would not fit into 64 bits",
         )?;
-        let (about, metrics, subject) = if let Some(named) = document.get("model") {
+        let (about, mut metrics, theory, subject) = if let Some(named) = document.get("model") {
             for field in NETWORK_FIELDS {
                 let message =
                     format!("a model has no network, so `{field}` does not go with `model`");
                 document.require(document.get(field).is_none(), field, message)?;
             }
             let (about, metrics, trial) = registry.model(named, library)?;
-            (about, full_names(vec![("final", metrics.to_vec())]), Subject::Model(trial))
+            (
+                about,
+                full_names(vec![("final", metrics.to_vec())]),
+                trial.theory(),
+                Subject::Model(trial),
+            )
         } else {
             let scenario = Scenario::build(&file, document, library, registry)?;
             (
                 scenario.protocol.about(),
                 full_names(scenario.metrics()),
+                scenario.protocol.theory(),
                 Subject::Network(Box::new(scenario)),
             )
         };
-        for (index, expectation) in file.expect.iter().enumerate() {
-            check(document, expectation, &metrics, &format!("expect.{index}"))?;
-        }
-        for (index, watch) in file.watch.iter().flatten().enumerate() {
-            known(document, &watch.metric, &metrics, &format!("watch.{index}"))?;
-            let in_range = watch.tolerance.is_none_or(|share| share >= 0.0);
-            document.require(
-                in_range,
-                &format!("watch.{index}.tolerance"),
-                "this must not be negative",
-            )?;
-        }
-        let schema::Experiment { name, seed, runs, expect, watch, .. } = file;
-        let (text, files) = (document.to_string(), std::mem::take(&mut library.used));
-        Ok(Self { name, seed, runs, about, subject, expect, watch, metrics, text, files })
+        let derived = derive(document, &mut metrics)?;
+        let usable = |(metric, text): (_, String)| {
+            Some(Theory { metric, formula: formula(&text, document, &metrics).ok()?, text })
+        };
+        let theory = theory.into_iter().filter_map(usable).collect();
+        let expect = expectations(document, file.expect, &metrics)?;
+        check_watches(document, file.watch.as_deref().unwrap_or_default(), &metrics)?;
+        let schema::Experiment { name, source, seed, runs, watch, .. } = file;
+        let (text, files, metrics) =
+            (document.to_string(), std::mem::take(&mut library.used), metrics.into());
+        Ok(Self {
+            name,
+            source,
+            seed,
+            runs,
+            about,
+            subject,
+            expect,
+            watch,
+            metrics,
+            derived,
+            theory,
+            text,
+            files,
+        })
     }
 }
 
-fn full_names(steps: Vec<(&str, Vec<Metric>)>) -> Arc<[String]> {
+fn full_names(steps: Vec<(&str, Vec<Metric>)>) -> Vec<String> {
     steps
         .into_iter()
         .flat_map(|(step, all)| all.into_iter().map(move |(name, _)| format!("{step}.{name}")))
         .collect()
-}
-
-fn known(document: &Value, metric: &String, metrics: &[String], path: &str) -> Result<(), Problem> {
-    let origin = document.origin_of(&format!("{path}.metric"));
-    if metrics.contains(metric) {
-        Ok(())
-    } else {
-        Err(Problem::unknown("metric", metric, metrics).or_at(origin))
-    }
-}
-
-fn check(
-    document: &Value,
-    expectation: &Expectation,
-    metrics: &[String],
-    path: &str,
-) -> Result<(), Problem> {
-    let Expectation { metric, at_least, at_most, .. } = expectation;
-    known(document, metric, metrics, path)?;
-    document.require(
-        at_least.or(*at_most).is_some(),
-        path,
-        "give `at_least`, `at_most` or both",
-    )?;
-    let possible = at_least.zip(*at_most).is_none_or(|(least, most)| least <= most);
-    document.require(possible, path, "`at_least` is above `at_most`")
 }

@@ -5,6 +5,7 @@ mod build;
 mod churn;
 mod library;
 mod network;
+mod results;
 mod scenario;
 mod steps;
 mod sweep;
@@ -17,12 +18,14 @@ use peerloop_protocols::About;
 use peerloop_traces::data::EdgeList;
 use peerloop_traces::trace::Files;
 
+use crate::formula::Formula;
 use crate::problem::Origin;
 use crate::registry::{Runner, Trial};
 use crate::schema::{Capacity, Clocks, Expectation, Start, Step, Watch};
 use crate::{Hooks, Outcome, Problem};
 pub(crate) use churn::{PlannedChurn, Steady, Window};
 pub(crate) use library::{Library, in_file};
+pub(crate) use sweep::Recipe;
 pub use sweep::{Experiment, SweepPoint};
 
 /// The most nodes in one run, those that join included.
@@ -37,6 +40,7 @@ const MOST_POINTS: u64 = 10_000;
 /// An experiment at one sweep point, checked and with its data files read.
 pub struct Plan {
     pub(crate) name: Option<String>,
+    pub(crate) source: Option<String>,
     pub(crate) seed: u64,
     pub(crate) runs: u32,
     pub(crate) about: About,
@@ -45,14 +49,24 @@ pub struct Plan {
     pub(crate) watch: Option<Vec<Watch>>,
     /// Every metric's full name, in the order of a run's values.
     pub(crate) metrics: Arc<[String]>,
+    /// The formulas of the last of those.
+    derived: Vec<Formula>,
+    pub(crate) theory: Vec<Theory>,
     /// The RON that gives this plan, and the data files that it names.
     pub(crate) text: String,
     files: BTreeMap<String, Arc<Vec<u8>>>,
 }
 
+/// What the protocol's theory predicts for a metric of any step.
+pub(crate) struct Theory {
+    pub metric: &'static str,
+    pub text: String,
+    pub formula: Formula,
+}
+
 enum Subject {
     Network(Box<Scenario>),
-    Model(Trial),
+    Model(Box<dyn Trial>),
 }
 
 /// A network and what happens to it.
@@ -88,10 +102,13 @@ impl Plan {
 
     /// Runs the plan once, on this thread.
     pub fn run(&self, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem> {
-        let outcome = match &self.subject {
+        let mut outcome = match &self.subject {
             Subject::Network(scenario) => scenario.protocol.run(scenario, seed, hooks)?,
-            Subject::Model(trial) => crate::run::run_model(|| trial(seed)),
+            Subject::Model(trial) => crate::run::run_model(|| trial.run(seed)),
         };
+        for formula in &self.derived {
+            outcome.values.push(formula.value(&outcome.values));
+        }
         assert_eq!(outcome.values.len(), self.metrics.len(), "each metric has its value");
         Ok(Outcome { names: self.metrics.clone(), ..outcome })
     }

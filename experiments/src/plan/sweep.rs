@@ -5,11 +5,15 @@ use std::sync::Arc;
 
 use peerloop_core::{ENGINE_REVISION, mix};
 use peerloop_traces::data;
+use peerloop_traces::trace::Files;
+use serde::{Deserialize, Serialize};
 
 use super::library::in_file;
+use super::results::figures;
 use super::{Library, MOST_POINTS, MOST_RUNS, Plan};
 use crate::document::{Shape, Value};
 use crate::problem::{Origin, Source};
+use crate::schema::Figure;
 use crate::{Problem, Registry};
 
 /// All the plans of one file.
@@ -17,8 +21,28 @@ pub struct Experiment {
     name: String,
     paths: Vec<String>,
     points: Vec<SweepPoint>,
+    pub(crate) figures: Vec<Figure>,
+    pub(crate) recipe: Recipe,
     /// With all that the plans have read.
     pub(crate) library: Library,
+}
+
+/// What an experiment is read from, besides its data files.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub(crate) struct Recipe {
+    /// Of the file.
+    pub name: String,
+    pub text: String,
+    /// From `--set`.
+    pub settings: Vec<String>,
+    /// From `--full`.
+    pub full: bool,
+}
+
+impl Recipe {
+    pub fn of(name: &str, text: &str) -> Self {
+        Self { name: name.into(), text: text.into(), ..Self::default() }
+    }
 }
 
 /// One combination of swept values.
@@ -27,6 +51,8 @@ pub struct SweepPoint {
     pub values: Vec<String>,
     /// The same as `PATH=VALUE`, in RON.
     pub(crate) settings: Vec<String>,
+    /// The same as numbers, where they are numbers or durations.
+    pub(crate) numbers: Vec<Option<f64>>,
     /// What to run.
     pub plan: Plan,
 }
@@ -42,17 +68,27 @@ struct Axis {
 impl Experiment {
     /// Reads a file. Each of `settings` is `PATH=VALUE`, and wins over the file and its sweep.
     pub fn load(file: &Path, settings: &[String], registry: &Registry) -> Result<Self, Problem> {
+        Self::load_sized(file, settings, false, registry)
+    }
+
+    /// With `full`, the file's own `full` settings come first.
+    pub(crate) fn load_sized(
+        file: &Path,
+        settings: &[String],
+        full: bool,
+        registry: &Registry,
+    ) -> Result<Self, Problem> {
         let name = file.display().to_string();
         let bytes =
             data::read_file(file).map_err(|e| Problem::new(format!("cannot read {name}: {e}")))?;
         let text = data::decode_strictly(&bytes).map_err(|error| in_file(file, &error))?;
         let library = Library::in_folder(file.parent().unwrap_or(Path::new("")));
-        Self::read(&name, &text, settings, library, registry)
+        Self::read(Recipe { name, text, settings: settings.into(), full }, library, registry)
     }
 
     /// Reads an experiment's text. Its paths are relative to the working directory.
     pub fn parse(text: &str, registry: &Registry) -> Result<Self, Problem> {
-        Self::read("experiment", text, &[], Library::in_folder(Path::new("")), registry)
+        Self::read(Recipe::of("experiment", text), Library::in_folder(Path::new("")), registry)
     }
 
     /// The experiment's name, or else its file's.
@@ -75,6 +111,14 @@ impl Experiment {
         &self.library.warnings
     }
 
+    pub(crate) fn data_files(&self) -> Files {
+        self.library.files.iter().map(|(path, bytes)| (path.clone(), bytes.to_vec())).collect()
+    }
+
+    pub(crate) fn run_count(&self) -> usize {
+        self.points.iter().map(|point| point.plan.runs as usize).sum()
+    }
+
     pub(crate) fn data_paths(&self) -> Vec<&str> {
         self.library.files.keys().map(String::as_str).collect()
     }
@@ -85,10 +129,12 @@ impl Experiment {
             bytes.iter().fold(mix(sum), |sum, &byte| mix(sum ^ u64::from(byte)))
         };
         let of_points = self.points.iter().fold(ENGINE_REVISION.into(), |sum, point| {
+            let document = ["expect", "watch"]
+                .iter()
+                .fold(Value::of(&point.plan.text), |document, field| document.without(field));
             let text = format!(
-                "{} {} {}",
+                "{} {document} {}",
                 point.plan.about.revision,
-                point.plan.text,
                 point.plan.metrics.join(" ")
             );
             fold(sum, text.as_bytes())
@@ -103,20 +149,25 @@ impl Experiment {
     }
 
     pub(crate) fn read(
-        name: &str,
-        text: &str,
-        settings: &[String],
+        recipe: Recipe,
         mut library: Library,
         registry: &Registry,
     ) -> Result<Self, Problem> {
-        let mut document = Value::parse(name, text)?;
-        let mut fixed = settings.iter().map(|text| setting(text)).collect::<Result<Vec<_>, _>>()?;
-        let mut sweep = document.take("sweep");
-        for axis in fixed.extract_if(.., |axis| axis.path == "sweep") {
-            sweep = axis.values.into_iter().next();
+        let mut document = Value::parse(&recipe.name, &recipe.text)?;
+        let mut fixed = document.take("full").as_ref().map_or(Ok(Vec::new()), full_settings)?;
+        fixed.retain(|_| recipe.full);
+        for text in &recipe.settings {
+            fixed.push(setting(text)?);
+        }
+        let [mut sweep, mut drawn] = ["sweep", "figures"].map(|field| document.take(field));
+        for axis in fixed.extract_if(.., |axis| ["sweep", "figures"].contains(&axis.path.as_str()))
+        {
+            *(if axis.path == "sweep" { &mut sweep } else { &mut drawn }) =
+                axis.values.into_iter().next();
         }
         let mut axes = sweep.as_ref().map_or(Ok(Vec::new()), sweep_axes)?;
-        axes.retain(|axis| fixed.iter().all(|setting| setting.path != axis.path));
+        let is_fixed = |axis: &mut Axis| fixed.iter().any(|setting| setting.path == axis.path);
+        let unswept: Vec<String> = axes.extract_if(.., is_fixed).map(|axis| axis.path).collect();
         let paths: Vec<String> = axes.iter().map(|axis| axis.path.clone()).collect();
         let count =
             axes.iter().fold(1u64, |count, axis| count.saturating_mul(axis.values.len() as u64));
@@ -133,6 +184,7 @@ impl Experiment {
             let swept = chosen.iter().filter(|(axis, _)| axis.swept);
             let settings =
                 swept.clone().map(|(axis, value)| format!("{}={value}", axis.path)).collect();
+            let numbers = swept.clone().map(|(_, value)| value.number()).collect();
             let values: Vec<String> = swept.map(|(_, value)| value.label()).collect();
             let plan = apply(document.clone(), chosen)
                 .and_then(|at| Plan::build(&at, &mut library, registry));
@@ -145,13 +197,42 @@ impl Experiment {
                 let message = format!("that makes more than the limit of {MOST_RUNS} runs");
                 return Err(document.origin_of("runs").problem(message));
             }
-            points.push(SweepPoint { values, settings, plan });
+            points.push(SweepPoint { values, settings, numbers, plan });
         }
-        let name = points[0].plan.name.clone().unwrap_or_else(|| {
-            Path::new(name).file_stem().unwrap_or_default().to_string_lossy().into()
-        });
-        Ok(Self { name, paths, points, library })
+        for (index, expectation) in
+            document.get("expect").map_or(&[][..], Value::items).iter().enumerate()
+        {
+            if recipe.settings.iter().all(|setting| !setting.starts_with("expect"))
+                && !points
+                    .iter()
+                    .flat_map(|point| &point.plan.expect)
+                    .any(|known| known.index == index)
+            {
+                let message = "this expectation applies at no sweep point";
+                // Settings may have narrowed the sweep; without them, it must be a slip.
+                expectation.require(!recipe.settings.is_empty(), "at", message)?;
+                library.warn(format!("{}: {message}", expectation.origin));
+            }
+        }
+        let figures =
+            drawn.map_or(Ok(Vec::new()), |list| figures(&list, &points, &paths, &unswept))?;
+        let stem =
+            || Path::new(&recipe.name).file_stem().unwrap_or_default().to_string_lossy().into();
+        let name = points[0].plan.name.clone().unwrap_or_else(stem);
+        Ok(Self { name, paths, points, figures, recipe, library })
     }
+}
+
+fn full_settings(full: &Value) -> Result<Vec<Axis>, Problem> {
+    let axis = |(key, value): &(Value, Value)| {
+        Ok(Axis {
+            path: key.read()?,
+            origin: key.origin.clone(),
+            values: vec![value.clone()],
+            swept: false,
+        })
+    };
+    full.pairs(r#"{"nodes": 10000, "runs": 100}"#)?.iter().map(axis).collect()
 }
 
 fn describe(paths: &[String], values: &[String]) -> String {
@@ -205,9 +286,7 @@ fn setting(text: &str) -> Result<Axis, Problem> {
 }
 
 fn sweep_axes(sweep: &Value) -> Result<Vec<Axis>, Problem> {
-    let Shape::Map(pairs) = &sweep.shape else {
-        return Err(sweep.origin.problem("expected a map such as {\"nodes\": [100, 1000]}"));
-    };
+    let pairs = sweep.pairs(r#"{"nodes": [100, 1000]}"#)?;
     let mut axes: Vec<Axis> = Vec::new();
     for (key, list) in pairs {
         let path: String = key.read()?;

@@ -118,7 +118,7 @@ impl<S: Setup> World<'_, S> {
             manners: self.stream("leaves", index as u64),
         };
         self.fill(&mut schedule);
-        self.requests.begin(step.timeout);
+        self.requests.begin(self.step_name, step.timeout);
         let (question, count) =
             (self.questions(step.of, step.popularity), u128::from(step.lookups));
         let middle =

@@ -73,7 +73,8 @@ impl<S: Setup> World<'_, S> {
                 }
                 self.meter.own.joins += nodes.len() as u64;
                 for id in nodes {
-                    self.switch_on(id);
+                    // All who knew of it, and all it knows, may have gone meanwhile.
+                    self.watch_for_cut(|world| world.switch_on(id));
                     // It may have crashed while paused, with a change of capacity still waiting.
                     let capacity = self.hosts[id.index()].capacity;
                     self.sim.command(id, Command::SetCapacity(capacity), &mut self.judge);

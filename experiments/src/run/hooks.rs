@@ -11,6 +11,8 @@ pub struct Hooks<'a> {
     pub(crate) snapshot: Option<&'a mut dyn Write>,
     /// The snapshot also has all of each node's variables.
     pub(crate) internals: bool,
+    /// Frames are taken while the network is small.
+    pub(crate) film: bool,
     pub(crate) log: LogFilter,
     /// Is told the step and the virtual time now and then.
     pub(crate) progress: Option<Progress<'a>>,
@@ -47,4 +49,4 @@ pub(crate) struct Draws {
     pub nodes: Vec<(String, Vec<NodeId>)>,
 }
 
-pub(crate) type Progress<'a> = &'a dyn Fn(&str, Time);
+pub(super) type Progress<'a> = &'a dyn Fn(&str, Time);

@@ -1,11 +1,11 @@
 //! Reading the totals, and the metrics at the end of a run.
 
-use peerloop_core::{Duration, Message, Protocol, Traffic};
+use peerloop_core::{Duration, Message, NodeId, Protocol, Traffic};
 use peerloop_protocols::models::{load_quantiles, max_over_fair};
 use peerloop_protocols::{Inspect, Setup};
 
 use super::world::World;
-use super::{Sample, StepTraffic, Totals};
+use super::{Histogram, Sample, StepTraffic, Totals};
 use crate::metrics;
 
 #[derive(Default)]
@@ -64,6 +64,7 @@ impl<S: Setup> World<'_, S> {
 
     pub fn close_step(&mut self) {
         self.series.push_extra(self.sample());
+        self.take_frame(true);
         self.meter.mark = self.totals();
         self.judge.take_net_edge_changes();
         let before =
@@ -106,13 +107,30 @@ impl<S: Setup> World<'_, S> {
         )
     }
 
+    fn load(&self, id: NodeId) -> u64 {
+        self.sim.node(id).store().map_or(0, |store| store.load())
+    }
+
+    pub fn histograms(&self) -> Vec<Histogram> {
+        let loads = Histogram::new(
+            "final.load".into(),
+            self.members.iter().map(|&id| (self.load(id), 1)),
+            3,
+            1.0,
+        );
+        let of_steps = self.requests.tallies.iter().flat_map(|tally| tally.histograms());
+        of_steps
+            .chain(loads.filter(|loads| loads.counts.iter().any(|(load, _)| *load > 0.0)))
+            .collect()
+    }
+
     pub fn final_metrics(&self) -> [Option<f64>; metrics::FINAL.len()] {
         let (totals, items) = (self.totals(), self.judge.account(&self.sim));
         let links = || self.members.iter().map(|&id| self.judge.edges().of(id));
         let mut in_degrees = vec![0u64; self.hosts.len()];
         links().flatten().for_each(|link| in_degrees[link.index()] += 1);
         let edges: u64 = in_degrees.iter().sum();
-        let load = |id| self.sim.node(id).store().map_or(0, |store| store.load());
+        let load = |id| self.load(id);
         let [least, p1, p99, most] =
             load_quantiles(&mut self.members.iter().map(|&id| load(id)).collect::<Vec<_>>());
         let count = |number: u64| Some(number as f64);

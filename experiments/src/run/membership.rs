@@ -50,14 +50,14 @@ impl<S: Setup> World<'_, S> {
         });
     }
 
-    /// In a hunt, notes whether `departure` cuts the overlay in two.
-    pub fn watch_for_cut(&mut self, departure: impl FnOnce(&mut Self)) {
+    /// In a hunt, notes whether `change` leaves the overlay in more parts.
+    pub fn watch_for_cut(&mut self, change: impl FnOnce(&mut Self)) {
         let parts = |world: &mut Self| {
             world.review();
             world.judge.components(&world.sim).len()
         };
         let before = (self.hunting && !self.is_severed).then(|| parts(self));
-        departure(self);
+        change(self);
         self.is_severed |= before.is_some_and(|before| parts(self) > before);
     }
 
@@ -100,6 +100,8 @@ impl<S: Setup> World<'_, S> {
             Some(gateway) => self.sim.command(id, Command::Join(gateway), &mut self.judge),
             None => {
                 self.joiners.remove(&id);
+                // What is left of the old overlay need not learn of the new one.
+                self.is_severed |= self.hunting && self.meter.own.departures > 0;
                 self.sim.command(id, Command::Found, &mut self.judge);
             }
         }

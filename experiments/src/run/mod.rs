@@ -3,7 +3,9 @@
 mod cast;
 mod churn;
 mod disturb;
+mod frames;
 mod guard;
+mod histogram;
 mod hooks;
 mod measure;
 mod membership;
@@ -20,28 +22,35 @@ use std::sync::Arc;
 
 use peerloop_core::{Traffic, mix};
 use peerloop_protocols::Setup;
+use serde::{Deserialize, Serialize};
 
 use crate::Problem;
 use crate::plan::Scenario;
 use crate::problem::Kind;
+pub(crate) use frames::{Figurine, Frame, MOST_PICTURED, View};
+pub(crate) use histogram::Histogram;
+pub(crate) use hooks::Draws;
 pub use hooks::Hooks;
-pub(crate) use hooks::{Draws, Progress};
 pub(crate) use series::Sample;
 pub(crate) use start::start_edges;
 pub(crate) use totals::Totals;
 use world::World;
 
 /// What a run gave.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Outcome {
     /// A fingerprint of every event and of the final state.
     pub digest: u64,
     /// (step, why the state was not legal) for each `Converge` that failed.
     pub failures: Vec<(String, String)>,
+    #[serde(skip)]
     pub(crate) names: Arc<[String]>,
     pub(crate) values: Vec<Option<f64>>,
     pub(crate) series: Vec<Sample>,
     pub(crate) traffic: Vec<StepTraffic>,
+    pub(crate) histograms: Vec<Histogram>,
+    pub(crate) frames: Vec<Frame>,
     pub(crate) events: u64,
     pub(crate) setup_s: f64,
     pub(crate) wall_s: f64,
@@ -50,7 +59,7 @@ pub struct Outcome {
 }
 
 /// One kind of message in one step.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct StepTraffic {
     pub step: String,
     pub kind: String,
@@ -99,6 +108,7 @@ impl<S: Setup> World<'_, S> {
     fn play(&mut self, elapsed: impl Fn() -> f64) -> Result<Outcome, Problem> {
         let mut values = self.start()?;
         let setup_s = elapsed();
+        self.take_frame(true);
         let mut by_step = Vec::new();
         for (index, planned) in self.plan.steps.iter().enumerate() {
             by_step
@@ -125,6 +135,8 @@ impl<S: Setup> World<'_, S> {
             failures: std::mem::take(&mut self.failures),
             series: self.series.take_samples(),
             traffic: std::mem::take(&mut self.meter.by_step),
+            histograms: self.histograms(),
+            frames: self.film.take().unwrap_or_default().into_frames(),
             setup_s,
             wall_s,
             is_severed: self.is_severed,

@@ -110,7 +110,7 @@ impl<'a, S: Setup> World<'a, S> {
         random: &mut Stream,
         mut operation: impl FnMut(&Self, u64, &mut Stream) -> Operation,
     ) -> Result<Vec<Option<f64>>, Problem> {
-        let timeout = self.requests.begin(workload.timeout);
+        let timeout = self.requests.begin(self.step_name, workload.timeout);
         let rate = workload.per_second.map_or(self.members.len().max(1) as f64, |rate| rate.0);
         let offset = |index: u64| Duration((index as f64 * 1e6 / rate) as u64);
         self.deadline(offset(workload.count.saturating_sub(1)) + timeout)?;

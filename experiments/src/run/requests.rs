@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use hdrhistogram::Histogram;
 use peerloop_core::{Answer, Command, Duration, NodeId, Operation, Request, Stream, Time};
 use peerloop_protocols::Setup;
 
+use super::Histogram;
 use super::world::World;
 use crate::metrics;
 
@@ -20,17 +20,23 @@ struct Open {
 
 /// One step's requests. Sums are over the successes.
 pub(super) struct Tally {
+    step: String,
     timeout: Duration,
     issued: u64,
     hops: u64,
-    hops_max: u32,
+    /// Successes, by their number of hops.
+    by_hops: BTreeMap<u32, u64>,
     redirected: u64,
     redirections_max: u32,
     /// Transmissions of requests during the step, and those that were acknowledged.
     transmissions: (u64, u64),
+    /// The id of its first request.
+    first: u64,
+    /// For each request: its transmissions, and whether it succeeded.
+    costs: Vec<(u32, bool)>,
     /// By the id of the node that answered.
     pub answers: Vec<u64>,
-    latencies: Histogram<u64>,
+    latencies: hdrhistogram::Histogram<u64>,
 }
 
 #[derive(Default)]
@@ -48,19 +54,22 @@ pub(super) struct Requests {
 
 impl Requests {
     /// Begins a step's requests.
-    pub fn begin(&mut self, timeout: Option<Duration>) -> Duration {
+    pub fn begin(&mut self, step: &str, timeout: Option<Duration>) -> Duration {
         let timeout = timeout.unwrap_or(DEFAULT_TIMEOUT);
         self.transmissions = (0, 0);
         self.tallies.push(Tally {
+            step: step.into(),
             timeout,
             issued: 0,
             hops: 0,
-            hops_max: 0,
+            by_hops: BTreeMap::new(),
             redirected: 0,
             redirections_max: 0,
             transmissions: (0, 0),
+            first: self.next_id,
+            costs: Vec::new(),
             answers: Vec::new(),
-            latencies: Histogram::new(4).expect("4 digits are allowed"),
+            latencies: hdrhistogram::Histogram::new(4).expect("4 digits are allowed"),
         });
         timeout
     }
@@ -72,7 +81,12 @@ impl Requests {
         index
     }
 
-    pub fn count_hop(&mut self, attempts: u16, acknowledged: bool) {
+    pub fn count_hop(&mut self, request: Option<u64>, attempts: u16, acknowledged: bool) {
+        let cost = request.and_then(|id| {
+            let tally = self.tallies.iter_mut().rfind(|tally| tally.first <= id)?;
+            tally.costs.get_mut((id - tally.first) as usize)
+        });
+        cost.into_iter().for_each(|cost| cost.0 = cost.0.saturating_add(attempts.into()));
         self.transmissions.0 += u64::from(attempts);
         self.transmissions.1 += u64::from(acknowledged);
     }
@@ -98,13 +112,44 @@ impl Requests {
 
 impl Tally {
     fn add(&mut self, answer: Answer, latency: Duration) {
+        self.costs[(answer.id - self.first) as usize].1 = true;
         self.hops += u64::from(answer.hops);
-        self.hops_max = self.hops_max.max(answer.hops);
+        *self.by_hops.entry(answer.hops).or_default() += 1;
         self.redirected += u64::from(answer.redirections > 0);
         self.redirections_max = self.redirections_max.max(answer.redirections);
         self.answers.resize(self.answers.len().max(answer.owner.index() + 1), 0);
         self.answers[answer.owner.index()] += 1;
         self.latencies.record(latency.0).expect("the histogram grows as needed");
+    }
+
+    /// Those of each success, sorted. Empty if the protocol does not tell requests apart.
+    fn attempts(&self) -> Vec<u32> {
+        let is_told = self.costs.iter().any(|cost| cost.0 > 0);
+        let mut attempts =
+            Vec::from_iter(self.costs.iter().filter(|cost| cost.1 && is_told).map(|cost| cost.0));
+        attempts.sort_unstable();
+        attempts
+    }
+
+    pub fn histograms(&self) -> impl Iterator<Item = Histogram> {
+        let hops = self.by_hops.iter().map(|(&hops, &count)| (hops.into(), count));
+        let latencies = self
+            .latencies
+            .iter_recorded()
+            .map(|bin| (bin.value_iterated_to(), bin.count_at_value()));
+        let name = |what| format!("{}.{what}", self.step);
+        [
+            Histogram::new(name("hops"), hops, 3, 1.0),
+            Histogram::new(
+                name("attempts"),
+                self.attempts().into_iter().map(|count| (count.into(), 1)),
+                3,
+                1.0,
+            ),
+            Histogram::new(name("latency_s"), latencies, 2, 1e6),
+        ]
+        .into_iter()
+        .flatten()
     }
 
     pub fn metrics(&self) -> [Option<f64>; metrics::OPERATIONS.len()] {
@@ -115,15 +160,24 @@ impl Tally {
             (0, _) => (self.hops > 0).then_some(1.0),
             (attempts, acknowledged) => ratio(attempts, acknowledged),
         };
+        let attempts = self.attempts();
+        let cost = |percent: usize| {
+            attempts
+                .get((attempts.len() * percent).div_ceil(100).checked_sub(1)?)
+                .map(|&count| count.into())
+        };
         let latency = |q| {
             (successes > 0).then(|| Duration(self.latencies.value_at_quantile(q)).as_secs_f64())
         };
         [
             ratio(successes, self.issued),
             ratio(self.hops, successes),
-            (successes > 0).then_some(self.hops_max.into()),
+            self.by_hops.last_key_value().map(|(&hops, _)| hops.into()),
             per_hop,
             ratio(self.hops, successes).map(|hops| hops * per_hop.unwrap_or(0.0)),
+            cost(50),
+            cost(90),
+            cost(100),
             ratio(self.redirected, successes),
             (successes > 0).then_some(self.redirections_max.into()),
             latency(0.5),
@@ -143,6 +197,7 @@ impl<S: Setup> World<'_, S> {
             return;
         };
         requests.next_id += 1;
+        requests.tallies[tally].costs.push((0, false));
         requests.open.insert(id, Open { origin, operation, issued, tally });
         requests.deadlines.insert((issued + requests.tallies[tally].timeout, id));
         if let Operation::Delete(item) = operation {

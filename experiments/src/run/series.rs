@@ -1,13 +1,14 @@
 //! Metrics over virtual time, in bounded memory.
 
 use peerloop_core::{Duration, Time};
+use serde::{Deserialize, Serialize};
 
 use super::totals::{Totals, ratio};
 
 /// Beyond this many regular samples, every other one is dropped and the interval doubles.
 const MOST_SAMPLES: usize = 1_000;
 
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sample {
     pub step: Box<str>,
     pub nodes: u64,

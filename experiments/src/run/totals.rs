@@ -3,12 +3,14 @@
 use std::ops::Sub;
 
 use peerloop_core::{Duration, Traffic};
+use serde::{Deserialize, Serialize};
 
 use crate::metrics;
 
 macro_rules! totals {
     ($($(#[$meta:meta])* $field:ident: $type:ty,)*) => {
-        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+        #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+        #[serde(default)]
         pub(crate) struct Totals {
             $($(#[$meta])* pub $field: $type,)*
         }

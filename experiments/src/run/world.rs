@@ -7,6 +7,7 @@ use peerloop_protocols::judge::Judge;
 use peerloop_protocols::{Hashes, Host, Setup};
 
 use super::cast::Cast;
+use super::frames::Film;
 use super::guard::halted;
 use super::hooks::{Hooks, Progress};
 use super::measure::Meter;
@@ -57,6 +58,7 @@ pub(super) struct World<'a, S: Setup> {
     pub step_name: &'a str,
     pub meter: Meter,
     pub series: Series,
+    pub film: Option<Film>,
     pub failures: Vec<(String, String)>,
     /// The nodes that each step acted on.
     pub chosen: Vec<(String, Vec<NodeId>)>,
@@ -97,6 +99,7 @@ impl<'a, S: Setup> World<'a, S> {
             step_name: "start",
             meter: Meter::default(),
             series: Series::new(plan.sample_every),
+            film: hooks.film.then(Film::default),
             failures: Vec::new(),
             chosen: Vec::new(),
             hunting: hooks.hunting,
@@ -124,8 +127,8 @@ impl<'a, S: Setup> World<'a, S> {
         while let Some((id, report)) = self.sim.take_report() {
             match report {
                 Report::Answer(answer) => self.judge_answer(id, answer),
-                Report::Forwarded { attempts, acknowledged } => {
-                    self.requests.count_hop(attempts, acknowledged)
+                Report::Forwarded { request, attempts, acknowledged } => {
+                    self.requests.count_hop(request, attempts, acknowledged)
                 }
                 Report::Count(what) => self.counts[usize::from(what)] += 1,
                 Report::JoinFailed => {
@@ -173,6 +176,7 @@ impl<'a, S: Setup> World<'a, S> {
         self.settle();
         if reached && stop == self.series.next {
             self.series.push_regular(self.sample());
+            self.take_frame(false);
             self.progress.inspect(|progress| progress(self.step_name, stop));
         }
         Ok(reached && stop == limit)

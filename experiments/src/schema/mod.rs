@@ -4,6 +4,7 @@ mod churn;
 mod lifetime;
 mod network;
 mod numbers;
+mod results;
 mod steps;
 mod workload;
 
@@ -17,6 +18,7 @@ pub(crate) use lifetime::Lifetime;
 pub(crate) use network::{Burst, Dropped, Latency, Network};
 pub(crate) use numbers::Probability;
 pub(crate) use peerloop_protocols::{Capacity, Positive};
+pub(crate) use results::{Better, Expectation, Figure, Stat, Watch};
 pub(crate) use steps::*;
 pub(crate) use workload::{Popularity, Size, Target};
 
@@ -24,6 +26,8 @@ pub(crate) use workload::{Popularity, Size, Target};
 #[serde(deny_unknown_fields)]
 pub(crate) struct Experiment {
     pub name: Option<String>,
+    /// Whose claims it tests.
+    pub source: Option<String>,
     #[serde(default = "one")]
     pub seed: u64,
     #[serde(default = "one")]
@@ -48,6 +52,13 @@ pub(crate) struct Experiment {
     /// Applied before this is read.
     #[serde(rename = "sweep")]
     _sweep: Option<IgnoredAny>,
+    #[serde(rename = "full")]
+    _full: Option<IgnoredAny>,
+    #[serde(rename = "figures")]
+    _figures: Option<IgnoredAny>,
+    /// Read from the document, to keep its order.
+    #[serde(rename = "derive")]
+    _derive: Option<IgnoredAny>,
     #[serde(default)]
     pub expect: Vec<Expectation>,
     pub watch: Option<Vec<Watch>>,
@@ -117,40 +128,4 @@ pub(crate) enum Start {
 pub(crate) struct Clocks {
     pub offset: Duration,
     pub drift_ppm: f64,
-}
-
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Expectation {
-    pub metric: String,
-    pub stat: Option<Stat>,
-    pub at_least: Option<f64>,
-    pub at_most: Option<f64>,
-}
-
-#[derive(Clone, Copy, Debug, Deserialize)]
-pub(crate) enum Stat {
-    Min,
-    Median,
-    Mean,
-    P95,
-    Max,
-}
-
-/// A metric that `peerloop test` compares with the baseline.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Watch {
-    pub metric: String,
-    /// A share of the baseline's mean.
-    pub tolerance: Option<f64>,
-    pub better: Option<Better>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-pub(crate) enum Better {
-    Lower,
-    Higher,
-    /// A change either way is a regression.
-    Same,
 }

@@ -56,6 +56,18 @@ const MISTAKES: &[(&str, &str)] = &[
     ("expect: [(metric: ^\"final.node\", at_most: 1)]", "did you mean `final.nodes`?"),
     ("expect: [^(metric: \"final.nodes\")]", "`at_least`"),
     ("expect: [(metric: \"final.nodes\", stat: ^P99, at_most: 1)]", "did you mean `P95`?"),
+    ("derive: {\"x\": ^\"2 * final.node\"}", "did you mean `final.nodes`?"),
+    ("derive: {\"x\": ^\"log2(nodes\"}", "where `)` is expected"),
+    ("figures: [(name: \"f\", x: ^\"time\", y: \"nodes\")]", "did you mean `time_s`?"),
+    (
+        "figures: [(name: \"f\", x: \"final.nodes\", y: ^\"final.event\")]",
+        "did you mean `final.events`?",
+    ),
+    (
+        "expect: [(metric: \"final.nodes\", at_most: 9, at: ^{\"nodes\": 8})]",
+        "applies at no sweep point",
+    ),
+    ("full: ^[1]", "expected a map"),
     ("watch: [(metric: ^\"final.node\")]", "did you mean `final.nodes`?"),
     ("capacity: Column(path: ^\"absent\", column: 2)", "cannot read absent"),
     ("capacity: Column(path: \"absent\", column: ^0)", "number from 1"),

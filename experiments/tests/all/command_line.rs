@@ -139,13 +139,13 @@ fn a_start_that_is_not_weakly_connected_is_named_before_the_run() {
 fn logs_have_time_and_node_and_are_filtered_by_both_node_and_level() {
     let desk =
         Desk::with(r#"nodes: 9, protocol: Cone, start: Line, steps: [Converge(within: "1m")]"#);
-    let log = desk.peerloop("run x.ron --log debug --log-node 2,5", 0).err;
+    let log = desk.peerloop("run x.ron --log debug --log-node 2,5 --no-files", 0).err;
     let is_chosen = |line: &str| {
         line.contains("time=") && (line.contains("node=2}") || line.contains("node=5}"))
     };
     assert!(log.lines().all(is_chosen) && log.contains("DEBUG") && !log.contains("TRACE"), "{log}");
     assert!(desk.peerloop("run x.ron --log trace", 0).err.contains("BuildTriangle"));
-    assert_eq!(desk.peerloop("run x.ron", 0).err, "");
+    assert_eq!(desk.peerloop("run x.ron --no-files", 0).err, "");
 }
 
 #[test]

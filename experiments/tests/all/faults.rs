@@ -107,7 +107,10 @@ fn leavers_do_go() {
         r#"Leave(count: 30), Hold(time: "1s")"#,
     ));
     for (time, leaving) in [("1s", 30), ("3m", 0)] {
-        desk.peerloop(&format!("run x.ron --snapshot --out o --set steps.hold.time={time}"), 0);
+        desk.peerloop(
+            &format!("run x.ron --snapshot --out o --force --set steps.hold.time={time}"),
+            0,
+        );
         let snapshot: serde_json::Value =
             serde_json::from_slice(&desk.bytes("o/snapshots/0.json")).unwrap();
         assert_eq!(

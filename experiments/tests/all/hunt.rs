@@ -12,10 +12,6 @@ use crate::support::Desk;
 const PAPER: &str = r#"nodes: 200, protocol: Cone(variant: Paper), capacity: Uniform(min: 1, max: 10),
     start: Line, network: (loss: 0.1), steps: [Converge(within: "30s"), Insert(items: 50)]"#;
 
-fn text(desk: &Desk, name: &str) -> String {
-    String::from_utf8(desk.bytes(name)).unwrap()
-}
-
 /// Runs the minimal case, which must fail, and gives its metrics.
 fn rerun<const N: usize>(desk: &Desk, metrics: [&str; N]) -> [f64; N] {
     desk.peerloop("run h/minimal.ron --record --out again", 1);
@@ -29,7 +25,7 @@ fn the_papers_split_under_loss_shrinks_to_a_few_nodes_and_lost_messages() {
     assert!(desk.peerloop("hunt x.ron --out h", 1).out.contains("has split in `converge`"));
     let [nodes, lost, parts] =
         rerun(&desk, ["final.nodes", "final.messages_lost", "converge.components"]);
-    let minimal = text(&desk, "h/minimal.ron");
+    let minimal = desk.text("h/minimal.ron");
     assert!(nodes <= 8.0 && (1.0..=3.0).contains(&lost) && parts > 1.0, "{minimal}");
     assert!(
         minimal.contains("Edges(list:") && !minimal.contains("loss") && !minimal.contains("Insert")
@@ -40,7 +36,7 @@ fn the_papers_split_under_loss_shrinks_to_a_few_nodes_and_lost_messages() {
     desk.peerloop("run h/found.ron", 1);
 
     desk.peerloop("hunt x.ron --out h --jobs 1", 1);
-    assert_eq!(text(&desk, "h/minimal.ron"), minimal);
+    assert_eq!(desk.text("h/minimal.ron"), minimal);
     assert!(desk.peerloop("hunt x.ron --out h --set nodes=100", 2).err.contains("--force"));
 }
 
@@ -69,7 +65,7 @@ fn a_broken_expectation_keeps_only_the_steps_that_it_needs() {
     desk.peerloop("hunt x.ron --out h", 1);
     let [nodes, lost, success] =
         rerun(&desk, ["final.nodes", "final.items_lost", "lookup_2.success"]);
-    let minimal = text(&desk, "h/minimal.ron");
+    let minimal = desk.text("h/minimal.ron");
     assert!(nodes < 6.0 && lost == 1.0 && success < 1.0, "{minimal}");
     assert!(
         minimal.contains("Crash(ids: [")
@@ -100,6 +96,13 @@ fn random_faults_find_what_seeds_alone_do_not() {
     desk.peerloop("hunt x.ron --runs 20 --out h", 0);
     desk.peerloop("hunt x.ron --runs 500 --faults --out h", 1);
     desk.peerloop("run h/minimal.ron", 1);
+}
+
+#[test]
+fn a_schedule_that_leaves_no_member_is_no_failure() {
+    let desk = Desk::with("nodes: 1, protocol: Groups(min: 2, max: 5), steps: []");
+    let out = desk.peerloop("hunt x.ron --faults --runs 100", 0).out;
+    assert!(out.contains("schedules did not fit"), "{out}");
 }
 
 #[test]
@@ -223,7 +226,7 @@ fn a_protocols_panic_is_found_shrunk_and_replayed() {
         )
     };
     assert_eq!(peerloop(&["hunt", &file, "--out", &folder]), ExitCode::from(1));
-    let minimal = text(&desk, "h/minimal.ron");
+    let minimal = desk.text("h/minimal.ron");
     assert!(
         minimal.contains("panics at")
             && minimal.contains("nodes: 1,")

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod churn;
+mod cluster;
 mod command_line;
 mod cone;
 mod faults;
@@ -13,6 +14,7 @@ mod placement;
 mod random_faults;
 mod regression;
 mod replay;
+mod report;
 mod rings;
 mod show;
 mod support;

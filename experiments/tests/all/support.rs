@@ -70,6 +70,24 @@ impl Desk {
         std::fs::read(self.path(name)).unwrap()
     }
 
+    pub fn text(&self, name: &str) -> String {
+        String::from_utf8(self.bytes(name)).unwrap()
+    }
+
+    /// Every file of an output folder that should not differ between executions, with its bytes.
+    pub fn contents(&self, folder: &str) -> Vec<(String, Vec<u8>)> {
+        let entries = walkdir::WalkDir::new(self.path(folder))
+            .sort_by_file_name()
+            .into_iter()
+            .map(Result::unwrap);
+        let files = entries
+            .filter(|entry| entry.file_type().is_file() && entry.file_name() != "timing.csv");
+        let name = |path: &std::path::Path| {
+            path.strip_prefix(self.path(folder)).unwrap().display().to_string()
+        };
+        files.map(|file| (name(file.path()), std::fs::read(file.path()).unwrap())).collect()
+    }
+
     /// The cells of one column of a CSV file.
     pub fn column(&self, name: &str, column: &str) -> Vec<String> {
         let mut reader = csv::Reader::from_path(self.path(name)).unwrap();
@@ -93,7 +111,7 @@ impl Desk {
 
     /// Runs `x.ron` into the folder `o`, and returns the members at the end.
     pub fn snapshot(&self) -> Vec<serde_json::Value> {
-        self.peerloop("run x.ron --snapshot --out o", 0);
+        self.peerloop("run x.ron --snapshot --out o --force", 0);
         let snapshot: serde_json::Value =
             serde_json::from_slice(&self.bytes("o/snapshots/0.json")).unwrap();
         snapshot["nodes"].as_array().unwrap().clone()
@@ -102,9 +120,18 @@ impl Desk {
     /// Runs `peerloop` with arguments that are separated by spaces, and requires this status.
     #[track_caller]
     pub fn peerloop(&self, arguments: &str, status: i32) -> Printed {
+        Self::expect(&mut self.command(arguments), status)
+    }
+
+    pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_peerloop"));
-        let output =
-            command.args(arguments.split(' ')).current_dir(self.0.path()).output().unwrap();
+        command.args(arguments.split(' ')).current_dir(self.0.path());
+        command
+    }
+
+    #[track_caller]
+    pub fn expect(command: &mut Command, status: i32) -> Printed {
+        let output = command.output().unwrap();
         let [out, err] =
             [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
         let printed = Printed { status: output.status.code().unwrap(), out, err };

@@ -69,6 +69,10 @@ impl Setup for Chord {
         self.legality(hashes).build(hosts, nodes);
     }
 
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        vec![("hops_mean", "log2(final.nodes) / 2".into())]
+    }
+
     fn legality(&self, hashes: Hashes) -> Self::Legality {
         RingShape::new(self.ring(), hashes)
     }

@@ -28,7 +28,7 @@ use peerloop_core::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::reliable::{Frame, Packet};
-use crate::{Abilities, About, Garbage, Hashes, Host, Inspect, Invalid, Setup, Span};
+use crate::{Abilities, About, Garbage, Hashes, Host, Inspect, Invalid, Picture, Setup, Span};
 pub use message::Body;
 pub use node::{ConeNode, ConeTimer};
 pub use observer::ConeGraph;
@@ -42,6 +42,8 @@ pub enum Variant {
     /// says of itself.
     #[default]
     Robust,
+    /// `Paper`, but with ListUpdate as its pseudo-code has it. It can get stuck for good.
+    PseudoCode,
 }
 
 /// The height of a cone of capacity c at distance d.
@@ -99,7 +101,7 @@ impl Setup for Cone {
             storage: true,
             updates: false,
             membership: true,
-            assumes_no_change: self.variant == Variant::Paper,
+            assumes_no_change: self.variant != Variant::Robust,
         }
     }
 
@@ -117,6 +119,15 @@ impl Setup for Cone {
 
     fn legality(&self, _hashes: Hashes) -> ConeGraph {
         ConeGraph::new(self.height, self.variant)
+    }
+
+    /// The k-th node on a side is a running maximum with probability 1/k.
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        vec![("degree_out_mean", "2 * (harmonic(final.nodes) - 1)".into())]
+    }
+
+    fn picture(&self) -> Picture {
+        Picture::Cones(self.height)
     }
 
     fn acquaint(&self, node: &mut ConeNode, others: &[Host]) {

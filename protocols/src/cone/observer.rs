@@ -32,7 +32,7 @@ impl ConeGraph {
     pub(crate) fn new(height: Height, variant: Variant) -> Self {
         Self {
             height,
-            references_matter: variant == Variant::Paper,
+            references_matter: variant != Variant::Robust,
             line: Vec::new(),
             first_larger: Vec::new(),
             places: Vec::new(),
@@ -136,6 +136,16 @@ impl Legality<ConeNode> for ConeGraph {
         } else {
             "has its links in the wrong list or order".into()
         }
+    }
+
+    fn links_of(&self, id: NodeId) -> Option<Vec<NodeId>> {
+        Some(
+            DIRECTIONS
+                .iter()
+                .flat_map(|&side| self.neighbours(id, side))
+                .map(|host| host.id)
+                .collect(),
+        )
     }
 
     /// Only running maxima can be lowest: any other node has a larger one nearer to the point.

@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use peerloop_core::Context;
 
-use super::ConeNode;
 use super::lists::{Fit, Side, is_larger};
 use super::message::Body;
+use super::{ConeNode, Variant};
 use crate::Host;
 
 impl ConeNode {
@@ -90,7 +90,12 @@ impl ConeNode {
         if self.lists.plus(side) == list {
             return;
         }
+        let before =
+            (self.config.variant == Variant::PseudoCode).then(|| self.lists.plus(side).to_vec());
         list.iter().for_each(|&host| self.build_triangle(host, ctx));
+        if before.is_some_and(|before| before == self.lists.plus(side)) {
+            return;
+        }
         let Some((first, rest)) = self.lists.plus(side).split_first() else { return };
         let unlisted = rest.iter().filter(|own| list.iter().all(|host| host.id != own.id));
         let (first, unlisted): (_, Vec<Host>) = (first.id, unlisted.copied().collect());

@@ -11,12 +11,14 @@ use crate::reliable::Gone;
 
 /// Periods of silence after which the other end of a heartbeat is probed.
 pub(super) const DOUBT_AFTER: u8 = 2;
+/// Requests for a group after which a peer wants other guides. Its own may all be outside too.
+const GUIDED_FOR: u64 = 4;
 
 impl GroupPeer {
     pub(super) fn join(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
         // It may have been admitted while it was asking for a new gateway.
         if self.view.as_ref().is_none_or(|view| view.epoch == 0) {
-            (*self.view, self.guides) = (None, vec![gateway]);
+            (*self.view, self.guides, self.guided_since) = (None, vec![gateway], ctx.now());
             self.ask_to_join(ctx);
         } else if self.leaving {
             self.on_regained(gateway, ctx);
@@ -45,7 +47,9 @@ impl GroupPeer {
         }
         if self.leaving && self.items.is_empty() {
             ctx.report(Report::Left);
-        } else if self.guides.is_empty() {
+        } else if self.guides.is_empty()
+            || ctx.now() - self.guided_since >= self.channel.patience() * GUIDED_FOR
+        {
             ctx.report(Report::JoinFailed);
         } else if self.leaving {
             self.guides.iter().for_each(|&guide| self.channel.probe(guide, ctx));
@@ -122,6 +126,7 @@ impl GroupPeer {
     pub(super) fn step_outside(&mut self, view: &View, epoch: u64, ctx: &mut impl Context<Self>) {
         (*self.view, self.office) = (None, None);
         (self.guides, self.outside_since) = (view.group.peers.to_vec(), ctx.now());
+        self.guided_since = ctx.now();
         self.items.foreign_since = Some(Cause::Repair);
         if !self.leaving {
             let request = Business::Admit(vec![self.id], epoch, Cause::Join);

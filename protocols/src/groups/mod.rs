@@ -21,7 +21,7 @@ use peerloop_core::{Duration, NodeId};
 use serde::{Deserialize, Serialize};
 
 use crate::prefix::Prefix;
-use crate::{Abilities, About, Hashes, Host, Invalid, Setup, Totals};
+use crate::{Abilities, About, Hashes, Host, Invalid, Picture, Setup, Totals};
 pub use message::Body;
 pub use node::{GroupPeer, GroupTimer};
 pub use observer::GroupShape;
@@ -180,6 +180,14 @@ impl Setup for Groups {
 
     fn legality(&self, _hashes: Hashes) -> GroupShape {
         GroupShape::new(self.min, self.max)
+    }
+
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        vec![("hops_mean", "log2(final.groups) / 2".into())]
+    }
+
+    fn picture(&self) -> Picture {
+        Picture::Prefixes
     }
 
     fn measure(&self, members: &[&GroupPeer], totals: &Totals<'_>) -> Vec<Option<f64>> {

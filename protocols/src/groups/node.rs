@@ -38,6 +38,8 @@ pub struct GroupPeer {
     pub(super) silence: u8,
     /// Where a peer without a group sends everything.
     pub(super) guides: Vec<NodeId>,
+    /// When it got them.
+    pub(super) guided_since: Time,
     /// When it last asked for a group, or was released.
     pub(super) outside_since: Time,
     pub(super) leaving: bool,
@@ -62,6 +64,7 @@ impl GroupPeer {
             dead: Vec::new(),
             silence: 0,
             guides: Vec::new(),
+            guided_since: Time::ZERO,
             outside_since: Time::ZERO,
             leaving: false,
             seen: Seen::default(),

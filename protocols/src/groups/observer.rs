@@ -68,6 +68,10 @@ impl Legality<GroupPeer> for GroupShape {
         self.fault(peer).unwrap_or_default()
     }
 
+    fn links_of(&self, id: NodeId) -> Option<Vec<NodeId>> {
+        self.cover.links_of(id)
+    }
+
     fn owner(&self, point: Point) -> Option<NodeId> {
         self.cover.owner(point)
     }

@@ -16,7 +16,7 @@ use peerloop_core::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::prefix::Prefix;
-use crate::{Abilities, About, Hashes, Host, Invalid, Setup, Totals};
+use crate::{Abilities, About, Hashes, Host, Invalid, Picture, Setup, Totals};
 pub use message::Body;
 use message::Leaf;
 pub use node::{TreeNode, TreeTimer};
@@ -111,6 +111,14 @@ impl Setup for HypercubeTree {
 
     fn legality(&self, _hashes: Hashes) -> TreeShape {
         TreeShape::default()
+    }
+
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        vec![("hops_mean", "log2(final.nodes) / 2".into())]
+    }
+
+    fn picture(&self) -> Picture {
+        Picture::Prefixes
     }
 
     fn measure(&self, members: &[&TreeNode], totals: &Totals<'_>) -> Vec<Option<f64>> {

@@ -31,6 +31,10 @@ impl Legality<TreeNode> for TreeShape {
         fault(node).unwrap_or_default()
     }
 
+    fn links_of(&self, id: NodeId) -> Option<Vec<NodeId>> {
+        self.0.links_of(id)
+    }
+
     fn owner(&self, point: Point) -> Option<NodeId> {
         self.0.owner(point)
     }

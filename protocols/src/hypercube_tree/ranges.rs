@@ -81,7 +81,10 @@ impl TreeNode {
     /// Each period of a leaving node. It works as a leaf until it has passed its range on, and may
     /// be given another, so the tree stays whole however many leave together.
     pub(super) fn continue_leaving(&mut self, ctx: &mut impl Context<Self>) {
-        if let Some(range) = self.place.prefix {
+        if self.place.prefix == Some(Prefix::ROOT) {
+            // The last leaf. Any other tree covers its range.
+            ctx.report(Report::JoinFailed);
+        } else if let Some(range) = self.place.prefix {
             let is_settled =
                 (0..range.depth()).all(|bit| self.place.pointers[usize::from(bit)].is_some());
             if let Some(heir) = self

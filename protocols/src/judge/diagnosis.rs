@@ -54,7 +54,10 @@ impl<L> Judge<L> {
         if groups.len() > 1 {
             lines.push(format!("the overlay has split into {} components", groups.len()));
             for group in groups.iter().take(EXAMPLES) {
-                lines.push(format!("  {} nodes, among them node {}", group.len(), group[0]));
+                lines.push(match group.len() {
+                    1 => format!("  node {} alone", group[0]),
+                    count => format!("  {count} nodes, among them node {}", group[0]),
+                });
             }
         } else {
             lines.push("the overlay is still 1 component".into());

@@ -114,6 +114,16 @@ impl<L> Judge<L> {
         self.ledger.doom(key);
     }
 
+    /// The definition that it judges by.
+    pub fn legality(&self) -> &L {
+        &self.legality
+    }
+
+    /// Whether `id` is a member whose variables are wrong.
+    pub fn is_illegal(&self, id: NodeId) -> bool {
+        self.standings.get(id.index()) == Some(&Standing::Illegal)
+    }
+
     /// Whether `id` is the owner of `point`, or one of them.
     pub fn owns<N>(&self, id: NodeId, point: Point) -> bool
     where

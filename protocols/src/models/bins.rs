@@ -174,6 +174,7 @@ impl Model for Bins {
             "the greatest ratio of a peer's share of items to its share of capacity",
         ),
         ("arc_max", "the largest share of the ring that one peer owns, times the number of peers"),
+        ("largest_share", "the share of the items that the peers of the greatest capacity hold"),
     ];
 
     fn validate(&self) -> Result<(), Invalid> {
@@ -189,6 +190,12 @@ impl Model for Bins {
         self.capacity
             .fault()
             .map_or(Ok(()), |fault| Err(Invalid { field: "capacity", message: fault.into() }))
+    }
+
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        Vec::from_iter(
+            matches!(self.space, Space::Ring).then(|| ("arc_max", "harmonic(model.peers)".into())),
+        )
     }
 
     fn capacity(&mut self) -> Option<&mut Capacity> {
@@ -226,6 +233,14 @@ impl Model for Bins {
         };
         let over_fair =
             max_over_fair(loads.iter().zip(&hosts).map(|(&load, host)| (load, host.capacity)));
-        load_quantiles(&mut loads).into_iter().chain([over_fair, arc_max]).collect()
+        let greatest = hosts.iter().map(|host| host.capacity).fold(0.0, f64::max);
+        let at_largest = loads
+            .iter()
+            .zip(&hosts)
+            .filter(|(_, host)| host.capacity == greatest)
+            .map(|(load, _)| load);
+        let largest_share =
+            (self.items > 0).then(|| at_largest.sum::<u64>() as f64 / self.items as f64);
+        load_quantiles(&mut loads).into_iter().chain([over_fair, arc_max, largest_share]).collect()
     }
 }

@@ -157,6 +157,13 @@ impl Model for Covering {
         )
     }
 
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        Vec::from_iter(
+            matches!(self.process, Process::CouponCollector)
+                .then(|| ("steps_per_node", "harmonic(final.nodes)".into())),
+        )
+    }
+
     fn run(&self, seed: u64) -> Vec<Option<f64>> {
         let (random, shape) = (
             &mut Stream::new(seed, Purpose::named("covering"), 0),

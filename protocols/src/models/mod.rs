@@ -36,6 +36,11 @@ pub trait Model: Send + Sync + 'static {
         None
     }
 
+    /// See [`Setup::theory`](crate::Setup::theory).
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
+
     /// One trial. It gives a value, or none, for each of [`Self::METRICS`].
     fn run(&self, seed: u64) -> Vec<Option<f64>>;
 }

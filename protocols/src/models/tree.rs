@@ -157,6 +157,7 @@ impl Model for Tree {
         ("spread", "the difference"),
         ("spread_before", "the same before the deletions"),
         ("spread_max", "its greatest value from then on"),
+        ("spread_rise", "the most by which it rose above an earlier value"),
         ("repeated", "the share of deletions in which the first sibling was no leaf"),
     ];
 
@@ -202,13 +203,23 @@ impl Model for Tree {
         let (before, deletions) =
             (trie.spread(), (self.deletions as usize).min(trie.leaves.len() - 1));
         let (mut greatest, mut repeated) = (before, 0u32);
+        let (mut least, mut rise) = (before, 0);
         for _ in 0..deletions {
             let leaving = *random.pick(&trie.leaves).expect("there is a leaf");
             repeated += u32::from(trie.delete(leaving, random));
             greatest = greatest.max(trie.spread());
+            least = least.min(trie.spread());
+            rise = rise.max(trie.spread() - least);
         }
-        let counts =
-            [trie.leaves.len(), trie.depths().0, trie.depths().1, trie.spread(), before, greatest];
+        let counts = [
+            trie.leaves.len(),
+            trie.depths().0,
+            trie.depths().1,
+            trie.spread(),
+            before,
+            greatest,
+            rise,
+        ];
         let repeated = (deletions > 0).then(|| f64::from(repeated) / deletions as f64);
         counts.into_iter().map(|count| Some(count as f64)).chain([repeated]).collect()
     }

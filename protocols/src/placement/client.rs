@@ -13,6 +13,9 @@ use crate::Overlay;
 
 /// A node that crashes with a request takes it along, so the origin tries this often.
 const MOST_TRIES: u8 = 3;
+/// Each try of an insertion starts its versions this much higher than the last. Otherwise a late
+/// pointer of an earlier try could replace the only copy.
+const VERSIONS_PER_TRY: u32 = 1 << 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 enum Stage {
@@ -265,11 +268,12 @@ impl<O: Overlay> Dht<O> {
             *old
         };
         let kept: Vec<Option<Location>> = before.iter().map(&mut keep).collect();
+        let first = 1 + job.request.map_or(0, |_| u32::from(job.tries - 1) * VERSIONS_PER_TRY);
         let settle = |(kept, old): (Option<Location>, &Option<Location>)| {
             kept.unwrap_or_else(|| {
                 let reply = best.remove(0);
                 Location {
-                    version: old.map_or(1, |old| old.version + 1),
+                    version: old.map_or(first, |old| first.max(old.version + 1)),
                     choice: reply.ticket.choice,
                     node: reply.owner,
                 }

@@ -137,6 +137,10 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
         self.overlay.explain(id, &node.overlay)
     }
 
+    fn links_of(&self, id: NodeId) -> Option<Vec<NodeId>> {
+        self.overlay.links_of(id)
+    }
+
     fn owner(&self, point: Point) -> Option<NodeId> {
         self.overlay.owner(point)
     }

@@ -3,9 +3,9 @@
 use peerloop_core::{Duration, Protocol, Time};
 
 use super::message::{Body, Errand};
-use super::{Choices, Dht, DhtMessage, PlacementRules};
+use super::{Choices, Dht, DhtMessage, PlacementRules, Search};
 use crate::reliable::{Frame, Packet};
-use crate::{Abilities, About, Garbage, Hashes, Host, Overlay, Setup, Span, Totals};
+use crate::{Abilities, About, Garbage, Hashes, Host, Overlay, Picture, Setup, Span, Totals};
 
 /// The overlay that `S` builds, storing items by [`Choices`].
 pub struct Placed<S> {
@@ -56,6 +56,23 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
 
     fn measure(&self, members: &[&Self::Node], totals: &Totals<'_>) -> Vec<Option<f64>> {
         self.overlay.measure(&members.iter().map(|node| &node.overlay).collect::<Vec<_>>(), totals)
+    }
+
+    fn theory(&self) -> Vec<(&'static str, String)> {
+        let Choices { d, copies, search, .. } = self.placement;
+        let mut theory = self.overlay.theory();
+        if d > 1 {
+            // The overlay's count is for one route.
+            theory.retain(|(metric, _)| *metric != "hops_mean");
+            theory.extend(
+                (search == Search::Redirect).then(|| ("redirected", format!("{}/{d}", d - copies))),
+            );
+        }
+        theory
+    }
+
+    fn picture(&self) -> Picture {
+        self.overlay.picture()
     }
 
     fn acquaint(&self, node: &mut Self::Node, others: &[Host]) {

@@ -129,8 +129,19 @@ impl Cover {
 
     /// One of the nodes that do.
     pub fn owner(&self, point: Point) -> Option<NodeId> {
-        (0..=64)
-            .find_map(|depth| self.leaves.get(&Prefix::of(point, depth))?.holders.first().copied())
+        self.leaf_at(point)?.holders.first().copied()
+    }
+
+    /// Those who hold `id`'s prefix, or the point that flipping one of its bits gives.
+    pub fn links_of(&self, id: NodeId) -> Option<Vec<NodeId>> {
+        let own = self.prefix_of(id)?;
+        let across = (0..own.depth()).filter_map(|bit| self.leaf_at(own.flipped(bit)));
+        let holders = across.chain(self.leaves.get(&own)).flat_map(|leaf| &leaf.holders);
+        Some(holders.copied().filter(|holder| self.members.binary_search(holder).is_ok()).collect())
+    }
+
+    fn leaf_at(&self, point: Point) -> Option<&Leaf> {
+        (0..=64).find_map(|depth| self.leaves.get(&Prefix::of(point, depth)))
     }
 
     /// Zero when all is right.

@@ -334,7 +334,11 @@ fn report_hop<P: Payload, N: Protocol>(
     acknowledged: bool,
     ctx: &mut impl Context<N>,
 ) {
-    if pending.payload.as_ref().is_some_and(P::is_hop) {
-        ctx.report(Report::Forwarded { attempts: pending.attempt, acknowledged });
+    if let Some(hop) = pending.payload.as_ref().filter(|payload| payload.is_hop()) {
+        ctx.report(Report::Forwarded {
+            request: hop.request(),
+            attempts: pending.attempt,
+            acknowledged,
+        });
     }
 }

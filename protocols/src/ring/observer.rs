@@ -92,6 +92,18 @@ impl<D: ShortcutShape> Legality<RingNode<D::Shortcuts>> for RingShape<D> {
         first_fault.unwrap_or_default()
     }
 
+    fn links_of(&self, id: NodeId) -> Option<Vec<NodeId>> {
+        let linked = if D::Shortcuts::LINKS_ALL_SUCCESSORS { usize::MAX } else { 1 };
+        let of_peer = |index| {
+            let (predecessor, successors, shortcuts) =
+                self.wanted(Peer::new(self.hashes, id, index));
+            Vec::from_iter(
+                successors.into_iter().take(linked).chain(predecessor).chain(shortcuts.peers()),
+            )
+        };
+        Some((0..self.ring.virtual_peers).flat_map(of_peer).map(|peer| peer.id).collect())
+    }
+
     fn owner(&self, point: Point) -> Option<NodeId> {
         (!self.order.0.is_empty()).then(|| self.order.0[self.order.successor_of(point)].id)
     }

@@ -8,7 +8,7 @@ use peerloop_core::{Duration, mix};
 use serde::Deserialize;
 
 use crate::ring::{Peer, Ring, RingNode, RingShape};
-use crate::{Abilities, About, Hashes, Host, Invalid, Setup};
+use crate::{Abilities, About, Hashes, Host, Invalid, Setup, Totals};
 pub use levels::Levels;
 pub use observer::ListShape;
 
@@ -58,6 +58,9 @@ impl Setup for SkipNet {
         starter: include_str!("starter.ron"),
     };
 
+    const METRICS: &'static [(&'static str, &'static str)] =
+        &[("level_max", "the highest level at which a list has more than one node")];
+
     fn validate(&self) -> Result<(), Invalid> {
         self.ring().validate()
     }
@@ -76,6 +79,10 @@ impl Setup for SkipNet {
 
     fn link_legally(&self, hosts: &[Host], hashes: Hashes, nodes: &mut [&mut Self::Node]) {
         self.legality(hashes).build(hosts, nodes);
+    }
+
+    fn measure(&self, members: &[&Self::Node], _totals: &Totals<'_>) -> Vec<Option<f64>> {
+        vec![members.iter().map(|node| node.member(0).shortcuts.0.len() as f64).reduce(f64::max)]
     }
 
     fn legality(&self, hashes: Hashes) -> Self::Legality {

@@ -1,0 +1,76 @@
+//! `peerloop claims`.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::test::experiments_in;
+use super::{Input, Printed, note};
+use crate::Registry;
+use crate::batch::Batch;
+use crate::output::{Folder, Results};
+use crate::report::{Claims, write_report};
+
+#[derive(Args)]
+pub(super) struct Options {
+    /// Experiments, or folders to search for .ron files
+    #[arg(required = true, value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Apply each file's `full` settings
+    #[arg(long)]
+    full: bool,
+    /// Keep each file's runs and report under DIR, and go on from those that are there
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Runs at once [default: the number of cores]
+    #[arg(long, short, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+}
+
+pub(super) fn claims(options: &Options, registry: &Registry) -> Printed {
+    let files = options
+        .paths
+        .iter()
+        .map(|path| experiments_in(path))
+        .collect::<Result<Vec<_>, _>>()?
+        .concat();
+    let load = |file: &PathBuf| {
+        Input { file: file.clone(), set: Vec::new(), full: options.full }.load(registry)
+    };
+    let (experiments, mut page) =
+        (files.iter().map(load).collect::<Result<Vec<_>, _>>()?, Claims::default());
+    for (file, experiment) in files.iter().zip(&experiments) {
+        note(&format!("{}\n", file.display()));
+        let batch = Batch { jobs: options.jobs, ..Batch::default() };
+        let Some(out) = &options.out else {
+            page.add(file, &Results { experiment, runs: &batch.run(experiment)? });
+            continue;
+        };
+        let folder = Folder(out.join(format!(
+            "{}-{}",
+            file.file_stem().unwrap_or_default().display(),
+            &experiment.fingerprint()[..8]
+        )));
+        let journal = folder.claim(experiment, None, false)?;
+        let finished = folder
+            .finished()?
+            .into_iter()
+            .filter(|entry| batch.accepts(entry))
+            .map(|entry| entry.run)
+            .collect();
+        let results = Results {
+            experiment,
+            runs: &Batch { out: Some((&folder, &journal)), ..batch }
+                .resume(experiment, finished)?,
+        };
+        results.write_files(&folder.0).and_then(|()| write_report(&results, &folder))?;
+        page.add(file, &results);
+    }
+    let paths: Vec<String> = options.paths.iter().map(|path| path.display().to_string()).collect();
+    Ok(page.finish(&format!(
+        "peerloop claims {}{}",
+        paths.join(" "),
+        if options.full { " --full" } else { "" }
+    )))
+}

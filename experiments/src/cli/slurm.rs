@@ -1,0 +1,174 @@
+//! `peerloop run --slurm`: a job array of shards, and a merge that waits for it.
+
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::process::Command;
+
+use clap::Args;
+
+use super::{Printed, counted, run};
+use crate::batch::Batch;
+use crate::output::{Folder, Manifest, Shard, write_whole};
+use crate::{Experiment, Problem};
+
+/// Well below the size that clusters allow an array by default.
+const USUAL_SHARDS: usize = 100;
+
+#[derive(Args)]
+#[group(id = "cluster")]
+pub(super) struct Options {
+    /// Submit the runs to Slurm; the same command again submits what has not finished
+    #[arg(long, conflicts_with_all = ["shard", "log", "log_node"])]
+    pub slurm: bool,
+    /// Tasks of the job array [default: one for each run, at most 100]
+    #[arg(long, value_name = "N", requires = "slurm")]
+    shards: Option<NonZeroUsize>,
+    /// The partition
+    #[arg(long, value_name = "NAME", requires = "slurm")]
+    partition: Option<String>,
+    /// The time limit of each task, as sbatch takes it
+    #[arg(long, value_name = "LIMIT", requires = "slurm")]
+    time: Option<String>,
+    /// The memory of each task, such as 4G
+    #[arg(long, value_name = "SIZE", requires = "slurm", visible_alias = "memory")]
+    mem: Option<String>,
+    /// Any other option for sbatch, as in --sbatch=--account=lab; may be repeated
+    #[arg(long, value_name = "OPTION", requires = "slurm", allow_hyphen_values = true)]
+    sbatch: Vec<String>,
+}
+
+/// The tasks read the experiment from `folder`, so its file may be edited while they wait.
+pub(super) fn submit(
+    options: &run::Options,
+    experiment: &Experiment,
+    folder: &Folder,
+    batch: &Batch<'_>,
+) -> Printed {
+    let root =
+        std::path::absolute(&folder.0).map_err(|error| Problem::cannot_write(&folder.0, error))?;
+    let part = |index: usize| Folder(root.join(format!("shards/{index}")));
+    let earlier = part(0)
+        .manifest()
+        .ok()
+        .filter(|manifest| manifest.fingerprint == experiment.fingerprint())
+        .and_then(|manifest| manifest.shard);
+    let count = options
+        .cluster
+        .shards
+        .map(usize::from)
+        .or(earlier.map(|shard| shard.count))
+        .unwrap_or(USUAL_SHARDS)
+        .min(experiment.run_count());
+    let mut unfinished = Vec::new();
+    for shard in (0..count).map(|index| Shard { index, count }) {
+        let part = part(shard.index);
+        if part.manifest().is_err()
+            || part.obstacle(&Manifest::of(experiment, Some(shard))).is_some()
+        {
+            part.claim(experiment, Some(shard), options.force)?;
+        }
+        let finished = part.finished()?.iter().filter(|entry| batch.accepts(entry)).count();
+        unfinished.extend(
+            (finished < (0..experiment.run_count()).filter(|&run| shard.has(run)).count())
+                .then_some(shard.index),
+        );
+    }
+
+    let program = std::env::current_exe()
+        .map_err(|error| Problem::new(format!("cannot tell where this program is: {error}")))?;
+    let (program, out, jobs) =
+        (quoted(&program)?, quoted(&root)?, options.jobs.map_or(1, usize::from));
+    let flags: String = [(options.record, " --record"), (options.snapshot, " --snapshot")]
+        .iter()
+        .filter(|flag| flag.0)
+        .map(|flag| flag.1)
+        .collect();
+    let (mut text, mut waits) = (String::new(), Vec::new());
+    if !unfinished.is_empty() {
+        let task =
+            format!("{program} run {out}/shards/\"$SLURM_ARRAY_TASK_ID\" --jobs {jobs}{flags}");
+        let own = [
+            format!("--array={}", ranges(&unfinished)),
+            format!("--cpus-per-task={jobs}"),
+            "--output=shard-%a.log".into(),
+        ];
+        let id = sbatch(&options.cluster, &root, "shard", &task, &own)?;
+        text = format!("submitted job {id}: {} of {count}\n", counted(unfinished.len(), "shard"));
+        waits = vec![format!("--dependency=afterok:{id}"), "--kill-on-invalid-dep=yes".into()];
+    }
+    let parts: String = (0..count).map(|index| format!(" {out}/shards/{index}")).collect();
+    waits.push("--output=merge.log".into());
+    let merge = sbatch(
+        &options.cluster,
+        &root,
+        "merge",
+        &format!("{program} merge{parts} --out {out}"),
+        &waits,
+    );
+    let id = merge.map_err(|problem| {
+        problem.with_help(format!("{text}the same command again submits what is then missing"))
+    })?;
+    let log = folder.0.join("slurm/merge.log");
+    Ok((
+        format!(
+            "{text}submitted job {id}: the merge, whose summary will be in {}\n",
+            log.display()
+        ),
+        true,
+    ))
+}
+
+fn quoted(path: &Path) -> Result<String, Problem> {
+    let text = path.to_str().and_then(|text| shlex::try_quote(text).ok());
+    text.map(String::from).ok_or_else(|| {
+        Problem::new(format!("{} cannot be written in a job script", path.display()))
+    })
+}
+
+/// As in `0-3,7`.
+fn ranges(numbers: &[usize]) -> String {
+    let range = |run: &[usize]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    };
+    numbers.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(",")
+}
+
+/// Submits `command`, and gives the job's id. The script stays beside the logs.
+fn sbatch(
+    options: &Options,
+    root: &Path,
+    name: &str,
+    command: &str,
+    own: &[String],
+) -> Result<String, Problem> {
+    let (folder, script) = (root.join("slurm"), root.join(format!("slurm/{name}.sh")));
+    write_whole(&script, |out| writeln!(out, "#!/bin/sh\nexec {command}"))?;
+    let named = [("partition", &options.partition), ("time", &options.time), ("mem", &options.mem)];
+    let mut sbatch = Command::new("sbatch");
+    sbatch
+        .current_dir(folder)
+        .args(["--parsable", &format!("--job-name=peerloop-{name}"), "--open-mode=append"])
+        .args(own);
+    sbatch
+        .args(
+            named
+                .iter()
+                .filter_map(|(option, value)| Some(format!("--{option}={}", value.as_ref()?))),
+        )
+        .args(&options.sbatch)
+        .arg(script);
+    let output = sbatch.output().map_err(|error| {
+        Problem::new(format!("cannot run sbatch: {error}"))
+            .with_help("--slurm needs Slurm's commands on the PATH; --shard works without")
+    })?;
+    let [answer, complaint] = [&output.stdout, &output.stderr]
+        .map(|bytes| String::from_utf8_lossy(bytes).trim().to_owned());
+    // It prints `id` or `id;cluster`, after whatever a site's wrapper has to say.
+    let id =
+        answer.lines().last().and_then(|line| line.split(';').next()?.split_whitespace().last());
+    let id = id.filter(|id| output.status.success() && id.parse::<u64>().is_ok());
+    id.map(String::from).ok_or_else(|| {
+        Problem::new(format!("sbatch did not take the {name} job: {complaint} {answer}").trim_end())
+    })
+}

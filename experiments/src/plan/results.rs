@@ -1,0 +1,150 @@
+//! Checking what a file says about its results: derived metrics, expectations and figures.
+
+use super::SweepPoint;
+use crate::Problem;
+use crate::document::{Shape, Value};
+use crate::formula::Formula;
+use crate::run::Sample;
+use crate::schema::{Expectation, Figure, Watch};
+
+/// A name in it is a metric, or the path of a number or duration in the file.
+pub(super) fn formula(text: &str, document: &Value, metrics: &[String]) -> Result<Formula, String> {
+    Formula::parse(text, &|name| {
+        let metric = metrics.iter().position(|metric| metric == name).map(Formula::Metric);
+        let unknown = || {
+            Problem::unknown("metric, or number that the file gives,", name, metrics).to_string()
+        };
+        metric.or_else(|| document.at(name)?.number().map(Formula::Number)).ok_or_else(unknown)
+    })
+}
+
+/// Adds the names of the derived metrics to `metrics`, and gives their formulas.
+pub(super) fn derive(document: &Value, metrics: &mut Vec<String>) -> Result<Vec<Formula>, Problem> {
+    let pairs = document
+        .get("derive")
+        .map_or(Ok(&[][..]), |map| map.pairs(r#"{"ratio": "final.messages / nodes"}"#))?;
+    let mut formulas = Vec::new();
+    for (key, text) in pairs {
+        let name: String = key.read()?;
+        let is_word = name.starts_with(char::is_alphabetic)
+            && name.chars().all(|c| c.is_alphanumeric() || c == '_');
+        key.require(
+            is_word,
+            "",
+            "a metric's name begins with a letter, and has only letters, digits and `_`",
+        )?;
+        let name = format!("derived.{name}");
+        key.require(!metrics.contains(&name), "", format!("the name `{name}` is taken"))?;
+        formulas.push(
+            formula(&text.read::<String>()?, document, metrics)
+                .map_err(|cause| text.origin.problem(cause))?,
+        );
+        metrics.push(name);
+    }
+    Ok(formulas)
+}
+
+fn known(document: &Value, metric: &String, metrics: &[String], path: &str) -> Result<(), Problem> {
+    if metrics.contains(metric) {
+        Ok(())
+    } else {
+        Err(Problem::unknown("metric", metric, metrics).or_at(document.origin_of(path)))
+    }
+}
+
+/// Those that apply at this sweep point.
+pub(super) fn expectations(
+    document: &Value,
+    all: Vec<Expectation>,
+    metrics: &[String],
+) -> Result<Vec<Expectation>, Problem> {
+    let mut applying = Vec::new();
+    for (index, mut expectation) in all.into_iter().enumerate() {
+        let (path, Expectation { metric, at_least, at_most, .. }) =
+            (format!("expect.{index}"), &expectation);
+        if !applies(document, &path)? {
+            continue;
+        }
+        known(document, metric, metrics, &format!("{path}.metric"))?;
+        document.require(
+            at_least.or(*at_most).is_some(),
+            &path,
+            "give `at_least`, `at_most` or both",
+        )?;
+        let possible = at_least.zip(*at_most).is_none_or(|(least, most)| least <= most);
+        document.require(possible, &path, "`at_least` is above `at_most`")?;
+        expectation.index = index;
+        applying.push(expectation);
+    }
+    Ok(applying)
+}
+
+fn applies(document: &Value, path: &str) -> Result<bool, Problem> {
+    let Some(conditions) = document.at(&format!("{path}.at")) else { return Ok(true) };
+    let is_like = |value: &Value, wanted: &Value| match (&wanted.shape, wanted.number()) {
+        (Shape::Record(_, fields), _) if fields.is_empty() => value.name() == wanted.name(),
+        (_, Some(number)) => value.number() == Some(number),
+        _ => value.to_string() == wanted.to_string(),
+    };
+    conditions.pairs(r#"{"nodes": 100}"#)?.iter().try_fold(true, |holds, (key, wanted)| {
+        let value = document.at(&key.read::<String>()?);
+        Ok(holds
+            && value.is_some_and(|value| {
+                is_like(value, wanted) || wanted.items().iter().any(|wanted| is_like(value, wanted))
+            }))
+    })
+}
+
+pub(super) fn check_watches(
+    document: &Value,
+    watches: &[Watch],
+    metrics: &[String],
+) -> Result<(), Problem> {
+    watches.iter().enumerate().try_for_each(|(index, watch)| {
+        known(document, &watch.metric, metrics, &format!("watch.{index}.metric"))?;
+        document.require(
+            watch.tolerance.is_none_or(|share| share >= 0.0),
+            &format!("watch.{index}.tolerance"),
+            "this must not be negative",
+        )
+    })
+}
+
+/// The figures of `list` but those whose `x` is among the `fixed` paths, which leaves them no axis.
+pub(super) fn figures(
+    list: &Value,
+    points: &[SweepPoint],
+    swept: &[String],
+    fixed: &[String],
+) -> Result<Vec<Figure>, Problem> {
+    let mut metrics: Vec<String> =
+        points.iter().flat_map(|point| point.plan.metrics.iter().cloned()).collect();
+    metrics.sort_unstable();
+    metrics.dedup();
+    let (columns, mut figures) =
+        (Sample::COLUMNS.map(|column| column.0.to_owned()), list.read::<Vec<Figure>>()?);
+    let axes = [swept, &["time_s".into()], &metrics].concat();
+    for (index, figure) in figures.iter().enumerate() {
+        if !axes.contains(&figure.x) && !fixed.contains(&figure.x) {
+            return Err(Problem::unknown("swept path or metric", &figure.x, &axes)
+                .or_at(list.origin_of(&format!("{index}.x"))));
+        }
+        let names = if figure.x == "time_s" { &columns[..] } else { &metrics };
+        list.require(!figure.y.all().is_empty(), &format!("{index}.y"), "the list is empty")?;
+        figure
+            .y
+            .all()
+            .iter()
+            .try_for_each(|name| known(list, name, names, &format!("{index}.y")))?;
+        let theory = figure.theory.iter().flat_map(|names| names.all());
+        let at = format!("{index}.theory");
+        list.require(
+            figure.theory.is_none() || swept.contains(&figure.x) || fixed.contains(&figure.x),
+            &at,
+            "theory needs a swept path as `x`",
+        )?;
+        theory.into_iter().try_for_each(|name| known(list, name, &metrics, &at))?;
+    }
+    figures.retain(|figure| axes.contains(&figure.x));
+    Ok(figures)
+}

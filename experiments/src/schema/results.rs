@@ -1,0 +1,91 @@
+//! What an experiment says about its results.
+
+use serde::Deserialize;
+use serde::de::IgnoredAny;
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Expectation {
+    pub metric: String,
+    pub stat: Option<Stat>,
+    pub at_least: Option<f64>,
+    pub at_most: Option<f64>,
+    /// Read from the document.
+    #[serde(rename = "at")]
+    _at: Option<IgnoredAny>,
+    /// What somebody has claimed, and the value they gave.
+    pub claim: Option<String>,
+    pub paper: Option<String>,
+    /// The bounds are expected to be broken, for this reason.
+    pub fails: Option<String>,
+    /// Its place in the file's list.
+    #[serde(skip)]
+    pub index: usize,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+pub(crate) enum Stat {
+    Min,
+    Median,
+    Mean,
+    P95,
+    Max,
+}
+
+/// A metric that `peerloop test` compares with the baseline.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Watch {
+    pub metric: String,
+    /// A share of the baseline's mean.
+    pub tolerance: Option<f64>,
+    pub better: Option<Better>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+pub(crate) enum Better {
+    Lower,
+    Higher,
+    /// A change either way is a regression.
+    Same,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Figure {
+    pub name: String,
+    /// A swept path, a metric or `time_s`.
+    pub x: String,
+    /// Metrics or, over time, columns of the series.
+    pub y: Names,
+    /// Metrics to draw as dashed lines.
+    pub theory: Option<Names>,
+    pub x_label: Option<String>,
+    pub y_label: Option<String>,
+    pub log_x: Option<bool>,
+    #[serde(default)]
+    pub log_y: bool,
+}
+
+impl Figure {
+    pub fn plain(y: &str, x: &str) -> Self {
+        let (name, x, y) = (y.into(), x.into(), Names::One(y.into()));
+        Self { name, x, y, theory: None, x_label: None, y_label: None, log_x: None, log_y: false }
+    }
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(untagged, expecting = "expected a name in quotes, or a list of them")]
+pub(crate) enum Names {
+    One(String),
+    Many(Vec<String>),
+}
+
+impl Names {
+    pub fn all(&self) -> &[String] {
+        match self {
+            Self::One(name) => std::slice::from_ref(name),
+            Self::Many(names) => names,
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! `report.html`, its figures, and the page of claims.
+
+use quick_xml::events::Event;
+
+use crate::support::Desk;
+
+const HOSTILE: &str = "</title><script>document.title='run'</script><img src=//x>";
+
+fn reported() -> Desk {
+    let desk = Desk::with(&format!(
+        r#"name: "{HOSTILE}", runs: 3, capacity: Uniform(min: 1, max: 9),
+        steps: [Insert(items: 40), Crash(count: 2), Join(count: 2), Converge(within: "5m"), Lookup(count: 60)],
+        sweep: {{"nodes": [12, 24], "protocol": [Cone, Chord, Groups(min: 2, max: 5)]}},
+        derive: {{"guess": "log2(nodes)"}},
+        figures: [(name: "{HOSTILE}", x: "nodes", y: "lookup.hops_mean", theory: "derived.guess", y_label: "{HOSTILE}"),
+            (name: "cost", x: "final.messages", y: "converge.time_s"), (name: "both", x: "time_s", y: ["joins", "departures"])]"#
+    ));
+    desk.peerloop("run x.ron --out o", 0);
+    desk
+}
+
+fn figure(desk: &Desk, name: &str) -> String {
+    let figures = desk.contents("o/figures");
+    String::from_utf8(
+        figures.into_iter().find(|(file, _)| file[3..].starts_with(name)).expect(name).1,
+    )
+    .unwrap()
+}
+
+#[test]
+fn the_report_stands_alone_and_labels_stay_text() {
+    let desk = reported();
+    let page = desk.text("o/report.html");
+    assert!(
+        ["<script", "<img", "<link", "url(", "NaN", "inf,"].iter().all(|part| !page.contains(part))
+    );
+    assert!(page.contains("&lt;script&gt;"));
+    for (name, bytes) in desk.contents("o/figures") {
+        let svg = String::from_utf8(bytes).unwrap();
+        let mut reader = quick_xml::Reader::from_str(&svg);
+        while reader.read_event().expect(&name) != Event::Eof {}
+        assert!(page.contains(&svg) && page.contains(&name));
+    }
+    for name in [
+        "cost",
+        "both",
+        "converge-periods",
+        "convergence",
+        "repair-traffic",
+        "distribution-of-final-load",
+        "distribution-of-lookup-latency",
+        "messages-by-kind",
+    ] {
+        assert!(figure(&desk, name).contains("<text"));
+    }
+    assert!(figure(&desk, "lookup-hops-mean").contains("theory, log2(final.nodes) / 2"));
+}
+
+#[test]
+fn a_figure_has_the_means_and_the_distributions_have_every_value() {
+    let desk = reported();
+    let (svg, hops) =
+        (figure(&desk, "lookup-hops-mean"), desk.numbers("o/runs.csv", "lookup.hops_mean"));
+    let marks = svg
+        .split("<title>Chord ")
+        .skip(1)
+        .map(|rest| rest.split('<').next().unwrap().split(", ").last().unwrap());
+    let marks: Vec<f64> = marks.map(|mean| mean.parse().unwrap()).collect();
+    let means = [3, 12].map(|first| hops[first..first + 3].iter().sum::<f64>() / 3.0);
+    assert!(
+        marks.len() == 2 && marks.iter().zip(means).all(|(mark, mean)| (mark - mean).abs() < 1e-3)
+    );
+
+    let [runs, values, counts] =
+        ["run", "value", "count"].map(|column| desk.numbers("o/distributions.csv", column));
+    let names = desk.column("o/distributions.csv", "of");
+    let sums = |name: &str| {
+        (0..runs.len())
+            .filter(|&i| runs[i] == 0.0 && names[i] == name)
+            .fold((0.0, 0.0), |(n, sum), i| (n + counts[i], sum + counts[i] * values[i]))
+    };
+    assert_eq!(sums("lookup.hops").1 / sums("lookup.hops").0, hops[0]);
+    assert_eq!(sums("final.load"), (12.0, desk.numbers("o/runs.csv", "final.items")[0]));
+    // Without loss, nearly every hop is one transmission.
+    assert!((sums("lookup.attempts").1 / sums("lookup.hops").1 - 1.0).abs() < 0.03);
+}
+
+#[test]
+fn the_picture_marks_links_until_the_overlay_is_legal() {
+    let page = reported().text("o/report.html");
+    let films: Vec<&str> = page.split("class=\"film\"").skip(1).collect();
+    assert_eq!(films.len(), 6);
+    for film in films {
+        let frames: Vec<&str> =
+            film.split("</figure>").next().unwrap().split("class=\"frame\"").skip(1).collect();
+        let has_marks =
+            |frame: &str| frame.contains("class=\"wrong\"") || frame.contains("class=\"missing\"");
+        assert!(frames.iter().all(|frame| frame.contains("not legal") || !has_marks(frame)));
+        assert!(
+            frames.iter().any(|frame| frame.contains("class=\"wrong\""))
+                && !frames[frames.len() - 1].contains("not legal")
+        );
+    }
+}
+
+#[test]
+fn a_mean_over_some_runs_is_marked_as_such() {
+    let desk = Desk::with(
+        r#"runs: 12, nodes: 30, protocol: Cone(variant: Paper), start: Line, steps: [Converge(within: "30s")], sweep: {"network.loss": [0, 0.05, 0.9]}"#,
+    );
+    desk.peerloop("run x.ron --out o", 0);
+    let page = desk.text("o/report.html");
+    assert!(page.contains("A hollow mark") && page.contains("Runs that did not converge"));
+}
+
+#[test]
+fn claims_are_judged_by_the_runs_and_not_by_the_file() {
+    let desk = Desk::with(
+        r#"runs: 2, protocol: Chord, steps: [], sweep: {"nodes": [3, 5]}, full: {"sweep": {"nodes": [5, 9]}}, derive: {"twice": "2 * final.nodes"},
+        expect: [(claim: "a | b", paper: "10", metric: "derived.twice", at_most: 10),
+            (claim: "five", metric: "final.nodes", at_most: 4, at: {"nodes": 5}, fails: "it is not")]"#,
+    );
+    let page = desk.peerloop("claims x.ron", 0).out;
+    assert!(
+        page.contains("| a \\| b | 10 | nodes = 3: 6<br>nodes = 5: 10 | every run ≤ 10 | yes |"),
+        "{page}"
+    );
+    assert!(page.contains("| **no** |") && page.contains("(nodes = 5, seed 1): it is not"));
+    let full = desk.peerloop("claims x.ron --full --out kept", 1).out;
+    assert!(full.contains("0 hold and 2 do not") && full.contains("## Not as expected"));
+    assert!(desk.peerloop("run x.ron --set expect.1.at_most=5", 1).out.contains("FAILED to fail"));
+}
+
+#[test]
+fn the_papers_claims_come_out_as_their_files_say() {
+    let desk = Desk::with("");
+    let page =
+        Desk::expect(desk.command("claims").arg(concat!(env!("CARGO_MANIFEST_DIR"), "/papers")), 0)
+            .out;
+    assert_eq!(page.matches("\n## ").count(), 5);
+    assert_eq!(page.matches("| **no**").count(), page.matches("**Counterexample**").count());
+}
+
+/// Moves every slider to its end, and lists the texts that leave their figure.
+const PROBE: &str = r#"<script>
+    const faults = [];
+    for (const slider of document.querySelectorAll('input')) {
+        slider.value = slider.max;
+        slider.dispatchEvent(new Event('input'));
+        const frames = [...slider.parentNode.querySelectorAll('.frame')];
+        if (frames.filter(frame => frame.offsetHeight).length != 1 || !frames.at(-1).offsetHeight) faults.push('slider');
+    }
+    for (const text of document.querySelectorAll('svg text')) {
+        const [inner, outer] = [text, text.ownerSVGElement].map(element => element.getBoundingClientRect());
+        if (inner.left < outer.left - 1 || inner.right > outer.right + 1 || inner.top < outer.top - 1 || inner.bottom > outer.bottom + 1) faults.push(text.textContent);
+    }
+    if (document.title == 'run' || performance.getEntriesByType('resource').length) faults.push('a label is not text');
+    document.body.textContent = `sliders ${document.querySelectorAll('input').length}, faults [${faults}]`;
+</script>"#;
+
+#[test]
+#[ignore = "it needs chromium on the PATH"]
+fn the_report_works_in_a_browser() {
+    let desk = reported();
+    desk.write("probed.html", desk.text("o/report.html").replace("</body>", PROBE));
+    let mut browser = std::process::Command::new("chromium");
+    browser.args("--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom".split(' '));
+    #[cfg(unix)]
+    if std::os::unix::fs::MetadataExt::uid(&desk.path("").metadata().unwrap()) == 0 {
+        browser.arg("--no-sandbox");
+    }
+    browser
+        .arg(format!("--user-data-dir={}", desk.path("profile").display()))
+        .arg(desk.path("probed.html"));
+    let page = Desk::expect(&mut browser, 0).out;
+    assert!(page.contains("sliders 6, faults []"), "{}", &page[page.find("<body").unwrap_or(0)..]);
+}
