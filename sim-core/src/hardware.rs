@@ -2,16 +2,30 @@
 #![allow(unsafe_code)]
 
 const CACHE_LINE: usize = 64;
-/// A large node keeps its hot fields first; fetching all of it would evict more than it saves.
-const MOST_LINES: usize = 6;
+/// Fetching more of one value would evict more than it saves.
+const MOST_LINES: usize = 24;
 
-/// Starts loading a `T` into the cache. The address need not be valid. Does nothing where there is
-/// no such instruction.
+/// Starts loading `value`, or the beginning of a large one, into the processor's cache. For
+/// [`Protocol::prefetch`](crate::Protocol::prefetch). Does nothing where there is no such instruction.
 #[inline(always)]
-pub(crate) fn prefetch<T>(address: *const T) {
-    let start = address.cast::<i8>();
+pub fn prefetch<T: ?Sized>(value: &T) {
+    let start = std::ptr::from_ref(value).cast::<i8>();
+    let size = size_of_val(value).min(MOST_LINES * CACHE_LINE);
+    if size > 0 {
+        for line in 0..size.div_ceil(CACHE_LINE) {
+            prefetch_line(start.wrapping_add(line * CACHE_LINE));
+        }
+        if align_of_val(value) < CACHE_LINE {
+            prefetch_line(start.wrapping_add(size - 1));
+        }
+    }
+}
+
+/// The same for an address, which need not be valid.
+#[inline(always)]
+pub(crate) fn prefetch_at<T>(address: *const T) {
     for line in 0..size_of::<T>().div_ceil(CACHE_LINE).min(MOST_LINES) {
-        prefetch_line(start.wrapping_add(line * CACHE_LINE));
+        prefetch_line(address.cast::<i8>().wrapping_add(line * CACHE_LINE));
     }
 }
 

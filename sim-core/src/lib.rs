@@ -20,10 +20,11 @@ mod traffic;
 
 pub use clock::Clock;
 pub use digest::mix;
+pub use hardware::prefetch;
 pub use id::{NodeId, Point};
 pub use network::{Burst, CutId, Latency, LatencyMatrix, MessageId, Network};
 pub use observer::{Observer, Watched};
-pub use protocol::{Context, Message, Protocol, Timer};
+pub use protocol::{Context, Message, Protocol, Soon, Timer};
 pub use random::{Purpose, Stream};
 pub use record::{Class, Record, Tap, describe_payload};
 pub use request::{Answer, Command, Item, Operation, Report, Request};

@@ -26,6 +26,20 @@ pub trait Protocol: Serialize + Sized + 'static {
 
     /// The node's user wants something.
     fn on_command(&mut self, _command: Command, _ctx: &mut impl Context<Self>) {}
+
+    /// For speed alone: `soon` is about to be handled. Call [`prefetch`](crate::prefetch) on the
+    /// vectors and boxes that its handler will read, and do nothing else. The node itself has been
+    /// fetched already.
+    #[inline(always)]
+    fn prefetch(&self, _soon: Soon<'_, Self>) {}
+}
+
+/// An event that is about to be handled.
+pub enum Soon<'a, P: Protocol> {
+    /// A message, with its sender.
+    Message(NodeId, &'a P::Message),
+    /// A timer.
+    Timer(P::Timer),
 }
 
 /// Something that nodes send each other.

@@ -57,6 +57,11 @@ impl Shortcuts for Fingers {
         self.0.iter().copied()
     }
 
+    #[inline]
+    fn prefetch(&self) {
+        peerloop_core::prefetch(&*self.0);
+    }
+
     fn forget(&mut self, host: NodeId) {
         self.0.retain(|finger| finger.id != host);
     }

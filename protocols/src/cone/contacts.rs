@@ -4,7 +4,7 @@
 //! say of a node is merely a reason to ask it. So a departed node or an old capacity cannot come
 //! back from stale copies, and there are no version numbers that a corruption could spoil.
 
-use peerloop_core::{Context, NodeId};
+use peerloop_core::{Context, NodeId, prefetch};
 use serde::Serialize;
 
 use super::ConeNode;
@@ -30,6 +30,12 @@ impl Contacts {
     /// The nodes whose ids would be lost if these records were.
     pub(super) fn all(&self) -> impl Iterator<Item = NodeId> {
         self.asked.iter().copied().chain(self.lost.ids())
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        prefetch(&*self.quiet);
+        prefetch(&*self.asked);
     }
 
     /// Ends all waiting for `id`; true if it was among [`Self::all`].

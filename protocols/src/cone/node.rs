@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Command, Context, Duration, Item, NodeId, Protocol, Report, Watched};
+use peerloop_core::{
+    Command, Context, Duration, Item, NodeId, Protocol, Report, Soon, Watched, prefetch,
+};
 use serde::{Deserialize, Serialize};
 
 use super::cones::Share;
@@ -13,7 +15,7 @@ use super::lists::Lists;
 use super::message::{Body, Errand};
 use super::spares::Spares;
 use super::{Cone, Variant};
-use crate::reliable::{Packet, Payload, Reliable, Retrying};
+use crate::reliable::{Frame, Packet, Payload, Reliable, Retrying};
 use crate::{Disowned, Hashes, Host, Inspect, Store};
 
 /// A CONE node's timers.
@@ -231,6 +233,26 @@ impl Protocol for ConeNode {
                     .into_iter()
                     .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx)));
             }
+        }
+    }
+
+    #[inline]
+    fn prefetch(&self, soon: Soon<'_, Self>) {
+        let Soon::Message(_, packet) = soon else {
+            self.lists.sides.iter().for_each(|side| prefetch(&**side));
+            self.spares.iter().for_each(|spares| prefetch(&*spares.ids));
+            return self.derived.updates.iter().flatten().for_each(|list| prefetch(&**list));
+        };
+        self.lists.sides.iter().for_each(|side| prefetch(&side[..side.len().min(8)]));
+        self.contacts.prefetch();
+        self.channel.prefetch(Some(&packet.frame), matches!(packet.frame, Frame::Data(..)));
+        match packet.payload() {
+            Some(Body::ListUpdate(list)) => prefetch(&**list),
+            Some(Body::Spares(ids)) => {
+                prefetch(&**ids);
+                self.spares.iter().for_each(|spares| prefetch(&*spares.ids));
+            }
+            _ => {}
         }
     }
 

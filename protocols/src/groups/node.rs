@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Command, Context, Duration, NodeId, Protocol, Report, Time, Watched};
+use peerloop_core::{
+    Command, Context, Duration, NodeId, Protocol, Report, Soon, Time, Watched, prefetch,
+};
 use serde::{Deserialize, Serialize};
 
 use super::Groups;
@@ -11,7 +13,7 @@ use super::items::Items;
 use super::message::{Body, Content};
 use super::view::View;
 use crate::prefix::Prefix;
-use crate::reliable::{LostContacts, Packet, Reliable, Retrying, Seen};
+use crate::reliable::{Frame, LostContacts, Packet, Reliable, Retrying, Seen};
 use crate::{Inspect, Store};
 
 /// A peer's timers.
@@ -156,6 +158,20 @@ impl Protocol for GroupPeer {
             GroupTimer::Period => self.periodic_actions(ctx),
             GroupTimer::Retry => {
                 self.channel.retry(ctx).into_iter().for_each(|gone| self.give_up(gone, ctx))
+            }
+        }
+    }
+
+    #[inline]
+    fn prefetch(&self, soon: Soon<'_, Self>) {
+        self.view.iter().for_each(|view| prefetch(&**view));
+        self.office.iter().for_each(|office| prefetch(&**office));
+        if let Soon::Message(_, packet) = soon {
+            self.channel.prefetch(Some(&packet.frame), matches!(packet.frame, Frame::Data(..)));
+            match packet.payload() {
+                Some(Body::Routed(parcel)) => prefetch(&**parcel),
+                Some(Body::ToCoordinator(business, _)) => prefetch(&**business),
+                _ => {}
             }
         }
     }

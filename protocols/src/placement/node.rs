@@ -3,7 +3,8 @@
 use std::collections::BTreeMap;
 
 use peerloop_core::{
-    Command, Context, Duration, Item, NodeId, Point, Protocol, Report, Time, Watched,
+    Command, Context, Duration, Item, NodeId, Point, Protocol, Report, Soon, Time, Watched,
+    prefetch,
 };
 use serde::Serialize;
 
@@ -236,6 +237,23 @@ impl<O: Overlay> Protocol for Dht<O> {
                 .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx))),
         }
         self.flush_replicas(ctx);
+    }
+
+    #[inline]
+    fn prefetch(&self, soon: Soon<'_, Self>) {
+        match soon {
+            Soon::Message(from, DhtMessage::Overlay(message)) => {
+                self.overlay.prefetch(Soon::Message(from, message))
+            }
+            Soon::Timer(DhtTimer::Overlay(timer)) => self.overlay.prefetch(Soon::Timer(timer)),
+            Soon::Message(_, DhtMessage::Storage(packet)) => {
+                self.channel.prefetch(Some(&packet.frame), true);
+                if let Some(Body::Routed(envelope)) = packet.payload() {
+                    prefetch(&**envelope);
+                }
+            }
+            Soon::Timer(_) => {}
+        }
     }
 
     fn on_command(&mut self, command: Command, ctx: &mut impl Context<Self>) {

@@ -11,7 +11,7 @@ mod packet;
 mod round_trip;
 mod seen;
 
-use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Report, Time, Watched};
+use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Report, Time, Watched, prefetch};
 use serde::Serialize;
 
 pub use lost::LostContacts;
@@ -162,6 +162,25 @@ impl<P: Payload> Reliable<P> {
             self.hear(from, ctx);
         }
         message
+    }
+
+    /// For [`Protocol::prefetch`], before `frame` is received. `sends` says that the event is likely
+    /// to send something with acknowledgement.
+    #[inline]
+    pub fn prefetch(&self, frame: Option<&Frame<P>>, sends: bool) {
+        let acknowledged = match frame {
+            Some(Frame::Data(stamp, _)) => {
+                self.seen.prefetch(stamp.id);
+                None
+            }
+            Some(Frame::Ack(stamp)) => Some(stamp.id),
+            _ => None,
+        };
+        if sends || acknowledged.is_some() {
+            self.round_trips.prefetch();
+            self.outbox.prefetch(acknowledged);
+        }
+        prefetch(&*self.debtors);
     }
 
     /// Call it when [`Retrying::RETRY`] fires. Repeats what is overdue.

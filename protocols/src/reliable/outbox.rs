@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
-use peerloop_core::{Duty, NodeId, Time};
+use peerloop_core::{Duty, NodeId, Time, prefetch};
 use serde::Serialize;
 
 #[derive(Debug, Serialize)]
@@ -94,6 +94,15 @@ impl<P> Outbox<P> {
     pub fn take_overdue(&mut self, now: Time) -> Option<u64> {
         self.next_deadline().filter(|&deadline| deadline <= now)?;
         self.deadlines.pop().map(|Reverse((_, id))| id)
+    }
+
+    /// What a new message, or the acknowledgement of `id`, will need.
+    #[inline]
+    pub fn prefetch(&self, id: Option<u64>) {
+        let place =
+            id.map_or(self.window.len().wrapping_sub(1), |id| id.wrapping_sub(self.first) as usize);
+        self.window.get(place).into_iter().for_each(prefetch);
+        self.deadlines.peek().into_iter().for_each(prefetch);
     }
 
     fn slot(&mut self, id: u64) -> Option<&mut Option<Pending<P>>> {

@@ -1,6 +1,6 @@
 //! Time-outs that follow the measured round trip (Jacobson and Karels).
 
-use peerloop_core::{Duration, NodeId};
+use peerloop_core::{Duration, NodeId, prefetch};
 use serde::Serialize;
 
 /// Peers with an estimate of their own; they make room for new ones in turn.
@@ -73,7 +73,19 @@ impl RoundTrips {
     }
 
     fn place(&self, peer: NodeId) -> Option<usize> {
-        self.peers.iter().position(|&known| known == peer)
+        // Without an early exit, this becomes a few vector instructions.
+        let places = self
+            .peers
+            .iter()
+            .zip(1u32..)
+            .map(|(&known, place)| if known == peer { place } else { 0 });
+        places.sum::<u32>().checked_sub(1).map(|place| place as usize)
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self) {
+        prefetch(&*self.peers);
+        prefetch(&*self.estimates);
     }
 
     pub(super) fn for_strangers(&self) -> Duration {

@@ -110,7 +110,7 @@ impl<S: Shortcuts> RingNode<S> {
             in_ring,
             sought,
             predecessor: member.predecessor,
-            successors: member.successors.clone(),
+            successors: member.successors[..].into(),
         };
         let body =
             Body::Direct { from: index, to: to.index, content: Direct::Neighbours(Box::new(list)) };
@@ -168,11 +168,13 @@ impl<S: Shortcuts> RingNode<S> {
         }
         let is_closer = successor.is_none_or(|successor| sender.is_between(me, successor));
         if sender != me && (is_closer || successor == Some(sender)) {
-            let list = member.successor_list(
-                [sender].into_iter().chain(theirs.successors.iter().copied()),
-                most,
-            );
-            self.set_successors(index, list, ctx);
+            let is_known = successor == Some(sender)
+                && member.successors.len() == usize::from(most)
+                && theirs.successors.starts_with(&member.successors[1..]);
+            if !is_known {
+                let list = [sender].into_iter().chain(theirs.successors.iter().copied());
+                self.set_successors(index, member.successor_list(list, most), ctx);
+            }
             if let Some(closer) = theirs.predecessor.filter(|peer| peer.is_between(me, sender)) {
                 ctx.repairing(|ctx| self.send_direct(index, closer, Direct::Stabilize, ctx));
             }

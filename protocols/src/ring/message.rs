@@ -2,6 +2,7 @@
 
 use peerloop_core::{Duty, Message, Point};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::Peer;
 use crate::Leg;
@@ -40,7 +41,7 @@ pub struct Neighbours {
     /// This answers a [`Find`], so the sender has not heard from the receiver.
     pub(super) sought: bool,
     pub(super) predecessor: Option<Peer>,
-    pub(super) successors: Vec<Peer>,
+    pub(super) successors: SmallVec<[Peer; 8]>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]

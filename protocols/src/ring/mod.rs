@@ -51,6 +51,9 @@ pub trait Shortcuts: Clone + Debug + Default + Serialize + 'static {
     /// The peers that it leads to.
     fn peers(&self) -> impl Iterator<Item = Peer>;
 
+    /// See [`Protocol::prefetch`](peerloop_core::Protocol::prefetch).
+    fn prefetch(&self);
+
     /// Drops every link to a host.
     fn forget(&mut self, host: NodeId);
 

@@ -2,8 +2,11 @@
 
 use std::collections::VecDeque;
 
-use peerloop_core::{Command, Context, Duration, NodeId, Point, Protocol, Time, Watched};
+use peerloop_core::{
+    Command, Context, Duration, NodeId, Point, Protocol, Soon, Time, Watched, prefetch,
+};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::message::{Body, Direct};
 use super::{Member, Peer, Ring, Shortcuts};
@@ -23,9 +26,9 @@ pub enum RingTimer {
 #[derive(Debug, Serialize)]
 #[serde(bound = "")]
 pub struct RingNode<S: Shortcuts> {
-    pub(crate) members: Watched<Vec<Member<S>>>,
+    pub(crate) members: Watched<SmallVec<[Member<S>; 1]>>,
     /// For each peer, the shortcut that is refreshed next.
-    pub(crate) cursors: Vec<u8>,
+    pub(crate) cursors: SmallVec<[u8; 16]>,
     pub(super) config: Ring,
     pub(super) hashes: Hashes,
     pub(super) channel: Reliable<Body<S::Message>>,
@@ -57,7 +60,7 @@ impl<S: Shortcuts> RingNode<S> {
         };
         Self {
             members: Watched::new(peers.iter().map(member).collect()),
-            cursors: vec![0; peers.len()],
+            cursors: smallvec::smallvec![0; peers.len()],
             config,
             hashes,
             channel: Reliable::new(true, config.attempts),
@@ -192,6 +195,22 @@ impl<S: Shortcuts> Protocol for RingNode<S> {
                 .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx))),
         }
         self.handle_local(ctx);
+    }
+
+    #[inline]
+    fn prefetch(&self, soon: Soon<'_, Self>) {
+        let packet = if let Soon::Message(_, packet) = soon { Some(packet) } else { None };
+        let is_acknowledgement = packet.is_some_and(|packet| packet.payload().is_none());
+        self.channel.prefetch(packet.map(|packet| &packet.frame), true);
+        if !is_acknowledgement {
+            prefetch(&*self.members[0].successors);
+            self.members[0].shortcuts.prefetch();
+        }
+        if let Some(Body::Direct { content: Direct::Neighbours(list), .. }) =
+            packet.and_then(Packet::payload)
+        {
+            prefetch(&**list);
+        }
     }
 
     fn on_command(&mut self, command: Command, ctx: &mut impl Context<Self>) {

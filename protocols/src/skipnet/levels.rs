@@ -124,6 +124,11 @@ impl Shortcuts for Levels {
         self.0.iter().flat_map(|level| [level.left, level.right]).flatten()
     }
 
+    #[inline]
+    fn prefetch(&self) {
+        peerloop_core::prefetch(&*self.0);
+    }
+
     fn forget(&mut self, host: NodeId) {
         for neighbour in self.0.iter_mut().flat_map(|level| [&mut level.left, &mut level.right]) {
             neighbour.take_if(|peer| peer.id == host);

@@ -1,6 +1,6 @@
 //! One level of the timing wheel: buckets that are chains of pooled chunks.
 
-use crate::hardware::prefetch;
+use crate::hardware::prefetch_at;
 
 /// Entries in a chunk. Small enough that sparse buckets waste little.
 const CHUNK: usize = 64;
@@ -43,7 +43,7 @@ impl<E, const BUCKETS: usize> Level<E, BUCKETS> {
         }
         let tail = &mut self.tails[bucket];
         // A store that misses the cache holds up all later ones, so the next place is fetched now.
-        prefetch(tail.as_ptr().wrapping_add(tail.len() + 2));
+        prefetch_at(tail.as_ptr().wrapping_add(tail.len() + 2));
         tail.extend(std::iter::once_with(entry));
     }
 

@@ -4,31 +4,32 @@
 //!
 //! | Same | Waits in | Width of a bucket |
 //! |---|---|---|
-//! | 256 µs bucket | `late`, beside the opened bucket | |
-//! | 1.05 s turn | `fine` | 256 µs |
+//! | bucket | `late`, beside the opened bucket | |
+//! | 1.05 s turn | `fine` | 256 µs to 4 ms |
 //! | 268 s era | `coarse` | one turn |
 //! | none | `far` | |
 //!
 //! Events of equal time therefore always wait in the same place, in the order they were pushed,
 //! and move down together when the cursor arrives. Opening a bucket sorts it stably, so no event
 //! needs to carry a sequence number.
-
-use std::collections::VecDeque;
+//!
+//! `fine` is empty between turns, and then gets the width that suits the last turn's events.
 
 use super::bucket::{Chunk, Entry, Level};
+use super::late::{self, Late};
+use super::sort::{self, Sorter};
 use super::{ReferenceQueue, Ticket};
 use crate::Time;
-use crate::hardware::prefetch;
 
-const BUCKET_BITS: u32 = 8;
+const NARROWEST: u32 = sort::ONE_PASS;
+const WIDEST: u32 = late::TICKS.ilog2();
 const TURN_BITS: u32 = 20;
 const ERA_BITS: u32 = 28;
-const TICKS: usize = 1 << BUCKET_BITS;
-const FINE: usize = 1 << (TURN_BITS - BUCKET_BITS);
+const FINE: usize = 1 << (TURN_BITS - NARROWEST);
 const COARSE: usize = 1 << (ERA_BITS - TURN_BITS);
 const ERA_MASK: u64 = (1 << ERA_BITS) - 1;
-/// Up to this many entries, ranking by comparison beats clearing and summing the counters.
-const FEW: usize = 24;
+/// Events in a bucket that make opening it cheap, and let prefetching look far enough ahead.
+const WELL_FILLED: u64 = 200;
 
 /// A queue whose cost for an event does not grow with the number of events.
 pub struct TimingWheel<E> {
@@ -38,16 +39,17 @@ pub struct TimingWheel<E> {
     opened: Vec<Option<Entry<E>>>,
     next: usize,
     end: usize,
-    /// Events pushed into the opened bucket, a queue for each microsecond.
-    late: Vec<VecDeque<E>>,
-    late_count: usize,
-    /// No queue of `late` before this one holds anything.
-    late_tick: usize,
+    late: Late<E>,
+    /// A bucket spans 2 to this power microseconds.
+    bits: u32,
+    /// Events of this turn so far.
+    load: u64,
     fine: Level<E, FINE>,
     coarse: Level<E, COARSE>,
     far: ReferenceQueue<E>,
     pool: Vec<Chunk<E>>,
     scratch: Vec<Chunk<E>>,
+    sorter: Sorter,
 }
 
 impl<E> Default for TimingWheel<E> {
@@ -57,14 +59,15 @@ impl<E> Default for TimingWheel<E> {
             opened: Vec::new(),
             next: 0,
             end: 0,
-            late: (0..TICKS).map(|_| VecDeque::new()).collect(),
-            late_count: 0,
-            late_tick: 0,
+            late: Late::new(),
+            bits: NARROWEST,
+            load: 0,
             fine: Level::new(),
             coarse: Level::new(),
             far: ReferenceQueue::default(),
             pool: Vec::new(),
             scratch: Vec::new(),
+            sorter: Sorter::default(),
         }
     }
 }
@@ -82,9 +85,9 @@ impl<E> TimingWheel<E> {
     pub fn push_with(&mut self, time: Time, event: impl FnOnce() -> E) -> Option<Ticket> {
         debug_assert!(time.0 >= self.cursor, "an event in the past");
         let difference = time.0 ^ self.cursor;
-        if (1 << BUCKET_BITS..1 << TURN_BITS).contains(&difference) {
+        if difference >> self.bits != 0 && difference < 1 << TURN_BITS {
             let entry = || Entry { offset: (time.0 & ERA_MASK) as u32, event: event() };
-            self.fine.push(fine_bucket(time.0), entry, &mut self.pool);
+            self.fine.push(fine_bucket(time.0, self.bits), entry, &mut self.pool);
             None
         } else {
             self.push_elsewhere(time, difference, event())
@@ -93,11 +96,9 @@ impl<E> TimingWheel<E> {
 
     #[inline(never)]
     fn push_elsewhere(&mut self, time: Time, difference: u64, event: E) -> Option<Ticket> {
-        if difference < 1 << BUCKET_BITS {
-            let tick = tick(time.0 as u32);
-            self.late[tick].push_back(event);
-            self.late_tick = self.late_tick.min(tick);
-            self.late_count += 1;
+        if difference >> self.bits == 0 {
+            self.late.push(difference as usize, event);
+            self.load += 1;
         } else if difference < 1 << ERA_BITS {
             let entry = || Entry { offset: (time.0 & ERA_MASK) as u32, event };
             self.coarse.push(coarse_bucket(time.0), entry, &mut self.pool);
@@ -115,24 +116,27 @@ impl<E> TimingWheel<E> {
     /// The next event, unless it is after `limit`.
     #[inline(always)]
     pub fn pop(&mut self, limit: Time) -> Option<(Time, E)> {
-        if self.late_count == 0 && self.next == self.end && !self.open_next(limit) {
-            return None;
-        }
-        if self.late_count > 0 && self.late_comes_first() {
-            let time = Time(self.cursor + self.late_tick as u64);
-            if time > limit {
-                return None;
+        if self.next == self.end || !self.late.is_empty() {
+            match self.prepare(limit) {
+                Next::Opened => {}
+                Next::Late(time) => return self.late.pop().map(|event| (time, event)),
+                Next::Nothing => return None,
             }
-            self.late_count -= 1;
-            return self.late[self.late_tick].pop_front().map(|event| (time, event));
         }
         let slot = &mut self.opened[self.next];
-        let time = Time(self.cursor + tick(slot.as_ref()?.offset) as u64);
+        let time = Time(self.cursor & !ERA_MASK | u64::from(slot.as_ref()?.offset));
         if time > limit {
             return None;
         }
         self.next += 1;
         slot.take().map(|entry| (time, entry.event))
+    }
+
+    /// Whether the event just popped may have been the first of its bucket, before which
+    /// [`Self::upcoming`] knew nothing of the others.
+    #[inline(always)]
+    pub fn has_just_opened(&self) -> bool {
+        self.next == 1
     }
 
     /// An event that is about `distance` pops away, if that is known. For prefetching.
@@ -145,28 +149,36 @@ impl<E> TimingWheel<E> {
     pub fn events(&self) -> impl Iterator<Item = &E> {
         let opened = self.opened[self.next..self.end].iter().flatten();
         let entries = opened.chain(self.fine.entries()).chain(self.coarse.entries());
-        entries.map(|entry| &entry.event).chain(self.late.iter().flatten()).chain(self.far.events())
+        entries.map(|entry| &entry.event).chain(self.late.events()).chain(self.far.events())
     }
 
-    /// At equal times the opened bucket wins: its events were pushed before any late one.
+    /// Where the next event is. At equal times the opened bucket wins: its events were pushed
+    /// before any late one.
     #[inline(never)]
-    fn late_comes_first(&mut self) -> bool {
-        while self.late[self.late_tick].is_empty() {
-            self.late_tick += 1;
+    fn prepare(&mut self, limit: Time) -> Next {
+        if self.late.is_empty() && !self.open_next(limit) {
+            return Next::Nothing;
+        } else if self.late.is_empty() {
+            return Next::Opened;
         }
-        match self.opened.get(self.next) {
-            Some(Some(entry)) => self.late_tick < tick(entry.offset),
-            _ => true,
+        let time = Time(self.cursor + self.late.first_tick() as u64);
+        match self.upcoming_entry() {
+            Some(entry) if u64::from(entry.offset) <= time.0 & ERA_MASK => Next::Opened,
+            _ if time <= limit => Next::Late(time),
+            _ => Next::Nothing,
         }
+    }
+
+    fn upcoming_entry(&self) -> Option<&Entry<E>> {
+        self.opened.get(self.next)?.as_ref()
     }
 
     /// Moves the cursor to the next bucket that holds something, but never past `limit`, because
     /// the caller may still push events at that time.
-    #[inline(never)]
     fn open_next(&mut self, limit: Time) -> bool {
         loop {
-            if let Some(bucket) = self.fine.first_occupied(fine_bucket(self.cursor)) {
-                if !self.advance(TURN_BITS, (bucket as u64) << BUCKET_BITS, limit) {
+            if let Some(bucket) = self.fine.first_occupied(fine_bucket(self.cursor, self.bits)) {
+                if !self.advance(TURN_BITS, (bucket as u64) << self.bits, limit) {
                     return false;
                 }
                 self.open(bucket);
@@ -187,7 +199,7 @@ impl<E> TimingWheel<E> {
             let Some(time) = self.far.next_time().filter(|&time| time <= limit) else {
                 return false;
             };
-            self.cursor = time.0 & !(TICKS as u64 - 1);
+            self.cursor = time.0 >> self.bits << self.bits;
             while let Some((time, event)) = self.far.pop(Time(self.cursor | ERA_MASK)) {
                 self.push(time, event);
             }
@@ -205,10 +217,17 @@ impl<E> TimingWheel<E> {
     }
 
     fn cascade(&mut self, turn: usize) {
+        let load = std::mem::take(&mut self.load);
+        let is_filled = |bits: &u32| load >> (TURN_BITS - bits) >= WELL_FILLED;
+        self.bits = (NARROWEST..WIDEST).find(is_filled).unwrap_or(WIDEST);
         self.coarse.take(turn, &mut self.scratch);
         for mut chunk in self.scratch.drain(..) {
             for entry in chunk.drain(..) {
-                self.fine.push(fine_bucket(entry.offset.into()), || entry, &mut self.pool);
+                self.fine.push(
+                    fine_bucket(entry.offset.into(), self.bits),
+                    || entry,
+                    &mut self.pool,
+                );
             }
             self.pool.push(chunk);
         }
@@ -220,58 +239,21 @@ impl<E> TimingWheel<E> {
         if self.opened.len() < self.end {
             self.opened.resize_with(self.end, || None);
         }
-        if self.end <= FEW {
-            self.sort_by_ranking();
-        } else {
-            self.sort_by_counting();
-        }
+        self.sorter.sort(&mut self.scratch, self.bits, &mut self.opened[..self.end]);
+        self.load += self.end as u64;
         self.pool.append(&mut self.scratch);
     }
+}
 
-    fn sort_by_ranking(&mut self) {
-        let chunk = &mut self.scratch[0];
-        let mut keys = [i16::MAX; FEW];
-        for (i, (key, entry)) in keys.iter_mut().zip(chunk.iter()).enumerate() {
-            *key = (tick(entry.offset) * FEW + i) as i16;
-        }
-        for (key, entry) in keys.iter().zip(chunk.drain(..)) {
-            let rank: u16 = keys.iter().map(|other| u16::from(other < key)).sum();
-            self.opened[usize::from(rank)] = Some(entry);
-        }
-    }
-
-    fn sort_by_counting(&mut self) {
-        let mut places = [0u32; TICKS];
-        for (index, chunk) in self.scratch.iter().enumerate() {
-            let next = self.scratch.get(index + 1).unwrap_or(chunk).as_ptr();
-            for (place, entry) in chunk.iter().enumerate() {
-                prefetch(next.wrapping_add(place));
-                places[tick(entry.offset)] += 1;
-            }
-        }
-        let mut total = 0;
-        for place in &mut places {
-            total += std::mem::replace(place, total);
-        }
-        let opened = &mut self.opened[..];
-        for chunk in &mut self.scratch {
-            for entry in chunk.drain(..) {
-                let place = &mut places[tick(entry.offset)];
-                opened[*place as usize] = Some(entry);
-                *place += 1;
-            }
-        }
-    }
+enum Next {
+    Opened,
+    Late(Time),
+    Nothing,
 }
 
 #[inline(always)]
-fn tick(offset: u32) -> usize {
-    offset as usize % TICKS
-}
-
-#[inline(always)]
-fn fine_bucket(time: u64) -> usize {
-    (time >> BUCKET_BITS) as usize % FINE
+fn fine_bucket(time: u64, bits: u32) -> usize {
+    ((time % (1 << TURN_BITS)) >> bits) as usize % FINE
 }
 
 #[inline(always)]

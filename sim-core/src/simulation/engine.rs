@@ -64,10 +64,12 @@ impl Serial {
 pub(super) struct Port {
     pub(super) outlet: Outlet,
     pub(super) random: Stream,
+    /// Null until this life's first timer.
     pub(super) incarnation: Incarnation,
     /// The event of this node's last restart.
     pub(super) born: Serial,
     pub(super) status: Status,
+    pub(super) has_lived: bool,
 }
 
 pub(super) struct Engine<'t, P: Protocol> {
@@ -75,6 +77,7 @@ pub(super) struct Engine<'t, P: Protocol> {
     pub(super) queue: TimingWheel<Event<P>>,
     pub(super) channels: Channels,
     pub(super) incarnations: SlotMap<Incarnation, Timers<P::Timer>>,
+    /// By id, up to the last that does not show true time.
     pub(super) clocks: Vec<Clock>,
     /// Events so far, as a trace counts them.
     noted: u64,
@@ -206,6 +209,18 @@ impl<P: Protocol> Engine<'_, P> {
             self.tap = None;
             self.stop_with(Halt::Tap);
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn clock(&self, node: NodeId) -> Clock {
+        self.clocks.get(node.index()).copied().unwrap_or_default()
+    }
+
+    /// Whether it is a timer that has been replaced or cancelled, or is of a former life.
+    #[inline(always)]
+    pub(super) fn is_stale(&self, body: &Body<P>) -> bool {
+        let &Body::Timer { incarnation, token, timer, .. } = body else { return false };
+        self.incarnations.get(incarnation).is_none_or(|timers| !timers.has(&timer, token))
     }
 
     fn stop_with(&mut self, halt: Halt) {

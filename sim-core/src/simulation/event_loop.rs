@@ -5,11 +5,7 @@ use tracing::span::EnteredSpan;
 use super::engine::{Body, Event, Serial};
 use super::turn::Turn;
 use super::{Halt, Simulation, Slot, Status};
-use crate::hardware::prefetch;
 use crate::{Class, Duty, Message, NodeId, Observer, Protocol, Time};
-
-/// How many events ahead a node's state is fetched: about one trip to memory.
-const LOOKAHEAD: usize = 24;
 
 impl<'t, P: Protocol> Simulation<'t, P> {
     /// Handles events up to and including time `limit`, and returns true once the time is `limit`.
@@ -24,15 +20,14 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         limit: Time,
         observer: &mut impl Observer<P>,
     ) -> Result<bool, Halt> {
+        let is_large = self.outgrows_cache();
         while !(self.engine.attention || observer.interrupts()) {
             let Some((time, event)) = self.engine.queue.pop(limit) else {
                 self.engine.now = self.engine.now.max(limit);
                 return Ok(true);
             };
-            if let Some(next) = self.engine.queue.upcoming(LOOKAHEAD)
-                && let Some(slot) = self.slots.get(next.to.index())
-            {
-                prefetch(slot);
+            if is_large {
+                self.look_ahead();
             }
             self.engine.now = time;
             self.engine.in_flight -= 1;
@@ -44,6 +39,9 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     #[inline(always)]
     pub(super) fn dispatch(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
         let to = event.to;
+        if self.engine.is_stale(&event.body) {
+            return;
+        }
         let Some(slot) = self.slots.get(to.index()).filter(|slot| slot.port.status == Status::Up)
         else {
             return self.divert(event, observer);
@@ -61,14 +59,12 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 self.engine.fingerprint(Class::Message, (from, to), message.kind());
                 self.deliver((from, to), message, observer);
             }
-            Body::Timer { incarnation, token, cause, timer } => {
-                let timers = self.engine.incarnations.get_mut(incarnation);
-                if timers.is_some_and(|timers| timers.fire(&timer, token)) {
-                    self.engine.duty = Duty::Maintenance;
-                    self.engine.note(Class::Timer, to, Some(cause), &timer);
-                    let _span = self.log(to, || tracing::trace!(?timer, "timer"));
-                    self.handle(to, observer, |node, turn| node.on_timer(timer, turn));
-                }
+            Body::Timer { incarnation, cause, timer, .. } => {
+                self.engine.incarnations[incarnation].disarm(&timer);
+                self.engine.duty = Duty::Maintenance;
+                self.engine.note(Class::Timer, to, Some(cause), &timer);
+                let _span = self.log(to, || tracing::trace!(?timer, "timer"));
+                self.handle(to, observer, |node, turn| node.on_timer(timer, turn));
             }
         }
     }

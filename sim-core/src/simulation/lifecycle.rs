@@ -34,9 +34,13 @@ impl<P: Protocol> Simulation<'_, P> {
             incarnation: Incarnation::null(),
             born: Serial::default(),
             status: Status::Down,
+            has_lived: false,
         };
         self.slots.push(Slot { port, node });
-        self.engine.clocks.push(clock);
+        if clock != Clock::default() {
+            self.engine.clocks.resize(id.index(), Clock::default());
+            self.engine.clocks.push(clock);
+        }
         id
     }
 
@@ -48,10 +52,9 @@ impl<P: Protocol> Simulation<'_, P> {
         }
         self.engine.note(Class::Start, id, None, &());
         self.engine.begin_turn();
-        if !port.incarnation.is_null() {
+        if std::mem::replace(&mut port.has_lived, true) {
             port.born = self.engine.turn;
         }
-        port.incarnation = self.engine.incarnations.insert(Timers::new());
         port.status = Status::Up;
         self.engine.duty = Duty::Maintenance;
         let _span = self.log(id, || tracing::info!("started"));
@@ -62,9 +65,11 @@ impl<P: Protocol> Simulation<'_, P> {
     /// until [`Self::node_mut`] replaces it.
     pub fn stop(&mut self, id: NodeId, observer: &mut impl Observer<P>) {
         let port = &mut self.slots[id.index()].port;
-        let Some(timers) = self.engine.incarnations.remove(port.incarnation) else { return };
-        port.status = Status::Down;
-        timers.tickets().for_each(|ticket| self.engine.cancel(Some(ticket)));
+        if std::mem::replace(&mut port.status, Status::Down) == Status::Down {
+            return;
+        }
+        let timers = self.engine.incarnations.remove(std::mem::take(&mut port.incarnation));
+        timers.iter().flat_map(Timers::tickets).for_each(|ticket| self.engine.cancel(Some(ticket)));
         self.engine.note(Class::Stop, id, None, &());
         let _span = self.log(id, || tracing::info!("stopped"));
         for held in self.paused.remove(&id).unwrap_or_default() {

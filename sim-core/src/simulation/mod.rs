@@ -6,6 +6,7 @@ mod engine;
 mod event_loop;
 mod halt;
 mod lifecycle;
+mod lookahead;
 mod timers;
 mod turn;
 

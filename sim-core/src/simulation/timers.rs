@@ -3,58 +3,70 @@
 //! A near timer cannot be taken out of the wheel, so each arming gets a token, and an event whose
 //! token is no longer listed here is passed over.
 
+use std::collections::BTreeMap;
+
 use crate::queue::Ticket;
 
-struct Armed<T> {
-    timer: T,
-    token: u32,
-    ticket: Option<Ticket>,
-}
+/// Timers that need no allocation, which is as many as most protocols have.
+const INLINE: usize = 4;
 
 pub(super) struct Timers<T> {
-    /// Sorted by timer.
-    armed: Vec<Armed<T>>,
-    tokens: u32,
+    /// 0 where the place is free.
+    tokens: [u32; INLINE],
+    names: [Option<T>; INLINE],
+    last_token: u32,
+    /// Those that found no place, or have a ticket.
+    others: Option<Box<BTreeMap<T, (u32, Option<Ticket>)>>>,
 }
 
-impl<T: Ord> Timers<T> {
+impl<T: Ord + Copy> Timers<T> {
     pub(super) fn new() -> Self {
-        Self { armed: Vec::new(), tokens: 0 }
+        Self { tokens: [0; INLINE], names: [None; INLINE], last_token: 0, others: None }
     }
 
     /// Notes the event that `schedule` queues with a new token; returns the replaced one's ticket.
+    #[inline]
     pub(super) fn arm(
         &mut self,
         timer: T,
         schedule: impl FnOnce(u32) -> Option<Ticket>,
     ) -> Option<Ticket> {
-        self.tokens = self.tokens.wrapping_add(1);
-        let found = self.find(&timer);
-        let armed = Armed { timer, token: self.tokens, ticket: schedule(self.tokens) };
-        match found {
-            Ok(place) => std::mem::replace(&mut self.armed[place], armed).ticket,
-            Err(place) => {
-                self.armed.insert(place, armed);
-                None
+        self.last_token = self.last_token.checked_add(1).unwrap_or(1);
+        let (replaced, ticket) = (self.disarm(&timer), schedule(self.last_token));
+        // A timer keeps its place while it can, which makes the search predictable.
+        let free = || self.tokens.iter().position(|&token| token == 0);
+        match self.place(&timer).or_else(free).filter(|_| ticket.is_none()) {
+            Some(place) => (self.tokens[place], self.names[place]) = (self.last_token, Some(timer)),
+            None => {
+                _ = self.others.get_or_insert_default().insert(timer, (self.last_token, ticket))
             }
         }
+        replaced
     }
 
+    #[inline]
     pub(super) fn disarm(&mut self, timer: &T) -> Option<Ticket> {
-        self.armed.remove(self.find(timer).ok()?).ticket
+        self.place(timer).into_iter().for_each(|place| self.tokens[place] = 0);
+        self.others.as_mut()?.remove(timer)?.1
     }
 
-    /// Whether the event with `token` is still wanted. If so, the timer is no longer running.
-    pub(super) fn fire(&mut self, timer: &T, token: u32) -> bool {
-        let place = self.find(timer).ok().filter(|&place| self.armed[place].token == token);
-        place.map(|place| self.armed.remove(place)).is_some()
+    /// Whether the event of `timer` with `token` is still wanted.
+    #[inline]
+    pub(super) fn has(&self, timer: &T, token: u32) -> bool {
+        self.tokens.iter().fold(false, |found, &known| found | (known == token))
+            || self
+                .others
+                .as_ref()
+                .and_then(|others| others.get(timer))
+                .is_some_and(|armed| armed.0 == token)
     }
 
     pub(super) fn tickets(&self) -> impl Iterator<Item = Ticket> {
-        self.armed.iter().filter_map(|armed| armed.ticket)
+        self.others.iter().flat_map(|others| others.values()).filter_map(|armed| armed.1)
     }
 
-    fn find(&self, timer: &T) -> Result<usize, usize> {
-        self.armed.binary_search_by(|armed| armed.timer.cmp(timer))
+    #[inline]
+    fn place(&self, timer: &T) -> Option<usize> {
+        self.names.iter().position(|name| name.as_ref() == Some(timer))
     }
 }

@@ -1,6 +1,9 @@
 //! The [`Context`] through which a node reaches the engine.
 
+use slotmap::Key;
+
 use super::engine::{Body, Engine, Event, Port};
+use super::timers::Timers;
 use crate::{
     Class, Context, Duration, Duty, Message, NodeId, Observer, Protocol, Report, Stream, Time,
 };
@@ -58,7 +61,7 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
 
     #[inline]
     fn now(&self) -> Time {
-        self.engine.clocks[self.id.index()].read(self.engine.now)
+        self.engine.clock(self.id).read(self.engine.now)
     }
 
     #[inline]
@@ -80,23 +83,27 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
     }
 
     fn set_timer(&mut self, timer: P::Timer, delay: Duration) {
+        if self.port.incarnation.is_null() {
+            self.port.incarnation = self.engine.incarnations.insert(Timers::new());
+        }
         let (engine, incarnation) = (&mut *self.engine, self.port.incarnation);
-        let due = engine.clocks[self.id.index()].after(engine.now, delay);
+        let due = engine.clock(self.id).after(engine.now, delay);
         if !engine.admits(self.id, due, move || format!("the timer `{timer:?}`")) {
             return;
         }
         let cause = engine.turn;
         let replaced = engine.incarnations[incarnation].arm(timer, |token| {
-            engine.queue.push(
-                due,
-                Event { to: self.id, body: Body::Timer { incarnation, token, cause, timer } },
-            )
+            engine.queue.push_with(due, || Event {
+                to: self.id,
+                body: Body::Timer { incarnation, token, cause, timer },
+            })
         });
         engine.cancel(replaced);
     }
 
     fn cancel_timer(&mut self, timer: P::Timer) {
-        let ticket = self.engine.incarnations[self.port.incarnation].disarm(&timer);
+        let timers = self.engine.incarnations.get_mut(self.port.incarnation);
+        let ticket = timers.and_then(|timers| timers.disarm(&timer));
         self.engine.cancel(ticket);
     }
 

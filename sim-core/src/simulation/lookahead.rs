@@ -1,0 +1,57 @@
+//! Fetching what the next events will need. A large network outgrows the cache, and a handler
+//! would otherwise spend most of its time waiting for memory.
+
+use super::engine::Body;
+use super::{Simulation, Slot};
+use crate::{Protocol, Soon, prefetch};
+
+/// How many events ahead a node is fetched, and then what it points to. Each leaves time for about
+/// one trip to memory.
+const FOR_NODE: usize = 16;
+const FOR_HEAP: usize = 4;
+/// Nodes of this size together stay in the cache anyway.
+const SMALL: usize = 256 << 10;
+
+impl<P: Protocol> Simulation<'_, P> {
+    pub(super) fn outgrows_cache(&self) -> bool {
+        self.slots.len() * size_of::<Slot<P>>() > SMALL
+    }
+
+    /// Call it after each pop.
+    #[inline(always)]
+    pub(super) fn look_ahead(&self) {
+        if self.engine.queue.has_just_opened() {
+            self.catch_up();
+        }
+        self.fetch_node(FOR_NODE);
+        self.fetch_heap(FOR_HEAP);
+    }
+
+    #[inline(never)]
+    fn catch_up(&self) {
+        (0..FOR_NODE).for_each(|distance| self.fetch_node(distance));
+        (0..FOR_HEAP).for_each(|distance| self.fetch_heap(distance));
+    }
+
+    #[inline(always)]
+    fn fetch_node(&self, distance: usize) {
+        let Some(event) = self.engine.queue.upcoming(distance) else { return };
+        // Most time-outs have been cancelled by the time they come up.
+        if !self.engine.is_stale(&event.body) {
+            self.slots.get(event.to.index()).into_iter().for_each(prefetch);
+        }
+    }
+
+    #[inline(always)]
+    fn fetch_heap(&self, distance: usize) {
+        let Some(event) = self.engine.queue.upcoming(distance) else { return };
+        let Some(slot) = self.slots.get(event.to.index()) else { return };
+        match &event.body {
+            Body::Message { from, message, .. } => {
+                slot.node.prefetch(Soon::Message(*from, message))
+            }
+            body @ Body::Timer { .. } if self.engine.is_stale(body) => {}
+            Body::Timer { timer, .. } => slot.node.prefetch(Soon::Timer(*timer)),
+        }
+    }
+}
