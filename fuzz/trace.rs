@@ -1,7 +1,7 @@
 //! The trace reader, on raw bytes and on blocks whose checksums are right and whose content is not.
 #![no_main]
 
-use std::io::{Cursor, Write};
+use std::io::Cursor;
 
 use peerloop_traces::trace::TraceReader;
 
@@ -9,9 +9,11 @@ const HEADER: &str = r#"{"peerloop": "", "engine_revision": 1, "protocol": "", "
     "kinds": ["a"], "seed": 1, "experiment": "", "files": []}"#;
 
 fn block(file: &mut Vec<u8>, tag: u8, events: u8, time: u8, content: &[u8]) {
-    let mut encoder = flate2::write::DeflateEncoder::new(Vec::new(), flate2::Compression::none());
-    encoder.write_all(content).unwrap();
-    let stored = encoder.finish().unwrap();
+    // A `|` parts the columns of events, whose sizes a fuzzer would hardly get right.
+    let columns: Vec<&[u8]> = content.splitn(5, |&byte| byte == b'|' && tag == b'E').collect();
+    let sizes = columns.iter().filter(|_| columns.len() == 5).map(|column| column.len() as u8);
+    let content: Vec<u8> = sizes.chain(columns.concat()).collect();
+    let stored = zstd::bulk::compress(&content, 1).unwrap();
     let mut head = vec![tag];
     head.extend([events, time].into_iter().flat_map(|number| u64::from(number).to_le_bytes()));
     let numbers = [stored.len() as u32, content.len() as u32, crc32fast::hash(&stored)];
@@ -24,9 +26,9 @@ fn read(file: &[u8]) {
     if let Ok((mut reader, ..)) = TraceReader::open(Cursor::new(file)) {
         while let Ok(Some(_)) = reader.next_event() {}
         for number in [3, 0, u64::MAX] {
- let _ = reader.event(number);
- let _ = reader.next_event();
-}
+            let _ = reader.event(number);
+            let _ = reader.next_event();
+        }
     }
 }
 

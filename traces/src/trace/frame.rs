@@ -3,18 +3,14 @@
 
 use std::io::{self, Read, Write};
 
-use flate2::Compression;
-use flate2::read::DeflateDecoder;
-use flate2::write::DeflateEncoder;
 use peerloop_core::Time;
+use zstd::zstd_safe::CParameter;
 
 use super::event::Position;
 
 pub(super) const MAGIC: &[u8; 8] = b"PEERLOOP";
 /// With the format's number.
 pub(super) const MAGIC_SIZE: u64 = 10;
-/// A block is closed once it holds this much.
-pub(super) const BLOCK_SIZE: usize = 256 << 10;
 /// Bounds what a damaged length can make a reader allocate.
 const LARGEST_BLOCK: usize = 64 << 20;
 const HEAD_SIZE: usize = 33;
@@ -50,9 +46,12 @@ pub(super) fn write(out: &mut impl Write, head: Head, content: &[u8]) -> io::Res
     if content.len() > LARGEST_BLOCK / 2 {
         return Err(io::Error::other("a single event or experiment is too large for a trace"));
     }
-    let mut encoder = DeflateEncoder::new(Vec::new(), Compression::fast());
-    encoder.write_all(content)?;
-    let stored = encoder.finish()?;
+    // The fastest level, but looking back over a whole block: a node repeats itself only rarely.
+    let mut compressor = zstd::bulk::Compressor::new(1)?;
+    for parameter in [CParameter::WindowLog(22), CParameter::HashLog(17), CParameter::MinMatch(7)] {
+        compressor.set_parameter(parameter)?;
+    }
+    let stored = compressor.compress(content)?;
     let mut bytes = vec![head.tag];
     bytes.extend(head.position.events.to_le_bytes());
     bytes.extend(head.position.time.0.to_le_bytes());
@@ -106,7 +105,8 @@ impl Label {
             return Err(Fault::Damaged("its checksum is wrong"));
         }
         content.clear();
-        let inflated = DeflateDecoder::new(&stored[..]).take(self.size + 1).read_to_end(content);
+        content.reserve_exact(self.size as usize);
+        let inflated = zstd::bulk::Decompressor::new()?.decompress_to_buffer(&stored, content);
         if inflated.is_err() || content.len() as u64 != self.size {
             return Err(Fault::Damaged("it cannot be decompressed"));
         }

@@ -1,6 +1,7 @@
 //! The trace: all that is needed to run an experiment again, and every event that it must produce.
 //! `docs/traces.md` describes the bytes.
 
+mod columns;
 mod event;
 mod frame;
 mod index;

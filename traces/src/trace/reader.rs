@@ -4,6 +4,7 @@ use std::io::{Read, Seek, SeekFrom};
 
 use peerloop_core::{Record, Time};
 
+use super::columns::Unread;
 use super::event::Position;
 use super::frame::{self, Fault, Label};
 use super::index::Index;
@@ -14,7 +15,8 @@ use crate::data::LARGEST_FILE;
 pub struct TraceReader<R> {
     input: R,
     block: Vec<u8>,
-    used: usize,
+    /// Nothing, unless `block` holds events.
+    unread: Unread,
     /// Where the present block begins and ends in the file.
     extent: (u64, u64),
     /// Where the events begin in the file.
@@ -41,7 +43,7 @@ impl<R: Read> TraceReader<R> {
         let mut reader = Self {
             input,
             block,
-            used: 0,
+            unread: Unread::default(),
             extent: (0, frame::MAGIC_SIZE),
             first: 0,
             position,
@@ -73,22 +75,21 @@ impl<R: Read> TraceReader<R> {
         if !self.fill()? {
             return Ok(None);
         }
-        let mut rest = &self.block[self.used..];
-        let Some(record) = self.position.decode(&mut rest) else {
-            return Err(self.damaged("an event cannot be read"));
-        };
-        self.used = self.block.len() - rest.len();
-        Ok(Some(record))
+        let record = self.unread.pop(&self.block, &mut self.position);
+        record.map(Some).ok_or_else(|| self.damaged("an event cannot be read"))
     }
 
     /// Reads on until an event is at hand; false at the end.
     fn fill(&mut self) -> Result<bool, TraceError> {
-        while self.used == self.block.len() {
+        while self.unread.is_empty() {
             if self.ending.is_some() {
                 return Ok(false);
             }
             if self.read_block(&[frame::EVENTS, frame::INDEX])? == frame::INDEX {
                 self.read_ending()?;
+            } else {
+                let columns = Unread::all_of(&self.block);
+                self.unread = columns.ok_or_else(|| self.damaged("its columns do not fill it"))?;
             }
         }
         Ok(true)
@@ -119,7 +120,7 @@ impl<R: Read> TraceReader<R> {
     }
 
     fn read_block(&mut self, expected: &[u8]) -> Result<u8, TraceError> {
-        (self.extent.0, self.used) = (self.extent.1, 0);
+        (self.extent.0, self.unread) = (self.extent.1, Unread::default());
         let label = Label::read(&mut self.input);
         let error = match label
             .and_then(|label| label.read_content(&mut self.input, &mut self.block).map(|()| label))
@@ -170,14 +171,18 @@ impl<R: Read + Seek> TraceReader<R> {
         let index =
             self.index.take().map_or_else(|| Index::read(&mut self.input, self.first), Ok)?;
         let (offset, position) = self.index.insert(index).find(&too_early);
-        self.input.seek(SeekFrom::Start(offset))?;
-        (self.extent.1, self.position, self.ending, self.used) = (offset, position, None, 0);
-        self.block.clear();
+        // A chain of causes comes back to the same block many times.
+        let at_hand = Unread::all_of(&self.block).filter(|_| self.extent.0 == offset);
+        if at_hand.is_none() {
+            self.extent.1 = offset;
+        }
+        self.input.seek(SeekFrom::Start(self.extent.1))?;
+        (self.position, self.ending, self.unread) = (position, None, at_hand.unwrap_or_default());
         loop {
             self.fill()?;
-            let before = (self.used, self.position);
+            let before = (self.unread.clone(), self.position);
             if self.next_event()?.is_none() || !too_early(self.position) {
-                (self.used, self.position) = before;
+                (self.unread, self.position) = before;
                 return Ok(());
             }
         }
