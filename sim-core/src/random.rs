@@ -49,13 +49,15 @@ impl Stream {
     /// Uniform in `0..bound`, without bias (Lemire's method). Zero if `bound` is zero.
     #[inline]
     pub fn below(&mut self, bound: u64) -> u64 {
-        loop {
-            let wide = u128::from(self.bits()) * u128::from(bound);
-            let low = wide as u64;
-            if low >= bound || low >= bound.wrapping_neg() % bound {
-                return (wide >> 64) as u64;
+        #[cold]
+        fn reject_surplus(stream: &mut Stream, mut wide: u128, bound: u64) -> u64 {
+            while (wide as u64) < bound.wrapping_neg() % bound {
+                wide = u128::from(stream.bits()) * u128::from(bound);
             }
+            (wide >> 64) as u64
         }
+        let wide = u128::from(self.bits()) * u128::from(bound);
+        if wide as u64 >= bound { (wide >> 64) as u64 } else { reject_surplus(self, wide, bound) }
     }
 
     /// Uniform from `min` to `max`, both included.

@@ -1,7 +1,7 @@
 //! The timing wheel against the reference queue.
 
 use peerloop_core::queue::{ReferenceQueue, TimingWheel};
-use peerloop_core::{Duration, Time};
+use peerloop_core::{Duration, Purpose, Stream, Time};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -99,5 +99,26 @@ proptest! {
             left -= 1;
         }
         prop_assert_eq!((wheel.pop(Time(u64::MAX)), left), (None, 0));
+    }
+}
+
+/// The width of the buckets follows the load, which here passes through all widths and back.
+#[test]
+fn the_order_holds_as_the_load_changes() {
+    let (mut wheel, mut reference) = (TimingWheel::default(), ReferenceQueue::default());
+    let (mut random, mut pushed) = (Stream::new(1, Purpose::named("test"), 0), 0u32);
+    let thousands = [1, 120, 230, 450, 900, 230, 1, 1];
+    for (turn, count) in (0..).zip(thousands.map(|thousands| thousands * 1000)) {
+        for step in 0..count {
+            let now = Time((turn << 20) + (step << 20) / count);
+            while let Some(expected) = reference.pop(now) {
+                assert_eq!(wheel.pop(now), Some(expected));
+            }
+            assert_eq!(wheel.pop(now), None);
+            let time = now + Duration(random.below(10_000));
+            pushed += 1;
+            wheel.push(time, pushed);
+            reference.push(time, pushed);
+        }
     }
 }

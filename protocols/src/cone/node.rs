@@ -238,16 +238,26 @@ impl Protocol for ConeNode {
 
     #[inline]
     fn prefetch(&self, soon: Soon<'_, Self>) {
-        let Soon::Message(_, packet) = soon else {
+        let Soon::Message(from, packet) = soon else {
             self.lists.sides.iter().for_each(|side| prefetch(&**side));
             self.spares.iter().for_each(|spares| prefetch(&*spares.ids));
             return self.derived.updates.iter().flatten().for_each(|list| prefetch(&**list));
         };
-        self.lists.sides.iter().for_each(|side| prefetch(&side[..side.len().min(8)]));
-        self.contacts.prefetch();
+        let side_of = |position| {
+            let list = self.lists.side(self.lists.side_of(position));
+            prefetch(&list[..list.len().min(8)]);
+        };
+        if self.is_robust() {
+            side_of(self.hashes.position(from, 0));
+            self.contacts.prefetch();
+        }
         self.channel.prefetch(Some(&packet.frame), matches!(packet.frame, Frame::Data(..)));
         match packet.payload() {
-            Some(Body::ListUpdate(list)) => prefetch(&**list),
+            Some(Body::BuildTriangle(host)) => side_of(host.position),
+            Some(Body::ListUpdate(list)) => {
+                side_of(self.hashes.position(from, 0));
+                prefetch(&**list);
+            }
             Some(Body::Spares(ids)) => {
                 prefetch(&**ids);
                 self.spares.iter().for_each(|spares| prefetch(&*spares.ids));

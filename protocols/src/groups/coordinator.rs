@@ -20,11 +20,21 @@ const VACANT_AFTER: u64 = 3;
 /// What a coordinator keeps, for as long as its prefix stays the same.
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Office {
-    /// Periods since each peer's last heartbeat.
-    silence: BTreeMap<NodeId, u8>,
+    /// Periods since each peer's last heartbeat, by id.
+    silence: Vec<(NodeId, u8)>,
     next_refresh: Time,
     /// For each bit, since when a query has had no answer from across it.
     unanswered: BTreeMap<u8, Time>,
+}
+
+impl Office {
+    fn silence_of(&mut self, peer: NodeId) -> &mut u8 {
+        let place = self.silence.partition_point(|&(id, _)| id < peer);
+        if self.silence.get(place).is_none_or(|&(id, _)| id != peer) {
+            self.silence.insert(place, (peer, 0));
+        }
+        &mut self.silence[place].1
+    }
 }
 
 impl GroupPeer {
@@ -49,9 +59,9 @@ impl GroupPeer {
     /// Each period.
     pub(super) fn coordinate(&mut self, view: &Rc<View>, ctx: &mut impl Context<Self>) {
         let office = self.office.get_or_insert_default();
-        office.silence.retain(|&id, _| view.has(id));
+        office.silence.retain(|&(id, _)| view.has(id));
         for &id in &view.group.peers[1..] {
-            let silence = office.silence.entry(id).or_default();
+            let silence = office.silence_of(id);
             *silence = silence.saturating_add(1);
             // Unlike a probe, the view also gets an answer from a peer that now follows another.
             if *silence > DOUBT_AFTER && !self.channel.suspects(id) {
@@ -78,7 +88,7 @@ impl GroupPeer {
             return self.channel.post(from, Body::Outside, ctx);
         };
         if view.group.peers[0] == self.id && view.has(from) {
-            self.office.get_or_insert_default().silence.insert(from, 0);
+            *self.office.get_or_insert_default().silence_of(from) = 0;
             if heartbeat.leaving {
                 self.note_leaving(from, ctx);
             }

@@ -11,11 +11,13 @@ use crate::{Abilities, About, Hashes, Host, Inspect, Invalid, Legality, Setup};
 pub struct Relay {
     /// Messages that each node starts.
     pub in_flight: u32,
+    /// All others send to node 0 alone, which so has messages in flight to nearly everybody.
+    pub hub: bool,
 }
 
 impl Default for Relay {
     fn default() -> Self {
-        Self { in_flight: 4 }
+        Self { in_flight: 4, hub: false }
     }
 }
 
@@ -23,6 +25,7 @@ impl Default for Relay {
 #[derive(Debug, Serialize)]
 pub struct RelayNode {
     words: [u64; 7],
+    /// It sends to the ids below this.
     nodes: u32,
     in_flight: u32,
 }
@@ -68,7 +71,7 @@ impl Protocol for RelayNode {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn on_message(&mut self, _from: NodeId, baton: Baton, ctx: &mut impl Context<Self>) {
         self.pass(baton, ctx);
     }
@@ -127,7 +130,8 @@ impl Setup for Relay {
         None
     }
 
-    fn node(&self, _host: Host, _hashes: Hashes, nodes: u32) -> RelayNode {
+    fn node(&self, host: Host, _hashes: Hashes, nodes: u32) -> RelayNode {
+        let nodes = if self.hub && host.id != NodeId(0) { 1 } else { nodes };
         RelayNode { words: [0; 7], nodes, in_flight: self.in_flight }
     }
 

@@ -92,7 +92,7 @@ impl<P: Payload> Reliable<P> {
     /// Call it from `on_start`: a node that restarts with its state has lost its timers.
     pub fn start<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) {
         self.alarm = None;
-        self.set_alarm(ctx);
+        self.outbox.next_deadline().into_iter().for_each(|due| self.set_alarm(due, ctx));
     }
 
     /// Sends `payload` once, without acknowledgement.
@@ -279,9 +279,11 @@ impl<P: Payload> Reliable<P> {
             *self.cargo_count += 1;
         }
         let (sent, duty) = (ctx.now(), *ctx.duty());
-        let pending = Pending { to, payload, attempt: 0, once, sent, unanswered: 0, duty };
+        let pending =
+            Pending { to, payload, attempt: 0, once, sent, unanswered: 0, duty, deadline: sent };
         let id = self.outbox.add(pending, || ctx.random().bits());
         let place = self.find(to).unwrap_or_else(|place| {
+            self.debtors.reserve_exact(usize::from(self.debtors.is_empty()));
             self.debtors.insert(place, Debtor { peer: to, ..Debtor::default() });
             place
         });
@@ -290,11 +292,12 @@ impl<P: Payload> Reliable<P> {
         if is_probe {
             self.debtors[place].probe = Some(id);
         }
-        self.transmit(id, ctx);
-        self.set_alarm(ctx);
+        let deadline = self.transmit(id, ctx);
+        self.set_alarm(deadline, ctx);
     }
 
-    fn transmit<N: Retrying<P>>(&mut self, id: u64, ctx: &mut impl Context<N>) {
+    /// Returns the deadline.
+    fn transmit<N: Retrying<P>>(&mut self, id: u64, ctx: &mut impl Context<N>) -> Time {
         let pending = self.outbox.get_mut(id).expect("the message is pending");
         (pending.attempt, pending.sent) = (pending.attempt + 1, ctx.now());
         // An only attempt must not time out early, so it gets at least a stranger's time.
@@ -306,6 +309,7 @@ impl<P: Payload> Reliable<P> {
         let packet = N::wrap(Packet { header: self.header, frame });
         ctx.on_duty(pending.duty, |ctx| ctx.send(pending.to, packet));
         self.outbox.set_deadline(id, deadline);
+        deadline
     }
 
     /// Any packet is a sign of life, and answers a probe.
@@ -338,10 +342,8 @@ impl<P: Payload> Reliable<P> {
     }
 
     /// An alarm that is too early is left to fire, which saves most re-arming.
-    fn set_alarm<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) {
-        if let Some(due) = self.outbox.next_deadline()
-            && self.alarm.is_none_or(|alarm| due < alarm)
-        {
+    fn set_alarm<N: Retrying<P>>(&mut self, due: Time, ctx: &mut impl Context<N>) {
+        if self.alarm.is_none_or(|alarm| due < alarm) {
             self.alarm = Some(due);
             ctx.set_timer(N::RETRY, due - ctx.now());
         }

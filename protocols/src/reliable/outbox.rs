@@ -20,6 +20,8 @@ pub(super) struct Pending<P> {
     /// Retries count with the first transmission.
     #[serde(skip)]
     pub duty: Duty,
+    #[serde(skip)]
+    pub deadline: Time,
 }
 
 /// Messages are numbered in a row, so a number is an index into a sliding window.
@@ -31,11 +33,15 @@ pub(super) struct Outbox<P> {
     /// (deadline, number). Those of settled messages are skipped when they come up.
     #[serde(skip)]
     deadlines: BinaryHeap<Reverse<(Time, u64)>>,
+    /// Messages from this number on are not among the deadlines. Most are settled before anyone
+    /// asks for the next, and so never get there.
+    #[serde(skip)]
+    unlisted: u64,
 }
 
 impl<P> Outbox<P> {
     pub fn new() -> Self {
-        Self { first: 0, window: VecDeque::new(), deadlines: BinaryHeap::new() }
+        Self { first: 0, window: VecDeque::new(), deadlines: BinaryHeap::new(), unlisted: 0 }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -47,6 +53,8 @@ impl<P> Outbox<P> {
     pub fn add(&mut self, pending: Pending<P>, random: impl FnOnce() -> u64) -> u64 {
         if self.first == 0 {
             self.first = (random() >> 1) + 1;
+            // Many nodes never need room for a second.
+            self.window.reserve_exact(1);
         }
         self.window.push_back(Some(pending));
         self.first + self.window.len() as u64 - 1
@@ -77,10 +85,19 @@ impl<P> Outbox<P> {
     }
 
     pub fn set_deadline(&mut self, id: u64, deadline: Time) {
-        self.deadlines.push(Reverse((deadline, id)));
+        self.get_mut(id).into_iter().for_each(|pending| pending.deadline = deadline);
+        if id < self.unlisted {
+            self.deadlines.push(Reverse((deadline, id)));
+        }
     }
 
     pub fn next_deadline(&mut self) -> Option<Time> {
+        let (start, end) = (self.unlisted.max(self.first), self.first + self.window.len() as u64);
+        for id in start..end {
+            let deadline = self.get_mut(id).map(|pending| Reverse((pending.deadline, id)));
+            self.deadlines.extend(deadline);
+        }
+        self.unlisted = end;
         loop {
             let &Reverse((deadline, id)) = self.deadlines.peek()?;
             if self.get_mut(id).is_some() {
@@ -102,7 +119,6 @@ impl<P> Outbox<P> {
         let place =
             id.map_or(self.window.len().wrapping_sub(1), |id| id.wrapping_sub(self.first) as usize);
         self.window.get(place).into_iter().for_each(prefetch);
-        self.deadlines.peek().into_iter().for_each(prefetch);
     }
 
     fn slot(&mut self, id: u64) -> Option<&mut Option<Pending<P>>> {

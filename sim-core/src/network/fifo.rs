@@ -6,17 +6,19 @@
 //! same arrival time keep their order through the queue.
 
 use hashbrown::HashTable;
+use wide::i32x8;
 
 use crate::{NodeId, Time, mix};
 
 const SLOTS: usize = 8;
-/// Slots count from `base` in 32 bits; it moves up when half of that range is used.
-const REBASE_AFTER: u64 = 1 << 31;
+/// Slots count from `base` in 31 bits; it moves up when half of that range is used.
+const RANGE: u64 = 1 << 31;
 
 /// One sender's channels.
 #[derive(Default)]
 pub(crate) struct Fifo {
     destinations: [u32; SLOTS],
+    /// Below 2^31, since vector instructions compare with a sign.
     arrivals: [u32; SLOTS],
     base: u64,
     /// The last arrival among this sender's spilled messages; `u32::MAX` is "for ever".
@@ -35,37 +37,30 @@ impl Fifo {
         earliest: Time,
         spill: &mut Spill,
     ) -> Time {
-        if now.0 - self.base >= REBASE_AFTER {
+        if now.0 - self.base >= RANGE / 2 {
             self.rebase(now.0);
         }
         let elapsed = (now.0 - self.base) as u32;
         // Masks instead of a search, whose branches the processor could not predict.
-        let (mut same, mut free) = (0u32, 0u32);
-        for slot in 0..SLOTS {
-            same |= u32::from(self.destinations[slot] == to.0) << slot;
-            free |= u32::from(self.arrivals[slot] <= elapsed) << slot;
+        let lanes = |numbers: [u32; SLOTS]| i32x8::from_array(numbers.map(u32::cast_signed));
+        let same = lanes(self.destinations).simd_eq(lanes([to.0; SLOTS])).to_bitmask();
+        let busy = lanes(self.arrivals).simd_gt(lanes([elapsed; SLOTS])).to_bitmask();
+        let slot = if same != 0 { same } else { !busy }.trailing_zeros() as usize;
+        let last = if same != 0 { self.arrivals[slot % SLOTS] } else { 0 };
+        let mut offset = (earliest.0 - self.base).max(last.into());
+        let channel = u64::from(from.0) << 32 | u64::from(to.0);
+        let classes = if self.spilled_until > elapsed { self.spilled_classes } else { 0 };
+        if classes & 1 << (to.0 % 32) != 0 {
+            offset = offset.max(spill.last_arrival(channel).saturating_sub(self.base));
         }
-        let slot = if same != 0 { same } else { free }.trailing_zeros() as usize;
-        let mut arrival = earliest.0;
-        if same != 0 {
-            arrival = arrival.max(self.base + u64::from(self.arrivals[slot % SLOTS]));
+        if slot < SLOTS && offset < RANGE {
+            (self.destinations[slot], self.arrivals[slot]) = (to.0, offset as u32);
+        } else {
+            self.spilled_classes = classes | 1 << (to.0 % 32);
+            self.spilled_until = self.spilled_until.max(offset.try_into().unwrap_or(u32::MAX));
+            spill.note(channel, self.base + offset, now.0);
         }
-        let (channel, class) = (u64::from(from.0) << 32 | u64::from(to.0), 1 << (to.0 % 32));
-        if (self.spilled_classes & class != 0) & (self.spilled_until > elapsed) {
-            arrival = arrival.max(spill.last_arrival(channel));
-        }
-        match u32::try_from(arrival - self.base) {
-            Ok(offset) if slot < SLOTS => {
-                (self.destinations[slot], self.arrivals[slot]) = (to.0, offset);
-            }
-            offset => {
-                let kept = if self.spilled_until > elapsed { self.spilled_classes } else { 0 };
-                self.spilled_classes = kept | class;
-                self.spilled_until = self.spilled_until.max(offset.unwrap_or(u32::MAX));
-                spill.note(channel, arrival, now.0);
-            }
-        }
-        Time(arrival)
+        Time(self.base + offset)
     }
 
     #[cold]

@@ -88,6 +88,15 @@ impl Delays {
 
     #[inline(always)]
     pub(super) fn draw(&self, from: NodeId, to: NodeId, random: &mut Stream) -> Duration {
+        match self.latency {
+            Latency::Uniform { min, max } => random.between(min, max),
+            _ => self.draw_any(from, to, random),
+        }
+    }
+
+    /// Out of line, so that its code is not repeated wherever a message is sent.
+    #[inline(never)]
+    fn draw_any(&self, from: NodeId, to: NodeId, random: &mut Stream) -> Duration {
         match &self.latency {
             Latency::Constant(delay) => *delay,
             Latency::Uniform { min, max } => random.between(*min, *max),

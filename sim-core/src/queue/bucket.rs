@@ -2,7 +2,8 @@
 
 use crate::hardware::prefetch_at;
 
-/// Entries in a chunk. Small enough that sparse buckets waste little.
+/// Entries in a bucket's first chunk, small so that sparse buckets waste little, and in the others.
+const FIRST_CHUNK: usize = 8;
 const CHUNK: usize = 64;
 
 pub(super) struct Entry<E> {
@@ -12,6 +13,25 @@ pub(super) struct Entry<E> {
 }
 
 pub(super) type Chunk<E> = Vec<Entry<E>>;
+
+/// Empty chunks of either size.
+pub(super) struct Pool<E>([Vec<Chunk<E>>; 2]);
+
+impl<E> Pool<E> {
+    pub(super) fn new() -> Self {
+        Self([Vec::new(), Vec::new()])
+    }
+
+    fn take(&mut self, is_first: bool) -> Chunk<E> {
+        let size = if is_first { FIRST_CHUNK } else { CHUNK };
+        self.0[usize::from(is_first)].pop().unwrap_or_else(|| Vec::with_capacity(size))
+    }
+
+    #[inline]
+    pub(super) fn put(&mut self, chunk: Chunk<E>) {
+        self.0[usize::from(chunk.capacity() < CHUNK)].push(chunk);
+    }
+}
 
 pub(super) struct Level<E, const BUCKETS: usize> {
     /// The chunk being filled, for each bucket; apart from the rest so that pushes touch little.
@@ -36,7 +56,7 @@ impl<E, const BUCKETS: usize> Level<E, BUCKETS> {
         &mut self,
         bucket: usize,
         entry: impl FnOnce() -> Entry<E>,
-        pool: &mut Vec<Chunk<E>>,
+        pool: &mut Pool<E>,
     ) {
         if self.tails[bucket].len() == self.tails[bucket].capacity() {
             self.add_chunk(bucket, pool);
@@ -48,8 +68,8 @@ impl<E, const BUCKETS: usize> Level<E, BUCKETS> {
     }
 
     #[inline(never)]
-    fn add_chunk(&mut self, bucket: usize, pool: &mut Vec<Chunk<E>>) {
-        let fresh = pool.pop().unwrap_or_else(|| Vec::with_capacity(CHUNK));
+    fn add_chunk(&mut self, bucket: usize, pool: &mut Pool<E>) {
+        let fresh = pool.take(self.tails[bucket].is_empty());
         let filled = std::mem::replace(&mut self.tails[bucket], fresh);
         if !filled.is_empty() {
             self.full[bucket].push(filled);

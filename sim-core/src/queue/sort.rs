@@ -39,7 +39,7 @@ impl Sorter {
         sorted: &mut [Option<Entry<E>>],
     ) {
         if sorted.len() <= FEW {
-            by_ranking(&mut chunks[0], bits, sorted);
+            by_ranking(chunks, bits, sorted);
         } else if bits <= ONE_PASS {
             in_one_pass(chunks, sorted);
         } else {
@@ -99,14 +99,17 @@ fn visit<E>(chunks: &[Chunk<E>], mut visit: impl FnMut(&Entry<E>)) {
     }
 }
 
-fn by_ranking<E>(chunk: &mut Chunk<E>, bits: u32, sorted: &mut [Option<Entry<E>>]) {
+fn by_ranking<E>(chunks: &mut [Chunk<E>], bits: u32, sorted: &mut [Option<Entry<E>>]) {
     let mut keys = [i32::MAX; FEW];
-    for (place, (key, entry)) in (0..).zip(keys.iter_mut().zip(chunk.iter())) {
+    for (place, (key, entry)) in (0..).zip(keys.iter_mut().zip(chunks.iter().flatten())) {
         *key = (entry.offset & ((1 << bits) - 1)) as i32 * FEW as i32 + place;
     }
-    for (key, entry) in keys.iter().zip(chunk.drain(..)) {
-        let rank: u32 = keys.iter().map(|other| u32::from(other < key)).sum();
-        fill(&mut sorted[rank as usize], entry);
+    let mut rest = keys.iter();
+    for chunk in chunks {
+        for (entry, key) in chunk.drain(..).zip(&mut rest) {
+            let rank: u32 = keys.iter().map(|other| u32::from(other < key)).sum();
+            fill(&mut sorted[rank as usize], entry);
+        }
     }
 }
 

@@ -15,7 +15,7 @@
 //!
 //! `fine` is empty between turns, and then gets the width that suits the last turn's events.
 
-use super::bucket::{Chunk, Entry, Level};
+use super::bucket::{Chunk, Entry, Level, Pool};
 use super::late::{self, Late};
 use super::sort::{self, Sorter};
 use super::{ReferenceQueue, Ticket};
@@ -47,7 +47,7 @@ pub struct TimingWheel<E> {
     fine: Level<E, FINE>,
     coarse: Level<E, COARSE>,
     far: ReferenceQueue<E>,
-    pool: Vec<Chunk<E>>,
+    pool: Pool<E>,
     scratch: Vec<Chunk<E>>,
     sorter: Sorter,
 }
@@ -65,7 +65,7 @@ impl<E> Default for TimingWheel<E> {
             fine: Level::new(),
             coarse: Level::new(),
             far: ReferenceQueue::default(),
-            pool: Vec::new(),
+            pool: Pool::new(),
             scratch: Vec::new(),
             sorter: Sorter::default(),
         }
@@ -229,7 +229,7 @@ impl<E> TimingWheel<E> {
                     &mut self.pool,
                 );
             }
-            self.pool.push(chunk);
+            self.pool.put(chunk);
         }
     }
 
@@ -241,7 +241,7 @@ impl<E> TimingWheel<E> {
         }
         self.sorter.sort(&mut self.scratch, self.bits, &mut self.opened[..self.end]);
         self.load += self.end as u64;
-        self.pool.append(&mut self.scratch);
+        self.scratch.drain(..).for_each(|chunk| self.pool.put(chunk));
     }
 }
 

@@ -76,7 +76,9 @@ pub(super) struct Engine<'t, P: Protocol> {
     pub(super) now: Time,
     pub(super) queue: TimingWheel<Event<P>>,
     pub(super) channels: Channels,
-    pub(super) incarnations: SlotMap<Incarnation, Timers<P::Timer>>,
+    pub(super) incarnations: SlotMap<Incarnation, ()>,
+    /// By id, up to the last node that has set one. Unlike a slot map's, these can be prefetched.
+    pub(super) timers: Vec<Timers<P::Timer>>,
     /// By id, up to the last that does not show true time.
     pub(super) clocks: Vec<Clock>,
     /// Events so far, as a trace counts them.
@@ -107,6 +109,7 @@ impl<P: Protocol> Engine<'_, P> {
             queue: TimingWheel::default(),
             channels: Channels::new(seed),
             incarnations: SlotMap::with_key(),
+            timers: Vec::new(),
             clocks: Vec::new(),
             noted: 0,
             turn: Serial::default(),
@@ -218,9 +221,10 @@ impl<P: Protocol> Engine<'_, P> {
 
     /// Whether it is a timer that has been replaced or cancelled, or is of a former life.
     #[inline(always)]
-    pub(super) fn is_stale(&self, body: &Body<P>) -> bool {
-        let &Body::Timer { incarnation, token, timer, .. } = body else { return false };
-        self.incarnations.get(incarnation).is_none_or(|timers| !timers.has(&timer, token))
+    pub(super) fn is_stale(&self, event: &Event<P>) -> bool {
+        let Body::Timer { incarnation, token, timer, .. } = event.body else { return false };
+        !(self.timers[event.to.index()].has(&timer, token)
+            && self.incarnations.contains_key(incarnation))
     }
 
     fn stop_with(&mut self, halt: Halt) {

@@ -26,9 +26,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 self.engine.now = self.engine.now.max(limit);
                 return Ok(true);
             };
-            if is_large {
-                self.look_ahead();
-            }
+            self.look_ahead(is_large);
             self.engine.now = time;
             self.engine.in_flight -= 1;
             self.dispatch(event, observer);
@@ -39,7 +37,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     #[inline(always)]
     pub(super) fn dispatch(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
         let to = event.to;
-        if self.engine.is_stale(&event.body) {
+        if self.engine.is_stale(&event) {
             return;
         }
         let Some(slot) = self.slots.get(to.index()).filter(|slot| slot.port.status == Status::Up)
@@ -59,8 +57,8 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 self.engine.fingerprint(Class::Message, (from, to), message.kind());
                 self.deliver((from, to), message, observer);
             }
-            Body::Timer { incarnation, cause, timer, .. } => {
-                self.engine.incarnations[incarnation].disarm(&timer);
+            Body::Timer { cause, timer, .. } => {
+                self.engine.timers[to.index()].disarm(&timer);
                 self.engine.duty = Duty::Maintenance;
                 self.engine.note(Class::Timer, to, Some(cause), &timer);
                 let _span = self.log(to, || tracing::trace!(?timer, "timer"));

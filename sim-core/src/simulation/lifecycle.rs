@@ -68,7 +68,8 @@ impl<P: Protocol> Simulation<'_, P> {
         if std::mem::replace(&mut port.status, Status::Down) == Status::Down {
             return;
         }
-        let timers = self.engine.incarnations.remove(std::mem::take(&mut port.incarnation));
+        self.engine.incarnations.remove(std::mem::take(&mut port.incarnation));
+        let timers = self.engine.timers.get_mut(id.index()).map(std::mem::take);
         timers.iter().flat_map(Timers::tickets).for_each(|ticket| self.engine.cancel(Some(ticket)));
         self.engine.note(Class::Stop, id, None, &());
         let _span = self.log(id, || tracing::info!("stopped"));

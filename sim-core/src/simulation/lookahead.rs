@@ -5,12 +5,13 @@ use super::engine::Body;
 use super::{Simulation, Slot};
 use crate::{Protocol, Soon, prefetch};
 
-/// How many events ahead a node is fetched, and then what it points to. Each leaves time for about
-/// one trip to memory.
+/// How many events ahead a node's timers are fetched, then the node, and then what it points to.
+/// Each leaves time for about one trip to memory.
+const FOR_TIMERS: usize = 24;
 const FOR_NODE: usize = 16;
 const FOR_HEAP: usize = 4;
 /// Nodes of this size together stay in the cache anyway.
-const SMALL: usize = 256 << 10;
+const SMALL: usize = 64 << 10;
 
 impl<P: Protocol> Simulation<'_, P> {
     pub(super) fn outgrows_cache(&self) -> bool {
@@ -19,25 +20,38 @@ impl<P: Protocol> Simulation<'_, P> {
 
     /// Call it after each pop.
     #[inline(always)]
-    pub(super) fn look_ahead(&self) {
-        if self.engine.queue.has_just_opened() {
+    pub(super) fn look_ahead(&self, is_large: bool) {
+        if !is_large {
+            return;
+        } else if self.engine.queue.has_just_opened() {
             self.catch_up();
         }
+        self.fetch_timers(FOR_TIMERS);
         self.fetch_node(FOR_NODE);
         self.fetch_heap(FOR_HEAP);
     }
 
     #[inline(never)]
     fn catch_up(&self) {
+        (0..FOR_TIMERS).for_each(|distance| self.fetch_timers(distance));
         (0..FOR_NODE).for_each(|distance| self.fetch_node(distance));
         (0..FOR_HEAP).for_each(|distance| self.fetch_heap(distance));
+    }
+
+    #[inline(always)]
+    fn fetch_timers(&self, distance: usize) {
+        if !self.engine.timers.is_empty()
+            && let Some(event) = self.engine.queue.upcoming(distance)
+        {
+            self.engine.timers.get(event.to.index()).into_iter().for_each(prefetch);
+        }
     }
 
     #[inline(always)]
     fn fetch_node(&self, distance: usize) {
         let Some(event) = self.engine.queue.upcoming(distance) else { return };
         // Most time-outs have been cancelled by the time they come up.
-        if !self.engine.is_stale(&event.body) {
+        if !self.engine.is_stale(event) {
             self.slots.get(event.to.index()).into_iter().for_each(prefetch);
         }
     }
@@ -50,7 +64,7 @@ impl<P: Protocol> Simulation<'_, P> {
             Body::Message { from, message, .. } => {
                 slot.node.prefetch(Soon::Message(*from, message))
             }
-            body @ Body::Timer { .. } if self.engine.is_stale(body) => {}
+            Body::Timer { .. } if self.engine.is_stale(event) => {}
             Body::Timer { timer, .. } => slot.node.prefetch(Soon::Timer(*timer)),
         }
     }

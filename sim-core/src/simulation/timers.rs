@@ -10,20 +10,25 @@ use crate::queue::Ticket;
 /// Timers that need no allocation, which is as many as most protocols have.
 const INLINE: usize = 4;
 
+type Armed = (u32, Option<Ticket>);
+
 pub(super) struct Timers<T> {
     /// 0 where the place is free.
     tokens: [u32; INLINE],
     names: [Option<T>; INLINE],
     last_token: u32,
     /// Those that found no place, or have a ticket.
-    others: Option<Box<BTreeMap<T, (u32, Option<Ticket>)>>>,
+    #[expect(clippy::box_collection, reason = "most nodes have none, and should stay small")]
+    others: Option<Box<BTreeMap<T, Armed>>>,
+}
+
+impl<T: Copy> Default for Timers<T> {
+    fn default() -> Self {
+        Self { tokens: [0; INLINE], names: [None; INLINE], last_token: 0, others: None }
+    }
 }
 
 impl<T: Ord + Copy> Timers<T> {
-    pub(super) fn new() -> Self {
-        Self { tokens: [0; INLINE], names: [None; INLINE], last_token: 0, others: None }
-    }
-
     /// Notes the event that `schedule` queues with a new token; returns the replaced one's ticket.
     #[inline]
     pub(super) fn arm(
@@ -47,7 +52,9 @@ impl<T: Ord + Copy> Timers<T> {
     #[inline]
     pub(super) fn disarm(&mut self, timer: &T) -> Option<Ticket> {
         self.place(timer).into_iter().for_each(|place| self.tokens[place] = 0);
-        self.others.as_mut()?.remove(timer)?.1
+        let (_, ticket) = self.others.as_mut()?.remove(timer)?;
+        self.others.take_if(|others| others.is_empty());
+        ticket
     }
 
     /// Whether the event of `timer` with `token` is still wanted.

@@ -84,7 +84,9 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
 
     fn set_timer(&mut self, timer: P::Timer, delay: Duration) {
         if self.port.incarnation.is_null() {
-            self.port.incarnation = self.engine.incarnations.insert(Timers::new());
+            self.port.incarnation = self.engine.incarnations.insert(());
+            let timers = &mut self.engine.timers;
+            timers.resize_with(timers.len().max(self.id.index() + 1), Timers::default);
         }
         let (engine, incarnation) = (&mut *self.engine, self.port.incarnation);
         let due = engine.clock(self.id).after(engine.now, delay);
@@ -92,7 +94,7 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
             return;
         }
         let cause = engine.turn;
-        let replaced = engine.incarnations[incarnation].arm(timer, |token| {
+        let replaced = engine.timers[self.id.index()].arm(timer, |token| {
             engine.queue.push_with(due, || Event {
                 to: self.id,
                 body: Body::Timer { incarnation, token, cause, timer },
@@ -102,7 +104,7 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
     }
 
     fn cancel_timer(&mut self, timer: P::Timer) {
-        let timers = self.engine.incarnations.get_mut(self.port.incarnation);
+        let timers = self.engine.timers.get_mut(self.id.index());
         let ticket = timers.and_then(|timers| timers.disarm(&timer));
         self.engine.cancel(ticket);
     }
