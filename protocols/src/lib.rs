@@ -27,6 +27,6 @@ pub use capacity::{Capacity, Class, Positive};
 pub use garbage::Garbage;
 pub use host::{Hashes, Host};
 pub use overlay::{Disowned, Hop, Leg, Overlay};
-pub use setup::{Abilities, About, Inspect, Invalid, Legality, Picture, Setup, Totals};
+pub use setup::{Abilities, About, Inspect, Invalid, Legality, Look, Picture, Setup, Totals};
 pub use span::Span;
 pub use store::Store;

@@ -213,10 +213,30 @@ pub trait Inspect: Protocol {
     }
 }
 
+/// Why [`Legality::observe`] sees a node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Look {
+    /// Nothing is known of it: it is being switched on, or all members were just set.
+    Afresh,
+    /// Its state may have changed.
+    Changed,
+    /// [`Legality::update_member`] named it.
+    Affected,
+    /// It is being switched off.
+    Gone,
+}
+
 /// The legal state, computed from its definition and sharing no logic with the handlers.
 pub trait Legality<N> {
     /// The members are now these, ordered by id.
     fn set_members(&mut self, members: &[Host]);
+
+    /// For speed under churn: `host` has become a member, or ceased to be one. Returns at least the
+    /// other nodes for which that changes the verdict, or what they own. After `None`,
+    /// [`Self::set_members`] follows and every node is judged again.
+    fn update_member(&mut self, _host: Host, _is_member: bool) -> Option<Vec<NodeId>> {
+        None
+    }
 
     /// Whether a member's variables are right. Where its items sit is judged apart.
     fn is_legal(&self, id: NodeId, node: &N) -> bool;
@@ -242,9 +262,8 @@ pub trait Legality<N> {
         None
     }
 
-    /// For rules that span several nodes: sees each running node after [`Self::set_members`], with
-    /// `afresh`, and then after each of its changes.
-    fn observe(&mut self, _id: NodeId, _node: &N, _afresh: bool) {}
+    /// For rules that span several nodes: follows each running node.
+    fn observe(&mut self, _id: NodeId, _node: &N, _look: Look) {}
 
     /// How many of those rules are broken.
     fn flaws(&self) -> usize {

@@ -114,7 +114,7 @@ impl<S: Setup> World<'_, S> {
     }
 
     fn set_capacity(&mut self, nodes: &[NodeId], change: &SetCapacity) -> Result<(), Problem> {
-        self.unreviewed = true;
+        self.judge.doubt_everything();
         for &id in nodes {
             let host = &mut self.hosts[id.index()];
             let scaled = host.capacity * change.factor.map_or(1.0, |factor| factor.0);
@@ -151,7 +151,7 @@ impl<S: Setup> World<'_, S> {
             self.setup.plant(self.sim.node_mut(heir), item);
         }
         self.inject_garbage(nodes, false_capacities, random);
-        self.unreviewed = true;
+        self.judge.doubt_everything();
         self.uncounted(Self::settle);
     }
 

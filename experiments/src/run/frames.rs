@@ -110,8 +110,8 @@ impl<S: Setup> World<'_, S> {
 
     fn figurine(&self, id: NodeId) -> Figurine {
         let (host, node, held) =
-            (self.hosts[id.index()], self.sim.node(id), self.judge.edges().of(id));
-        let mut wanted = self.judge.legality().links_of(id).unwrap_or_else(|| held.into());
+            (self.hosts[id.index()], self.sim.node(id), Vec::from_iter(self.judge.edges().of(id)));
+        let mut wanted = self.judge.legality().links_of(id).unwrap_or_else(|| held.clone());
         wanted.sort_unstable();
         wanted.dedup();
         let (right, wrong) =

@@ -158,7 +158,11 @@ impl<S: Setup> World<'_, S> {
                 self.members.iter().map(|&id| (load(id), self.hosts[id.index()].capacity)),
             ),
             (!self.members.is_empty()).then(|| edges as f64 / self.members.len() as f64),
-            links().map(|links| links.len() as u64).max().and_then(count),
+            self.members
+                .iter()
+                .map(|&id| self.judge.edges().degree(id) as u64)
+                .max()
+                .and_then(count),
             self.members.iter().map(|id| in_degrees[id.index()]).max().and_then(count),
         ]
     }

@@ -27,8 +27,7 @@ impl<S: Setup> World<'_, S> {
     /// Makes a node a member and starts it.
     pub fn switch_on(&mut self, id: NodeId) {
         self.members.insert(self.members.partition_point(|&other| other < id), id);
-        self.unreviewed = true;
-        self.judge.switching_on(id, self.sim.node(id));
+        self.judge.switching_on(self.hosts[id.index()], self.sim.node(id));
         self.sim.start(id, &mut self.judge);
     }
 
@@ -64,11 +63,18 @@ impl<S: Setup> World<'_, S> {
     /// Takes nodes off the list of members; they keep running.
     fn dismiss(&mut self, nodes: &[NodeId]) {
         self.meter.own.departures += nodes.len() as u64;
-        nodes.iter().for_each(|&id| self.judge.departing(self.sim.node(id)));
-        let mut nodes = nodes.to_vec();
-        nodes.sort_unstable();
-        self.members.retain(|id| nodes.binary_search(id).is_err());
-        self.unreviewed = true;
+        nodes
+            .iter()
+            .for_each(|&id| self.judge.departing(self.hosts[id.index()], self.sim.node(id)));
+        if let [id] = nodes
+            && let Ok(place) = self.members.binary_search(id)
+        {
+            self.members.remove(place);
+        } else {
+            let mut nodes = nodes.to_vec();
+            nodes.sort_unstable();
+            self.members.retain(|id| nodes.binary_search(id).is_err());
+        }
     }
 
     /// Stops a node that is no longer a member.
@@ -110,8 +116,7 @@ impl<S: Setup> World<'_, S> {
     /// A random member that is in the overlay, as a bootstrap service would name one. Joiners that
     /// went through each other would wait for ever.
     fn gateway(&mut self) -> Option<NodeId> {
-        let is_in =
-            |id: &NodeId| !self.joiners.contains(id) || !self.judge.edges().of(*id).is_empty();
+        let is_in = |id: &NodeId| !self.joiners.contains(id) || self.judge.edges().degree(*id) > 0;
         let first_try = self.gateways.pick(&self.members).copied().filter(is_in);
         first_try.or_else(|| {
             self.gateways

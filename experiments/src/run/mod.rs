@@ -15,6 +15,8 @@ mod series;
 mod snapshot;
 mod start;
 mod steps;
+#[cfg(test)]
+mod tests;
 mod totals;
 mod world;
 

@@ -35,8 +35,6 @@ pub(super) struct World<'a, S: Setup> {
     pub hosts: Vec<Host>,
     /// The nodes that are on and not leaving, by id.
     pub members: Vec<NodeId>,
-    /// Something was changed from outside that the judge has not reviewed.
-    pub unreviewed: bool,
     pub agenda: BTreeMap<Time, Vec<Recovery>>,
     /// Pauses may overlap; a node goes on when its last one ends.
     pub paused_until: BTreeMap<NodeId, Time>,
@@ -85,7 +83,6 @@ impl<'a, S: Setup> World<'a, S> {
             judge: Judge::new(setup.legality(Hashes::new(seed))),
             hosts: Vec::new(),
             members: Vec::new(),
-            unreviewed: false,
             agenda: BTreeMap::new(),
             joiners: BTreeSet::new(),
             paused_until: BTreeMap::new(),
@@ -143,9 +140,12 @@ impl<'a, S: Setup> World<'a, S> {
     }
 
     pub fn review(&mut self) {
-        if std::mem::take(&mut self.unreviewed) {
-            self.judge.review(&self.member_hosts(), &self.sim);
+        #[cfg(test)]
+        if super::tests::DOUBTS.get() {
+            self.judge.doubt_everything();
         }
+        let members = || self.members.iter().map(|id| self.hosts[id.index()]).collect();
+        self.judge.review(members, &self.sim);
     }
 
     /// Lets time pass, at most until `limit`, and returns true once it is that late. It returns

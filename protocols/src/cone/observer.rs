@@ -1,13 +1,13 @@
 //! CONE's legal state, from Definition 2.2 and the capacity functions. It reads a node's variables
 //! and calls none of its rules.
 
+mod line;
+
 use peerloop_core::{NodeId, Point};
 
 use super::{ConeNode, Height, Variant};
 use crate::{Host, Legality};
-
-/// Left, then right.
-const DIRECTIONS: [usize; 2] = [0, 1];
+use line::{DIRECTIONS, Line, rank};
 
 /// The CONE graph of the present members.
 pub struct ConeGraph {
@@ -15,61 +15,28 @@ pub struct ConeGraph {
     /// `Paper` sends away an item that is filed under the wrong supervisor, so a state with such
     /// a reference is not yet closed.
     references_matter: bool,
-    /// The members by position.
-    line: Vec<Host>,
-    /// For each place in the line, the places of pred+1 and succ+1.
-    first_larger: Vec<[Option<u32>; 2]>,
-    /// Each member's place, by id.
-    places: Vec<Option<u32>>,
+    line: Line,
+    /// No member's is greater.
     greatest_capacity: f64,
-}
-
-fn rank(host: &Host) -> (f64, u64) {
-    (host.capacity, host.tie_break())
 }
 
 impl ConeGraph {
     pub(crate) fn new(height: Height, variant: Variant) -> Self {
-        Self {
-            height,
-            references_matter: variant != Variant::Robust,
-            line: Vec::new(),
-            first_larger: Vec::new(),
-            places: Vec::new(),
-            greatest_capacity: 0.0,
-        }
-    }
-
-    fn place(&self, id: NodeId) -> Option<u32> {
-        *self.places.get(id.index())?
-    }
-
-    fn beside(&self, place: u32, direction: usize) -> Option<u32> {
-        [place.checked_sub(1), Some(place + 1).filter(|&next| (next as usize) < self.line.len())]
-            [direction]
-    }
-
-    /// The running maxima of capacity, from `start` outward.
-    fn maxima(&self, start: Option<u32>, direction: usize) -> impl Iterator<Item = &Host> {
-        std::iter::successors(start, move |&place| self.first_larger[place as usize][direction])
-            .map(|place| &self.line[place as usize])
+        let references_matter = variant != Variant::Robust;
+        Self { height, references_matter, line: Line::default(), greatest_capacity: 0.0 }
     }
 
     fn neighbours(&self, id: NodeId, direction: usize) -> impl Iterator<Item = &Host> {
-        self.maxima(self.place(id).and_then(|place| self.beside(place, direction)), direction)
-    }
-
-    /// The place of the last member at or before `point`, or else of the first.
-    fn supervisor(&self, point: Point) -> u32 {
-        self.line.partition_point(|host| host.position <= point).saturating_sub(1) as u32
+        self.line.maxima(self.line.beside(id, direction), direction)
     }
 
     fn has_right_references(&self, node: &ConeNode) -> bool {
-        let supervisor = |point| self.line[self.supervisor(point) as usize].id;
+        // The last member at or before a point, or else the first.
+        let supervisor = |point| self.line.around(point).into_iter().flatten().next();
         node.intervals.gaps().all(|gap| node.store.hull(gap).is_none())
             && node.intervals.iter().all(|part| {
                 node.store.hull(part.span).is_none_or(|items| {
-                    [items.first, items.last].map(supervisor) == [part.supervisor.id; 2]
+                    [items.first, items.last].map(supervisor) == [Some(part.supervisor.id); 2]
                 })
             })
     }
@@ -77,30 +44,32 @@ impl ConeGraph {
 
 impl Legality<ConeNode> for ConeGraph {
     fn set_members(&mut self, members: &[Host]) {
-        self.line = members.to_vec();
-        self.line.sort_unstable_by_key(|host| host.position);
-        self.places = vec![None; members.last().map_or(0, |last| last.id.index() + 1)];
-        for (place, host) in (0..).zip(&self.line) {
-            self.places[host.id.index()] = Some(place);
-        }
+        self.line = Line::new(members);
         self.greatest_capacity = members.iter().map(|host| host.capacity).fold(0.0, f64::max);
-        let count = self.line.len() as u32;
-        self.first_larger = vec![[None; 2]; self.line.len()];
-        for direction in DIRECTIONS {
-            for step in 0..count {
-                let place = [step, count - 1 - step][direction];
-                let own = rank(&self.line[place as usize]);
-                let mut other = self.beside(place, direction);
-                while let Some(smaller) = other.filter(|&o| rank(&self.line[o as usize]) < own) {
-                    other = self.first_larger[smaller as usize][direction];
-                }
-                self.first_larger[place as usize][direction] = other;
-            }
+    }
+
+    /// A node is seen by those up to pred+1 and succ+1. What it does not own falls to one of those,
+    /// or to a running maximum beyond them.
+    fn update_member(&mut self, host: Host, is_member: bool) -> Option<Vec<NodeId>> {
+        // Any node may have a reference to the supervisor whose interval changes.
+        if self.references_matter {
+            return None;
         }
+        if is_member {
+            self.line.insert(host);
+            self.greatest_capacity = self.greatest_capacity.max(host.capacity);
+        }
+        let of_side =
+            |side| self.line.smaller_run(host.id, side).chain(self.neighbours(host.id, side));
+        let affected = DIRECTIONS.into_iter().flat_map(of_side).map(|other| other.id).collect();
+        if !is_member {
+            self.line.remove(host.id);
+        }
+        Some(affected)
     }
 
     fn is_legal(&self, id: NodeId, node: &ConeNode) -> bool {
-        DIRECTIONS.into_iter().all(|side| self.neighbours(id, side).eq(&node.lists.sides[side]))
+        DIRECTIONS.into_iter().all(|side| self.line.are_maxima(&node.lists.sides[side], id, side))
             && (!self.references_matter || self.has_right_references(node))
     }
 
@@ -112,7 +81,7 @@ impl Legality<ConeNode> for ConeGraph {
         let (mut surplus, mut departed, mut stale) = (Vec::new(), Vec::new(), Vec::new());
         for link in &held {
             match wanted.iter().find(|host| host.id == link.id) {
-                None if self.place(link.id).is_none() => departed.push(link.id.to_string()),
+                None if self.line.host(link.id).is_none() => departed.push(link.id.to_string()),
                 None => surplus.push(link.id.to_string()),
                 Some(host) if host.capacity != link.capacity => {
                     stale.push(format!("{} ({}, not {})", link.id, link.capacity, host.capacity));
@@ -150,12 +119,10 @@ impl Legality<ConeNode> for ConeGraph {
 
     /// Only running maxima can be lowest: any other node has a larger one nearer to the point.
     fn owner(&self, point: Point) -> Option<NodeId> {
-        let above = self.line.partition_point(|host| host.position <= point) as u32;
-        let starts =
-            [above.checked_sub(1), Some(above).filter(|&p| (p as usize) < self.line.len())];
+        let starts = self.line.around(point);
         let mut best: Option<(f64, &Host)> = None;
         for direction in DIRECTIONS {
-            for host in self.maxima(starts[direction], direction) {
+            for host in self.line.maxima(starts[direction], direction) {
                 let distance = point.distance(host.position);
                 let rise = match self.height {
                     Height::Logarithmic => -libm::log1p(-distance),

@@ -6,15 +6,15 @@ use peerloop_core::{NodeId, Point};
 
 use super::GroupPeer;
 use crate::prefix::{Cover, Prefix, Reference};
-use crate::{Host, Legality};
+use crate::{Host, Legality, Look};
 
 /// The groups cover the key space once; each peer knows exactly who is in its group and in those of
 /// its table; sizes are within bounds; and all peers of a group hold the same items.
 pub struct GroupShape {
     sizes: (usize, usize),
     cover: Cover,
-    /// Each peer's prefix and the fingerprint of its items.
-    contents: BTreeMap<NodeId, (Prefix, u64)>,
+    /// Each peer's prefix and the fingerprint of its items, by id.
+    contents: Vec<Option<(Prefix, u64)>>,
     /// How many peers have each of those.
     versions: BTreeMap<(Prefix, u64), usize>,
     /// Fingerprints beyond the first, over all prefixes.
@@ -60,6 +60,11 @@ impl Legality<GroupPeer> for GroupShape {
         (self.contents, self.versions, self.disagreements) = Default::default();
     }
 
+    fn update_member(&mut self, host: Host, is_member: bool) -> Option<Vec<NodeId>> {
+        self.cover.update_member(host.id, is_member);
+        Some(Vec::new())
+    }
+
     fn is_legal(&self, _id: NodeId, peer: &GroupPeer) -> bool {
         self.fault(peer).is_none()
     }
@@ -80,8 +85,8 @@ impl Legality<GroupPeer> for GroupShape {
         self.cover.owns(id, point)
     }
 
-    fn observe(&mut self, id: NodeId, peer: &GroupPeer, _afresh: bool) {
-        let view = peer.view.as_deref();
+    fn observe(&mut self, id: NodeId, peer: &GroupPeer, look: Look) {
+        let view = peer.view.as_deref().filter(|_| look != Look::Gone);
         let claim = view.map(|view| {
             let groups = view.table.iter().flatten().chain([&view.group]);
             (
@@ -91,12 +96,11 @@ impl Legality<GroupPeer> for GroupShape {
         });
         self.cover.update(id, claim);
         let content = view.map(|view| (view.group.prefix, peer.items.store.fingerprint()));
-        if let Some(old) = self.contents.remove(&id) {
-            self.count(old, false);
-        }
-        if let Some(content) = content {
-            self.contents.insert(id, content);
-            self.count(content, true);
+        self.contents.resize(self.contents.len().max(id.index() + 1), None);
+        let old = std::mem::replace(&mut self.contents[id.index()], content);
+        if old != content {
+            old.into_iter().for_each(|old| self.count(old, false));
+            content.into_iter().for_each(|content| self.count(content, true));
         }
     }
 

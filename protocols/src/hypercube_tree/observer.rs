@@ -4,7 +4,7 @@ use peerloop_core::{NodeId, Point};
 
 use super::TreeNode;
 use crate::prefix::{Cover, Prefix, Reference};
-use crate::{Host, Legality};
+use crate::{Host, Legality, Look};
 
 /// Any tree will do whose leaves are the members, one each, with the pointers of the definition.
 #[derive(Default)]
@@ -21,6 +21,11 @@ fn fault(node: &TreeNode) -> Option<String> {
 impl Legality<TreeNode> for TreeShape {
     fn set_members(&mut self, members: &[Host]) {
         self.0.reset(members);
+    }
+
+    fn update_member(&mut self, host: Host, is_member: bool) -> Option<Vec<NodeId>> {
+        self.0.update_member(host.id, is_member);
+        Some(Vec::new())
     }
 
     fn is_legal(&self, _id: NodeId, node: &TreeNode) -> bool {
@@ -44,7 +49,7 @@ impl Legality<TreeNode> for TreeShape {
     }
 
     /// A leaf also believes itself to be the only holder of its range.
-    fn observe(&mut self, id: NodeId, node: &TreeNode, _afresh: bool) {
+    fn observe(&mut self, id: NodeId, node: &TreeNode, look: Look) {
         let pointers = node
             .place
             .pointers
@@ -55,6 +60,7 @@ impl Legality<TreeNode> for TreeShape {
             id,
             node.place
                 .prefix
+                .filter(|_| look != Look::Gone)
                 .map(|own| (own, pointers.chain([Reference::new(own, &[id])]).collect())),
         );
     }

@@ -1,16 +1,30 @@
 //! Counting the edges that are created and deleted.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
-use peerloop_core::NodeId;
+use peerloop_core::{NodeId, mix};
+
+/// Nodes with this many links may have the same ones, as the peers of a replication group do.
+const WORTH_SHARING: usize = 64;
+
+/// Sorted, without repeats, and with the node itself so that it can be shared. `None` for no link.
+type Links = Option<Rc<[NodeId]>>;
+
+#[derive(Clone, Default)]
+struct Known {
+    now: Links,
+    at_mark: Links,
+}
 
 /// A copy of every node's links, to compare with.
 #[derive(Default)]
 pub struct Edges {
-    /// Sorted, without repeats.
-    links: Vec<Vec<NodeId>>,
-    /// The links at the last mark, of the nodes that have changed since.
-    marked: BTreeMap<NodeId, Vec<NodeId>>,
+    /// By id.
+    nodes: Vec<Known>,
+    /// Long lists by a hash of their members, and how many of them were last found in use.
+    shared: BTreeMap<u64, Rc<[NodeId]>>,
+    in_use: usize,
     changes: u64,
     scratch: Vec<NodeId>,
 }
@@ -23,35 +37,66 @@ impl Edges {
 
     /// The number of edges that differ from the last call, which leaves out temporary ones.
     pub fn take_net_changes(&mut self) -> u64 {
-        let marked = std::mem::take(&mut self.marked);
-        marked.iter().map(|(&id, then)| difference(then, self.of(id))).sum()
+        let net = |(id, known): (u32, &mut Known)| {
+            let (then, alone) =
+                (std::mem::replace(&mut known.at_mark, known.now.clone()), [NodeId(id)]);
+            difference(then.as_deref().unwrap_or(&alone), known.now.as_deref().unwrap_or(&alone))
+        };
+        (0..).zip(&mut self.nodes).map(net).sum()
     }
 
     /// A node's links, by id, without repeats and without itself.
-    pub fn of(&self, id: NodeId) -> &[NodeId] {
-        self.links.get(id.index()).map_or(&[], Vec::as_slice)
+    pub fn of(&self, id: NodeId) -> impl Iterator<Item = NodeId> + Clone {
+        self.with_itself(id).unwrap_or_default().iter().copied().filter(move |&link| link != id)
+    }
+
+    /// How many those are.
+    pub fn degree(&self, id: NodeId) -> usize {
+        self.with_itself(id).map_or(0, |links| links.len() - 1)
+    }
+
+    fn with_itself(&self, id: NodeId) -> Option<&[NodeId]> {
+        self.nodes.get(id.index())?.now.as_deref()
     }
 
     pub(super) fn update(&mut self, id: NodeId, links: impl Iterator<Item = NodeId>) {
         self.scratch.clear();
-        self.scratch.extend(links.filter(|&link| link != id));
-        self.scratch.sort_unstable();
-        self.scratch.dedup();
-        let changes = difference(self.of(id), &self.scratch);
+        links.filter(|&link| link != id).for_each(|link| self.scratch.push(link));
+        self.scratch.push(id);
+        let shared = (self.scratch.len() >= WORTH_SHARING).then(|| self.share());
+        let links = shared.as_deref().unwrap_or_else(|| tidy(&mut self.scratch));
+        let known = self.nodes.get(id.index()).and_then(|known| known.now.as_deref());
+        let changes = difference(known.unwrap_or(&[id]), links);
         if changes > 0 {
             self.changes += changes;
-            if self.links.len() <= id.index() {
-                self.links.resize(id.index() + 1, Vec::new());
-            }
-            let known = &mut self.links[id.index()];
-            self.marked.entry(id).or_insert_with(|| known.clone());
-            known.clone_from(&self.scratch);
+            self.nodes.resize(self.nodes.len().max(id.index() + 1), Known::default());
+            self.nodes[id.index()].now = Some(shared.clone().unwrap_or_else(|| links.into()));
         }
     }
+
+    fn share(&mut self) -> Rc<[NodeId]> {
+        if self.shared.len() > 2 * self.in_use + 64 {
+            self.shared.retain(|_, links| Rc::strong_count(links) > 1);
+            self.in_use = self.shared.len();
+        }
+        let hash = self.scratch.iter().fold(0u64, |sum, id| sum.wrapping_add(mix(id.0.into())));
+        self.shared.entry(hash).or_insert_with(|| tidy(&mut self.scratch).into()).clone()
+    }
+}
+
+fn tidy(links: &mut Vec<NodeId>) -> &[NodeId] {
+    links.sort_unstable();
+    links.dedup();
+    links
 }
 
 /// The size of the symmetric difference of two sorted sets.
 fn difference(a: &[NodeId], b: &[NodeId]) -> u64 {
+    if std::ptr::eq(a, b) {
+        return 0;
+    } else if let ([only], all) | (all, [only]) = (a, b) {
+        return (all.len() + 1 - 2 * usize::from(all.binary_search(only).is_ok())) as u64;
+    }
     let (mut i, mut j, mut shared) = (0, 0, 0);
     while let (Some(x), Some(y)) = (a.get(i), b.get(j)) {
         shared += usize::from(x == y);
@@ -73,5 +118,17 @@ mod tests {
         edges.update(NodeId(0), [1, 2, 3].map(NodeId).into_iter());
         edges.update(NodeId(0), [1, 4].map(NodeId).into_iter());
         assert_eq!((edges.changes(), edges.take_net_changes()), (6, 2));
+    }
+
+    #[test]
+    fn peers_of_one_group_share_a_list_that_does_not_outlive_them() {
+        let mut edges = Edges::default();
+        for end in 100..1_100 {
+            (0..3).for_each(|id| edges.update(NodeId(id), (0..end).map(NodeId)));
+        }
+        assert_eq!((edges.changes(), edges.take_net_changes()), (3 * 1_098, 3 * 1_098));
+        assert!(edges.of(NodeId(1)).eq((0..1_099).filter(|&id| id != 1).map(NodeId)));
+        let [first, last] = [0, 2].map(|id| edges.with_itself(NodeId(id)).unwrap());
+        assert!(std::ptr::eq(first, last) && edges.shared.len() < 100);
     }
 }

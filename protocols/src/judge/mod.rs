@@ -8,18 +8,20 @@ mod diagnosis;
 mod edges;
 mod ledger;
 mod necessity;
+mod review;
 
 use std::collections::BTreeSet;
 
 use peerloop_core::{Item, NodeId, Observer, Point, Simulation};
 
 use crate::store::Change;
-use crate::{Host, Inspect, Legality, Span};
+use crate::{Inspect, Legality, Look, Span};
 pub use components::components;
 pub use diagnosis::Diagnosis;
 pub use edges::Edges;
 pub use ledger::{Account, Ledger};
 use necessity::Necessity;
+use review::Unreviewed;
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Standing {
@@ -46,6 +48,7 @@ pub struct Judge<L> {
     edges: Edges,
     ledger: Ledger,
     necessity: Necessity,
+    unreviewed: Unreviewed,
 }
 
 impl<L> Judge<L> {
@@ -64,6 +67,7 @@ impl<L> Judge<L> {
             edges: Edges::default(),
             ledger: Ledger::default(),
             necessity: Necessity::default(),
+            unreviewed: Unreviewed::Start,
         }
     }
 
@@ -132,64 +136,6 @@ impl<L> Judge<L> {
         self.legality.owns(id, point)
     }
 
-    /// Judges everything afresh. Call it after members, capacities or states were changed from
-    /// outside, and before the next event. `members` is ordered by id.
-    pub fn review<N: Inspect>(&mut self, members: &[Host], sim: &Simulation<'_, N>)
-    where
-        L: Legality<N>,
-    {
-        self.legality.set_members(members);
-        self.standings = vec![Standing::Outsider; sim.next_id().index()];
-        members.iter().for_each(|host| self.standings[host.id.index()] = Standing::Legal);
-        self.illegal_nodes = 0;
-        self.misplaced.clear();
-        self.own_flaws = 0;
-        for (id, node) in sim.running() {
-            self.legality.observe(id, node, true);
-            self.necessity.claims(id, self.legality.range_of(id));
-            self.recheck(id, node);
-            stored(node).for_each(|item| self.place(id, item));
-        }
-        self.count_flaws();
-    }
-
-    /// Call it before a running node is switched off.
-    pub fn switching_off<N: Inspect>(&mut self, id: NodeId, crash: bool, sim: &Simulation<'_, N>)
-    where
-        L: Legality<N>,
-    {
-        let node = sim.node(id);
-        self.recheck(id, node);
-        self.edges.update(id, std::iter::empty());
-        self.carriers.remove(&id);
-        for item in stored(node) {
-            self.ledger.remove(item.key, id, false, false);
-            self.misplaced.remove(&(id, item));
-        }
-        if crash {
-            let elsewhere: BTreeSet<Item> =
-                self.carriers.iter().flat_map(|&other| sim.node(other).cargo()).collect();
-            for item in stored(node).chain(node.cargo()) {
-                self.ledger.blame_crash(item.key, elsewhere.contains(&item));
-            }
-        }
-        self.count_flaws();
-    }
-
-    /// Call it before a member leaves or crashes.
-    pub fn departing<N: Inspect>(&mut self, node: &N)
-    where
-        L: Legality<N>,
-    {
-        stored(node).for_each(|item| self.necessity.holder_departs(item, self.legality.copies()));
-    }
-
-    /// Call it before a node is switched on.
-    pub fn switching_on<N: Inspect>(&mut self, id: NodeId, node: &N) {
-        self.necessity.arrives(id);
-        stored(node).for_each(|item| self.ledger.restore(item.key));
-    }
-
     /// Where every item is.
     pub fn account<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Account {
         let held = sim.running().flat_map(|(_, node)| [node.cargo(), node.replicas()].concat());
@@ -201,16 +147,36 @@ impl<L> Judge<L> {
     where
         L: Legality<N>,
     {
-        self.edges.update(id, node.links());
-        let range = self.legality.range_of(id);
-        self.legality.observe(id, node, false);
-        if self.legality.range_of(id) != range {
-            self.necessity.claims(id, self.legality.range_of(id));
-            for item in stored(node) {
-                self.misplaced.remove(&(id, item));
-                self.place(id, item);
-            }
+        if matches!(self.unreviewed, Unreviewed::Start) {
+            return;
         }
+        let range = self.legality.range_of(id);
+        self.legality.observe(id, node, Look::Changed);
+        if self.legality.range_of(id) != range {
+            self.place_items(id, node);
+        }
+        self.judge_variables(id, node);
+    }
+
+    /// After what `id` owns has changed.
+    fn place_items<N: Inspect>(&mut self, id: NodeId, node: &N)
+    where
+        L: Legality<N>,
+    {
+        self.necessity.claims(id, self.legality.range_of(id));
+        for item in stored(node) {
+            match self.legality.owns(id, item.point) {
+                true => self.misplaced.remove(&(id, item)),
+                false => self.misplaced.insert((id, item)),
+            };
+        }
+    }
+
+    fn judge_variables<N: Inspect>(&mut self, id: NodeId, node: &N)
+    where
+        L: Legality<N>,
+    {
+        self.edges.update(id, node.links());
         self.own_flaws = self.legality.flaws();
         if let Some(standing) = self.standings.get_mut(id.index())
             && *standing != Standing::Outsider
@@ -243,15 +209,6 @@ impl<L> Judge<L> {
             self.carriers.remove(&id);
         }
         self.count_flaws();
-    }
-
-    fn place<N>(&mut self, id: NodeId, item: Item)
-    where
-        L: Legality<N>,
-    {
-        if !self.legality.owns(id, item.point) {
-            self.misplaced.insert((id, item));
-        }
     }
 
     fn count_flaws(&mut self) {

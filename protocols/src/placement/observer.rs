@@ -8,7 +8,7 @@ use peerloop_core::{NodeId, Point, mix};
 use super::record::{Location, Record};
 use super::{Choices, Dht, Search};
 use crate::prefix::Prefix;
-use crate::{Host, Legality, Overlay};
+use crate::{Host, Legality, Look, Overlay};
 
 const EXAMPLES: usize = 3;
 
@@ -108,12 +108,12 @@ impl<L> PlacementRules<L> {
         }
     }
 
-    fn observe_replicas<O: Overlay>(&mut self, id: NodeId, node: &Dht<O>, afresh: bool) {
+    fn observe_replicas<O: Overlay>(&mut self, id: NodeId, node: &Dht<O>, look: Look) {
         let neighbours: BTreeSet<NodeId> =
             node.overlay.neighbours().filter(|&other| other != id).collect();
         self.replicas_wanted.insert(id, neighbours.len().min(self.placement.replicas.into()));
         let mut owners = BTreeSet::from([id]);
-        node.replication.replicas.take_changes(afresh, |(owner, _), record, came| {
+        node.replication.replicas.take_changes(look, |(owner, _), record, came| {
             self.add_to_sum((owner, id), record, came);
             owners.insert(owner);
         });
@@ -127,6 +127,10 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
         self.sightings.iter_mut().for_each(Vec::clear);
         (self.wrong_keys, self.sums, self.replicas_wanted, self.wrongly_replicated) =
             Default::default();
+    }
+
+    fn update_member(&mut self, host: Host, is_member: bool) -> Option<Vec<NodeId>> {
+        self.overlay.update_member(host, is_member)
     }
 
     fn is_legal(&self, id: NodeId, node: &Dht<O>) -> bool {
@@ -153,32 +157,45 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
         self.overlay.range_of(id)
     }
 
-    fn observe(&mut self, id: NodeId, node: &Dht<O>, afresh: bool) {
-        self.overlay.observe(id, &node.overlay, afresh);
-        node.records.take_changes(afresh, |item, record, came| {
-            if self.placement.replicas > 0 {
-                self.add_to_sum((id, id), record, came);
-            }
-            // With one point there are no pointers, and the judge itself sees where copies are.
-            if self.placement.d == 1 || record.copies.contains(&Location::NOWHERE) {
-                return;
-            }
-            if self.sightings.len() <= item.key as usize {
-                self.sightings.resize_with(item.key as usize + 1, Vec::new);
-            }
-            let (all, choice) = (&mut self.sightings[item.key as usize], record.choice);
-            all.retain(|sighting| (sighting.node, sighting.choice) != (id, choice));
-            if came {
-                let at_owner = self.overlay.owns(id, item.point);
-                all.push(Sighting { node: id, choice, at_owner, copies: record.copies.clone() });
-            }
-            match self.fault_of_key(item.key) {
-                Some(_) => self.wrong_keys.insert(item.key),
-                None => self.wrong_keys.remove(&item.key),
-            };
-        });
+    fn observe(&mut self, id: NodeId, node: &Dht<O>, look: Look) {
+        let range = self.overlay.range_of(id);
+        self.overlay.observe(id, &node.overlay, look);
+        // Only pointers are judged here by who owns them.
+        let is_affected = look == Look::Affected || self.overlay.range_of(id) != range;
+        let look = if look == Look::Affected { Look::Changed } else { look };
+        let again = look == Look::Changed && is_affected && self.placement.d > 1;
+        node.records.take_changes(
+            if again { Look::Affected } else { look },
+            |item, record, came| {
+                if self.placement.replicas > 0 {
+                    self.add_to_sum((id, id), record, came);
+                }
+                // With one point there are no pointers, and the judge itself sees where copies are.
+                if self.placement.d == 1 || record.copies.contains(&Location::NOWHERE) {
+                    return;
+                }
+                if self.sightings.len() <= item.key as usize {
+                    self.sightings.resize_with(item.key as usize + 1, Vec::new);
+                }
+                let (all, choice) = (&mut self.sightings[item.key as usize], record.choice);
+                all.retain(|sighting| (sighting.node, sighting.choice) != (id, choice));
+                if came {
+                    let at_owner = self.overlay.owns(id, item.point);
+                    all.push(Sighting {
+                        node: id,
+                        choice,
+                        at_owner,
+                        copies: record.copies.clone(),
+                    });
+                }
+                match self.fault_of_key(item.key) {
+                    Some(_) => self.wrong_keys.insert(item.key),
+                    None => self.wrong_keys.remove(&item.key),
+                };
+            },
+        );
         if self.placement.replicas > 0 {
-            self.observe_replicas(id, node, afresh);
+            self.observe_replicas(id, node, look);
         }
     }
 

@@ -8,6 +8,8 @@ use std::rc::Rc;
 use peerloop_core::{Item, NodeId};
 use serde::{Deserialize, Serialize};
 
+use crate::Look;
+
 /// Where one copy of an item is. The greater of two is the newer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub(super) struct Location {
@@ -80,14 +82,21 @@ impl<K: Ord + Copy> Records<K> {
         !self.journal.borrow().is_empty()
     }
 
-    /// The changes since the last call or, if `afresh`, every record as if it had just come.
-    pub fn take_changes(&self, afresh: bool, mut visit: impl FnMut(K, &Record, bool)) {
+    /// The changes since the last call. All records come if `look` is afresh, go if the node does,
+    /// and go and come again if it is affected.
+    pub fn take_changes(&self, look: Look, mut visit: impl FnMut(K, &Record, bool)) {
         let mut journal = self.journal.borrow_mut();
-        if afresh {
-            journal.clear();
-            self.records.iter().for_each(|(&key, record)| visit(key, record, true));
+        let changes = journal.drain(..).filter(|_| look != Look::Afresh);
+        changes.for_each(|(key, record, came)| visit(key, &record, came));
+        let passes: &[bool] = match look {
+            Look::Changed => &[],
+            Look::Afresh => &[true],
+            Look::Affected => &[false, true],
+            Look::Gone => &[false],
+        };
+        for &came in passes {
+            self.records.iter().for_each(|(&key, record)| visit(key, record, came));
         }
-        journal.drain(..).for_each(|(key, record, came)| visit(key, &record, came));
     }
 }
 

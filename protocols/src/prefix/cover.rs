@@ -19,6 +19,9 @@ impl Reference {
     }
 }
 
+/// A hash of all that a node believes.
+type Creed = u64;
+
 #[derive(Default)]
 struct Leaf {
     holders: BTreeSet<NodeId>,
@@ -30,8 +33,11 @@ struct Leaf {
 pub struct Cover {
     members: Vec<NodeId>,
     /// By id.
-    claims: Vec<Option<(Prefix, Vec<Reference>)>>,
+    claims: Vec<Option<(Prefix, Creed)>>,
+    /// Each distinct set of beliefs, and how many nodes hold it. A group's peers hold the same.
+    creeds: BTreeMap<Creed, (Box<[Reference]>, usize)>,
     leaves: BTreeMap<Prefix, Leaf>,
+    /// How many creeds have each belief.
     believers: BTreeMap<Reference, usize>,
     /// The points in all leaves together.
     size: u128,
@@ -48,34 +54,70 @@ impl Cover {
         *self = Self { members: members.iter().map(|host| host.id).collect(), ..Self::default() };
     }
 
-    /// Node `id` now claims this prefix and believes this, or neither.
-    pub fn update(&mut self, id: NodeId, claim: Option<(Prefix, Vec<Reference>)>) {
-        if self.claims.len() <= id.index() {
-            self.claims.resize(id.index() + 1, None);
+    /// Node `id` has become a member, or ceased to be one.
+    pub fn update_member(&mut self, id: NodeId, is_member: bool) {
+        match (self.members.binary_search(&id), is_member) {
+            (Err(place), true) => self.members.insert(place, id),
+            (Ok(place), false) => _ = self.members.remove(place),
+            _ => {}
         }
-        if self.claims[id.index()] == claim {
-            return;
-        }
-        if let Some((prefix, beliefs)) = self.claims[id.index()].take() {
-            self.count(id, prefix, &beliefs, false);
-        }
-        if let Some((prefix, beliefs)) = &claim {
-            self.count(id, *prefix, beliefs, true);
-        }
-        self.claims[id.index()] = claim;
+        self.judge_outsider(id);
     }
 
-    fn count(&mut self, id: NodeId, prefix: Prefix, beliefs: &[Reference], came: bool) {
+    /// Node `id` now claims this prefix and believes this, or neither.
+    pub fn update(&mut self, id: NodeId, claim: Option<(Prefix, Vec<Reference>)>) {
+        let hash = |sum, Reference(prefix, holders): &Reference| {
+            mix(mix(mix(sum) ^ prefix.bits) ^ holders).wrapping_add(prefix.depth.into())
+        };
+        let new = claim.as_ref().map(|(prefix, beliefs)| (*prefix, beliefs.iter().fold(0, hash)));
+        self.claims.resize(self.claims.len().max(id.index() + 1), None);
+        let old = std::mem::replace(&mut self.claims[id.index()], new);
+        if old == new {
+            return;
+        }
+        if let Some((prefix, creed)) = old {
+            self.count_holder(id, prefix, false);
+            let (_, followers) = self.creeds.get_mut(&creed).expect("a claim has its creed");
+            *followers -= 1;
+            if *followers == 0
+                && let Some((beliefs, _)) = self.creeds.remove(&creed)
+            {
+                self.count_beliefs(&beliefs, false);
+            }
+        }
+        if let Some(((prefix, creed), (_, beliefs))) = new.zip(claim) {
+            self.count_holder(id, prefix, true);
+            if !self.creeds.contains_key(&creed) {
+                self.count_beliefs(&beliefs, true);
+            }
+            self.creeds.entry(creed).or_insert_with(|| (beliefs.into(), 0)).1 += 1;
+        }
+        self.judge_outsider(id);
+    }
+
+    fn judge_outsider(&mut self, id: NodeId) {
+        if self.prefix_of(id).is_some() && self.members.binary_search(&id).is_err() {
+            self.outsiders.insert(id);
+        } else {
+            self.outsiders.remove(&id);
+        }
+    }
+
+    fn count_beliefs(&mut self, beliefs: &[Reference], came: bool) {
         let step =
             |count: &mut usize, by: usize| *count = if came { *count + by } else { *count - by };
         for &belief in beliefs {
-            step(self.believers.entry(belief).or_default(), 1);
             let is_false = self.truth(belief.0) != Some(belief);
             step(&mut self.false_beliefs, is_false.into());
-            if self.believers[&belief] == 0 {
+            let believers = self.believers.entry(belief).or_default();
+            step(believers, 1);
+            if *believers == 0 {
                 self.believers.remove(&belief);
             }
         }
+    }
+
+    fn count_holder(&mut self, id: NodeId, prefix: Prefix, came: bool) {
         self.false_beliefs += self.true_believers(prefix);
         let leaf = self.leaves.entry(prefix).or_default();
         leaf.sum ^= mix(id.0.into());
@@ -87,11 +129,6 @@ impl Cover {
             self.count_leaf(prefix, came);
         }
         self.false_beliefs -= self.true_believers(prefix);
-        if came && self.members.binary_search(&id).is_err() {
-            self.outsiders.insert(id);
-        } else {
-            self.outsiders.remove(&id);
-        }
     }
 
     fn count_leaf(&mut self, prefix: Prefix, came: bool) {
@@ -174,7 +211,7 @@ impl Cover {
         for (id, claim) in (0..).zip(&self.claims) {
             if let Some(belief) = claim
                 .iter()
-                .flat_map(|claim| &claim.1)
+                .flat_map(|claim| &self.creeds[&claim.1].0)
                 .find(|&&belief| self.truth(belief.0) != Some(belief))
             {
                 lines.push(format!(

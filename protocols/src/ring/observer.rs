@@ -16,6 +16,11 @@ impl RingOrder {
     pub(crate) fn successor_of(&self, point: Point) -> usize {
         self.0.partition_point(|peer| peer.position < point) % self.0.len()
     }
+
+    /// The others, going counter-clockwise from `place`.
+    pub(crate) fn before(&self, place: usize) -> impl DoubleEndedIterator<Item = Peer> + Clone {
+        self.0[place + 1..].iter().chain(&self.0[..place]).rev().copied()
+    }
 }
 
 /// The definition of a ring's long links.
@@ -25,6 +30,10 @@ pub trait ShortcutShape: Default {
 
     /// The peers are now these.
     fn rebuild(&mut self, _order: &RingOrder) {}
+
+    /// The peer at `place` has just come, or is about to go. Returns at least the others whose
+    /// shortcuts change.
+    fn update(&mut self, order: &RingOrder, place: usize, came: bool) -> Vec<Peer>;
 
     /// The shortcuts of the peer at `place`.
     fn of(&self, order: &RingOrder, place: usize) -> Self::Shortcuts;
@@ -45,8 +54,8 @@ impl<D: ShortcutShape> RingShape<D> {
 
     /// The predecessor, successors and shortcuts that `peer` should have.
     fn wanted(&self, peer: Peer) -> (Option<Peer>, Vec<Peer>, D::Shortcuts) {
-        let (peers, place) = (&self.order.0, self.order.successor_of(peer.position));
-        let mut others = peers[place + 1..].iter().chain(&peers[..place]).copied();
+        let place = self.order.successor_of(peer.position);
+        let mut others = self.order.before(place).rev();
         let successors = others.clone().take(self.ring.successors.into()).collect();
         (others.next_back(), successors, self.shortcuts.of(&self.order, place))
     }
@@ -68,6 +77,24 @@ impl<D: ShortcutShape> Legality<RingNode<D::Shortcuts>> for RingShape<D> {
         self.order.0 = peers.map(|(id, index)| Peer::new(self.hashes, id, index)).collect();
         self.order.0.sort_unstable_by_key(|peer| peer.position);
         self.shortcuts.rebuild(&self.order);
+    }
+
+    fn update_member(&mut self, host: Host, is_member: bool) -> Option<Vec<NodeId>> {
+        let mut affected = Vec::new();
+        for index in 0..self.ring.virtual_peers {
+            let peer = Peer::new(self.hashes, host.id, index);
+            let place = self.order.0.partition_point(|other| other.position < peer.position);
+            if is_member {
+                self.order.0.insert(place, peer);
+            }
+            affected.extend(self.order.before(place).take(self.ring.successors.into()));
+            affected.extend(self.order.before(place).next_back());
+            affected.extend(self.shortcuts.update(&self.order, place, is_member));
+            if !is_member {
+                self.order.0.remove(place);
+            }
+        }
+        Some(affected.iter().map(|peer| peer.id).collect())
     }
 
     fn is_legal(&self, _id: NodeId, node: &RingNode<D::Shortcuts>) -> bool {

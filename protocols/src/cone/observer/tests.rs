@@ -49,7 +49,7 @@ fn verdict(
         let id = sim.add(node, Clock::default());
         sim.start(id, &mut judge);
     }
-    judge.review(&hosts, &sim);
+    judge.review(|| hosts.clone(), &sim);
     assert!(judge.is_legal());
     let mut graph = cone.legality(Hashes::new(1));
     graph.set_members(&hosts);
@@ -64,8 +64,7 @@ fn any_one_wrong_link_is_noticed_and_named() {
     for (u, v) in (0..20).flat_map(|u| (0..20).map(move |v| (NodeId(u), NodeId(v)))) {
         let mut fault = "";
         let reasons = verdict(Variant::Robust, |sim, graph| {
-            let (host, lists) =
-                (graph.line[graph.place(v).unwrap() as usize], &mut sim.node_mut(u).lists);
+            let (host, lists) = (*graph.line.host(v).unwrap(), &mut sim.node_mut(u).lists);
             if lists.all().any(|link| link.id == v) {
                 fault = "lacks links to";
                 lists.remove(v);

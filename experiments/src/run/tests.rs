@@ -1,0 +1,42 @@
+use std::cell::Cell;
+
+use crate::{Experiment, Hooks, Registry};
+
+thread_local! {
+    /// Makes every review judge all nodes afresh.
+    pub static DOUBTS: Cell<bool> = const { Cell::new(false) };
+}
+
+#[test]
+fn judging_only_the_affected_nodes_gives_the_same_results() {
+    let pointers = "placement: Choices(d: 3, copies: 2, replicas: 2),";
+    let overlays = ["Cone", "Chord", "Chord(virtual_peers: 3)", "SkipNet", "HypercubeTree"];
+    let setups = overlays.iter().flat_map(|&overlay| [(overlay, ""), (overlay, pointers)]);
+    for (protocol, placement) in setups.chain([("Groups(min: 3, max: 8)", "")]) {
+        for (nodes, up) in [(4, "20s"), (60, "100s")] {
+            let text = format!(
+                r#"Experiment(
+                    nodes: {nodes}, protocol: {protocol}, {placement}
+                    capacity: Uniform(min: 1, max: 10), sample_every: "300ms",
+                    steps: [
+                        Insert(items: 100),
+                        Restart(count: 2, time: "5s", keep_state: true, background: true),
+                        Churn(model: UpDown(up: Exponential(mean: "{up}"), down: Exponential(mean: "5s")),
+                              time: "60s", leaves: 0.5),
+                        Converge(within: "30s"),
+                    ],
+                )"#
+            );
+            let experiment = Experiment::parse(&text, &Registry::standard()).unwrap();
+            let [quick, thorough] = [false, true].map(|doubts| {
+                DOUBTS.set(doubts);
+                experiment.points()[0].plan.run(1, Hooks::default()).unwrap()
+            });
+            assert!(quick.metric("churn.departures") > Some(3.0), "{text}");
+            for pair in quick.series.iter().zip(&thorough.series) {
+                assert_eq!(pair.0, pair.1, "{text}");
+            }
+            assert_eq!((quick.values, quick.digest), (thorough.values, thorough.digest), "{text}");
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! Following what the experiment does to the network from outside.
+
+use std::collections::BTreeSet;
+
+use peerloop_core::{Item, NodeId, Simulation, Status};
+
+use super::{Judge, Standing, stored};
+use crate::{Host, Inspect, Legality, Look};
+
+/// What has happened since the last review.
+pub(super) enum Unreviewed {
+    /// There has been none, and the judge does not look at events yet.
+    Start,
+    Anything,
+    /// These hosts became members, or ceased to be.
+    Members(Vec<(Host, bool)>),
+}
+
+impl<L> Judge<L> {
+    /// Call it before a node is switched on as a member.
+    pub fn switching_on<N: Inspect>(&mut self, host: Host, node: &N)
+    where
+        L: Legality<N>,
+    {
+        self.necessity.arrives(host.id);
+        stored(node).for_each(|item| self.ledger.restore(item.key));
+        if let Unreviewed::Members(changes) = &mut self.unreviewed {
+            changes.push((host, true));
+            self.legality.observe(host.id, node, Look::Afresh);
+        }
+    }
+
+    /// Call it before a member leaves or crashes.
+    pub fn departing<N: Inspect>(&mut self, host: Host, node: &N)
+    where
+        L: Legality<N>,
+    {
+        stored(node).for_each(|item| self.necessity.holder_departs(item, self.legality.copies()));
+        if let Unreviewed::Members(changes) = &mut self.unreviewed {
+            changes.push((host, false));
+        }
+    }
+
+    /// Call it before a running node is switched off.
+    pub fn switching_off<N: Inspect>(&mut self, id: NodeId, crash: bool, sim: &Simulation<'_, N>)
+    where
+        L: Legality<N>,
+    {
+        let node = sim.node(id);
+        self.recheck(id, node);
+        self.legality.observe(id, node, Look::Gone);
+        self.own_flaws = self.legality.flaws();
+        self.edges.update(id, std::iter::empty());
+        self.carriers.remove(&id);
+        for item in stored(node) {
+            self.ledger.remove(item.key, id, false, false);
+            self.misplaced.remove(&(id, item));
+        }
+        if crash {
+            let carried = self.carriers.iter().flat_map(|&other| sim.node(other).cargo());
+            let elsewhere: BTreeSet<Item> = carried.collect();
+            for item in stored(node).chain(node.cargo()) {
+                self.ledger.blame_crash(item.key, elsewhere.contains(&item));
+            }
+        }
+        self.count_flaws();
+    }
+
+    /// Call it after capacities or states were changed from outside.
+    pub fn doubt_everything(&mut self) {
+        if let Unreviewed::Members(_) = self.unreviewed {
+            self.unreviewed = Unreviewed::Anything;
+        }
+    }
+
+    /// Call it after any of the above, and before the next event. `members` gives them by id.
+    pub fn review<N: Inspect>(
+        &mut self,
+        members: impl FnOnce() -> Vec<Host>,
+        sim: &Simulation<'_, N>,
+    ) where
+        L: Legality<N>,
+    {
+        let affected = match std::mem::replace(&mut self.unreviewed, Unreviewed::Members(vec![])) {
+            Unreviewed::Members(changes) if changes.is_empty() => return,
+            Unreviewed::Members(changes) => self.update_members(&changes, sim.next_id()),
+            _ => None,
+        };
+        if let Some(affected) = affected {
+            for id in affected.into_iter().filter(|&id| sim.status(id) != Status::Down) {
+                self.judge_again(id, sim.node(id), Look::Affected);
+            }
+        } else {
+            self.set_members(&members(), sim.next_id());
+            sim.running().for_each(|(id, node)| self.judge_again(id, node, Look::Afresh));
+        }
+        self.own_flaws = self.legality.flaws();
+        self.count_flaws();
+    }
+
+    fn set_members<N>(&mut self, members: &[Host], next_id: NodeId)
+    where
+        L: Legality<N>,
+    {
+        self.legality.set_members(members);
+        self.standings = vec![Standing::Outsider; next_id.index()];
+        members.iter().for_each(|host| self.standings[host.id.index()] = Standing::Legal);
+        self.illegal_nodes = 0;
+        self.misplaced.clear();
+    }
+
+    /// The nodes to judge again; `None` for all.
+    fn update_members<N>(&mut self, changes: &[(Host, bool)], next: NodeId) -> Option<Vec<NodeId>>
+    where
+        L: Legality<N>,
+    {
+        // One change costs about as much as judging a few dozen nodes.
+        if changes.len() > 8 + next.index() / 32 {
+            return None;
+        }
+        self.standings.resize(next.index(), Standing::Outsider);
+        let mut affected = Vec::new();
+        for &(host, is_member) in changes {
+            affected.extend(self.legality.update_member(host, is_member)?);
+            affected.push(host.id);
+            let standing = &mut self.standings[host.id.index()];
+            self.illegal_nodes -= usize::from(*standing == Standing::Illegal);
+            *standing = if is_member { Standing::Legal } else { Standing::Outsider };
+        }
+        affected.sort_unstable();
+        affected.dedup();
+        Some(affected)
+    }
+
+    fn judge_again<N: Inspect>(&mut self, id: NodeId, node: &N, look: Look)
+    where
+        L: Legality<N>,
+    {
+        node.take_change();
+        self.legality.observe(id, node, look);
+        self.place_items(id, node);
+        self.judge_variables(id, node);
+    }
+}
