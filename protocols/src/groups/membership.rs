@@ -114,6 +114,7 @@ impl GroupPeer {
             Some(own) if own.stamp().1 == self.id && own.has(from) && is_newer => {
                 self.drop_peer(from, ctx);
                 self.greet(new.group.peers[0], ctx);
+                self.query_later(from, ctx);
             }
             Some(own) if is_newer && self.coordinator() == Some(from) => {
                 self.step_outside(&new, own.epoch, ctx)
@@ -188,13 +189,18 @@ impl GroupPeer {
         }
     }
 
-    /// A lost peer answers again. A query passes through both sides' coordinators, and is gone if
-    /// one has just crashed, so it is repeated when they have had time to fail over.
+    /// A lost peer answers again.
     pub(super) fn regain(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
+        self.query_later(peer, ctx);
+        self.on_regained(peer, ctx);
+    }
+
+    /// Two sides merge through their coordinators. One of those may have just crashed, so `peer` is
+    /// queried when they have had time to fail over.
+    fn query_later(&mut self, peer: NodeId, ctx: &impl Context<Self>) {
         let failover = self.config.period * (u64::from(DOUBT_AFTER) + 1) + self.channel.patience();
         self.regained.retain(|&(_, id)| id != peer);
         self.regained.extend([2, 6].map(|factor| (ctx.now() + failover * factor, peer)));
-        self.on_regained(peer, ctx);
     }
 
     /// Each period.

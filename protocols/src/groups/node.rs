@@ -48,7 +48,7 @@ pub struct GroupPeer {
     /// The parcels that it has passed on.
     pub(super) seen: Seen,
     pub(super) lost: LostContacts,
-    /// Lost peers that have answered again, with the times at which to query them once more.
+    /// Peers that live but may be of another hypercube, with the times at which to query them.
     pub(super) regained: Vec<(Time, NodeId)>,
     /// What it keeps as coordinator.
     pub(super) office: Option<Box<Office>>,
