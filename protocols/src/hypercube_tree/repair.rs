@@ -35,7 +35,14 @@ impl TreeNode {
             match body {
                 Body::Find(find) => self.forward(Find { leg: Leg::START, ..find }, ctx),
                 Body::Split { joiner, .. } => self.split_or_pass(joiner, None, ctx),
-                Body::Grant(grant) => self.place_range(*grant, ctx),
+                Body::Grant(mut grant) => {
+                    // Or two dead siblings would return as pointers, and take turns for ever.
+                    if grant.leaves.iter().any(|leaf| leaf.id == gone.peer) {
+                        self.lost.add(gone.peer);
+                    }
+                    grant.leaves.retain(|leaf| self.lost.ids().all(|id| id != leaf.id));
+                    self.place_range(*grant, ctx);
+                }
                 Body::Found | Body::Meet(_) => {}
             }
         }
