@@ -59,10 +59,13 @@ proptest! {
     })]
 
     #[test]
-    fn the_wheel_pops_what_the_reference_pops(actions in prop::collection::vec(action(), 1..120)) {
+    fn the_wheel_pops_what_the_reference_pops(
+        actions in prop::collection::vec((action(), 15..22u32), 1..120),
+    ) {
         let (mut wheel, mut reference) = (TimingWheel::default(), ReferenceQueue::default());
         let (mut now, mut pushed, mut tickets) = (Time::ZERO, 0u32, Vec::new());
-        for action in actions {
+        for (action, load) in actions {
+            wheel.expect(1 << load);
             let mut times = Vec::new();
             match action {
                 Action::Push { delay, count, spacing } => {

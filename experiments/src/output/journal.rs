@@ -12,9 +12,19 @@ use super::Run;
 use crate::Problem;
 
 /// Tells builds apart. Somebody who works on a protocol must not get runs of its last version.
-pub(crate) static PROGRAM: LazyLock<u32> = LazyLock::new(|| {
-    std::env::current_exe().and_then(std::fs::read).map_or(0, |bytes| crc32fast::hash(&bytes))
-});
+pub(crate) static PROGRAM: LazyLock<u32> = LazyLock::new(|| checksum_of_program().unwrap_or(0));
+
+/// Piece by piece, or the program's size would be the peak memory of every small run.
+fn checksum_of_program() -> io::Result<u32> {
+    let mut file = BufReader::with_capacity(1 << 16, File::open(std::env::current_exe()?)?);
+    let mut hasher = crc32fast::Hasher::new();
+    while let piece @ [_, ..] = file.fill_buf()? {
+        hasher.update(piece);
+        let length = piece.len();
+        file.consume(length);
+    }
+    Ok(hasher.finalize())
+}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Entry<R = Run> {

@@ -73,6 +73,14 @@ impl<E> Default for TimingWheel<E> {
 }
 
 impl<E> TimingWheel<E> {
+    /// Guesses the first turn's events, which saves memory if they are few. Does nothing once the
+    /// wheel is in use.
+    pub fn expect(&mut self, load: u64) {
+        if self.cursor == 0 && self.events().next().is_none() {
+            self.bits = bits_for(load);
+        }
+    }
+
     /// Adds an event. `time` must not be before the present: the last event popped or, after a
     /// `pop` that found nothing, its limit. A far-off event gets a ticket for [`Self::cancel`].
     #[inline(always)]
@@ -217,9 +225,7 @@ impl<E> TimingWheel<E> {
     }
 
     fn cascade(&mut self, turn: usize) {
-        let load = std::mem::take(&mut self.load);
-        let is_filled = |bits: &u32| load >> (TURN_BITS - bits) >= WELL_FILLED;
-        self.bits = (NARROWEST..WIDEST).find(is_filled).unwrap_or(WIDEST);
+        self.bits = bits_for(std::mem::take(&mut self.load));
         self.coarse.take(turn, &mut self.scratch);
         for mut chunk in self.scratch.drain(..) {
             for entry in chunk.drain(..) {
@@ -249,6 +255,11 @@ enum Next {
     Opened,
     Late(Time),
     Nothing,
+}
+
+/// The narrowest buckets that a turn of `load` events fills well.
+fn bits_for(load: u64) -> u32 {
+    (NARROWEST..WIDEST).find(|bits| load >> (TURN_BITS - bits) >= WELL_FILLED).unwrap_or(WIDEST)
 }
 
 #[inline(always)]
