@@ -25,9 +25,16 @@ pub(crate) const HOLD: [Metric; 5] = [
     ("bytes_per_node_s", "their size"),
 ];
 
-pub(crate) const OPERATIONS: [Metric; 12] = [
+pub(crate) const OPERATIONS: [Metric; 16] = [
     ("success", "share whose right answer reached the node that asked, within the timeout"),
-    ("hops_mean", "forwardings from the asking node to the answering one, over the successes"),
+    ("wrong", "share that got any other answer"),
+    ("unanswered", "share that got none in time; with the two before, it adds up to 1"),
+    ("dropped", "share that went unanswered after a node had said that it dropped them"),
+    ("restarted", "share that the node that asked tried anew"),
+    (
+        "hops_mean",
+        "forwardings from the asking node to the answering one, in all tries, over the successes",
+    ),
     ("hops_max", "the most of those"),
     ("attempts_per_hop", "transmissions of requests for each hop that was acknowledged"),
     ("attempts_mean", "the cost of a request: hops_mean times attempts_per_hop"),
@@ -76,7 +83,7 @@ pub(crate) const CHURN: [Metric; 21] = [
     ("request_bytes_per_event", "their size"),
 ];
 
-pub(crate) const FINAL: [Metric; 24] = [
+pub(crate) const FINAL: [Metric; 28] = [
     ("nodes", "members: nodes that are switched on and not leaving"),
     ("nodes_leaving", "nodes that were told to leave and still run"),
     ("legal", "1 if the state is legal, else 0"),
@@ -90,7 +97,7 @@ pub(crate) const FINAL: [Metric; 24] = [
     ("items_deleted", "items removed on request"),
     ("items_expired", "items whose soft state ran out"),
     ("items_lost", "items once stored and now nowhere: the next two together"),
-    ("items_lost_in_crash", "those whose last copy went with a crashed node"),
+    ("items_lost_in_crash", "those that went with as many crashed nodes as they were kept on"),
     ("items_lost_by_protocol", "those lost in any other way"),
     ("items_misplaced", "stored items that are not at their owner"),
     ("load_min", "the least load, the sum of a member's items' sizes"),
@@ -104,6 +111,10 @@ pub(crate) const FINAL: [Metric; 24] = [
     ("degree_out_mean", "links held by a member, on average"),
     ("degree_out_max", "the most links held by one member"),
     ("degree_in_max", "the most links to one member"),
+    ("breaches_of_answers", "wrong answers for which the protocol has no excuse"),
+    ("breaches_of_copies", "times an item was on fewer nodes than crashes explain"),
+    ("breaches_of_rest", "times that leavers, repair or high traffic outlasted a long calm"),
+    ("breaches_of_routes", "requests dropped or restarted in silence, miscounted or far too long"),
 ];
 
 /// The metrics of `step`; none for an instant one.

@@ -61,6 +61,10 @@ pub(crate) enum Kind {
     Panic(Box<str>),
     /// The run has come to the time at which it was to be stopped.
     Until,
+    /// The run was to make only its beginning, which has this digest.
+    Begun(u64),
+    /// The real time that the run was given is up.
+    Late,
 }
 
 impl Problem {

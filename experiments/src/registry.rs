@@ -29,7 +29,16 @@ pub(crate) trait Runner: Send + Sync {
     fn picture(&self) -> Picture;
     fn kinds(&self) -> Vec<&'static str>;
     fn describe(&self, record: Record<'_>) -> String;
-    fn run(&self, plan: &Scenario, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem>;
+    fn idle_parameters(&self) -> Vec<(&'static str, &'static str)>;
+    fn variations(&self) -> &'static [(&'static str, &'static [&'static str])];
+    /// `text` is the experiment, which a handler that spins is reported with.
+    fn run(
+        &self,
+        plan: &Scenario,
+        seed: u64,
+        hooks: Hooks<'_>,
+        text: &str,
+    ) -> Result<Outcome, Problem>;
 }
 
 impl<S: Setup> Runner for S {
@@ -65,8 +74,22 @@ impl<S: Setup> Runner for S {
         describe_payload::<S::Node>(record)
     }
 
-    fn run(&self, plan: &Scenario, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem> {
-        crate::run::run(self, plan, seed, hooks)
+    fn idle_parameters(&self) -> Vec<(&'static str, &'static str)> {
+        Setup::idle_parameters(self)
+    }
+
+    fn variations(&self) -> &'static [(&'static str, &'static [&'static str])] {
+        S::VARIATIONS
+    }
+
+    fn run(
+        &self,
+        plan: &Scenario,
+        seed: u64,
+        hooks: Hooks<'_>,
+        text: &str,
+    ) -> Result<Outcome, Problem> {
+        crate::run::run(self, plan, seed, hooks, text)
     }
 }
 

@@ -2,6 +2,8 @@
 
 use peerloop_core::Duration;
 
+use crate::{Law, Stance};
+
 /// A protocol's description.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -12,6 +14,8 @@ pub struct About {
     pub summary: &'static str,
     /// Rises whenever a change alters the events of an existing experiment. Traces carry it.
     pub revision: u32,
+    /// The earliest revision whose messages and timers this one can decode, if not only its own.
+    pub decodes_since: Option<u32>,
     /// A commented experiment file to start from. Without one, `new` prints a plain one.
     pub starter: Option<&'static str>,
 }
@@ -19,12 +23,18 @@ pub struct About {
 impl About {
     /// Revision 1, without a starter.
     pub const fn new(name: &'static str, summary: &'static str) -> Self {
-        Self { name, summary, revision: 1, starter: None }
+        Self { name, summary, revision: 1, decodes_since: None, starter: None }
     }
 
     /// The same at this revision.
     pub const fn revision(self, revision: u32) -> Self {
         Self { revision, ..self }
+    }
+
+    /// The same, where messages and timers have only gained last variants since `revision`. `show`
+    /// then decodes the payloads of those revisions' traces too.
+    pub const fn decodes_since(self, revision: u32) -> Self {
+        Self { decodes_since: Some(revision), ..self }
     }
 
     /// The same with this starter.
@@ -42,11 +52,12 @@ macro_rules! abilities {
         #[non_exhaustive]
         pub struct Abilities {
             $($(#[$meaning])* pub $ability: bool,)*
+            laws: [Stance; Law::ALL.len()],
         }
 
         impl Abilities {
             /// Runs begin in the legal state, with fixed members and no requests.
-            pub const NONE: Self = Self { $($ability: false,)* };
+            pub const NONE: Self = Self { $($ability: false,)* laws: [Stance::Unsaid; Law::ALL.len()] };
 
             $($(#[$meaning])* pub const fn $ability(self) -> Self {
                 Self { $ability: true, ..self }
@@ -68,6 +79,25 @@ abilities! {
     /// It takes every id it has heard of to be alive, and every capacity to be current. Steps that
     /// break this get a warning.
     assumes_no_change,
+}
+
+impl Abilities {
+    /// It claims every [`Law`], so that a breach fails `test` and `hunt`. Without this, a breach
+    /// is a warning.
+    pub const fn keeps_laws(self) -> Self {
+        Self { laws: [Stance::Claimed; Law::ALL.len()], ..self }
+    }
+
+    /// It does not claim `law`, whose breaches are then only counted.
+    pub const fn waives(mut self, law: Law) -> Self {
+        self.laws[law as usize] = Stance::Waived;
+        self
+    }
+
+    #[doc(hidden)]
+    pub const fn stance(self, law: Law) -> Stance {
+        self.laws[law as usize]
+    }
 }
 
 /// A parameter that is out of range.

@@ -10,6 +10,10 @@ pub trait Inspect: Protocol {
     #[doc(hidden)]
     const SHOWS_CARGO: bool = false;
 
+    /// It has [`Self::take_replica_changes`].
+    #[doc(hidden)]
+    const JOURNALS_REPLICAS: bool = false;
+
     /// The overlay's edges from this node, in any order and perhaps repeated.
     fn links(&self) -> impl Iterator<Item = NodeId>;
 
@@ -37,6 +41,16 @@ pub trait Inspect: Protocol {
 
     /// Items of which the node keeps a replica for their owner.
     fn replicas(&self) -> Vec<Item> {
+        Vec::new()
+    }
+
+    /// Each of [`Self::replicas`] that has come, or gone, since the last call.
+    #[doc(hidden)]
+    fn take_replica_changes(&self, _visit: impl FnMut(Item, bool)) {}
+
+    /// The requests that wait at this node, to be sent on or tried again later. One that is sent
+    /// at least every 10 seconds need not be named.
+    fn requests(&self) -> Vec<u64> {
         Vec::new()
     }
 

@@ -59,7 +59,8 @@ pub trait Legality<N> {
         self.owner(point) == Some(id)
     }
 
-    /// Whether `id` is a right answer to a lookup of `point`.
+    /// Whether `id` is a right answer to a lookup of `point`. Where ownership rests on what nodes
+    /// claim, a claim that has rivals is not.
     fn is_answer(&self, id: NodeId, point: Point) -> bool {
         self.owns(id, point)
     }
@@ -88,5 +89,11 @@ pub trait Legality<N> {
     /// How many copies an insertion makes. Any stored later is a move.
     fn copies(&self) -> u32 {
         1
+    }
+
+    /// On how many nodes it keeps an item, replicas included, if there are that many members.
+    /// [`Law::Copies`](crate::Law::Copies) holds it to that.
+    fn redundancy(&self) -> u32 {
+        self.copies()
     }
 }

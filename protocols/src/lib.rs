@@ -15,6 +15,7 @@ mod hypercube_tree;
 mod inspect;
 pub mod judge;
 mod kademlia;
+mod law;
 mod legality;
 pub mod models;
 mod overlay;
@@ -35,9 +36,10 @@ pub use cone::{Cone, Height};
 pub use groups::Groups;
 pub use hypercube_tree::HypercubeTree;
 pub use kademlia::Kademlia;
+pub use law::Stance;
 pub use protocol::{
-    Abilities, About, Garbage, Hashes, Host, Inspect, Invalid, Legality, Overlay, Picture, Setup,
-    Span, Totals,
+    Abilities, About, Garbage, Hashes, Host, Inspect, Invalid, Law, Legality, Overlay, Picture,
+    Setup, Span, Totals,
 };
 use protocol::{Disowned, Hop, Leg, Look, Store};
 pub use relay::Relay;

@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | A node | [`Protocol`], [`Message`], [`Inspect`] | [`Context`], [`Command`], [`Report`] |
 //! | Its observer | [`Legality`] | [`Host`], [`Prefix`] |
-//! | Its parameters, and the builder of both | [`Setup`] | [`About`], [`Abilities`], [`Garbage`] |
+//! | Its parameters, and the builder of both | [`Setup`] | [`About`], [`Abilities`], [`Law`], [`Garbage`] |
 //! | Messages that survive loss | [`Payload`] | [`Reliable`], [`Packet`], [`Tick`], [`LostContacts`] |
 //! | Storage by peerloop's placements | [`Overlay`] | [`Hop`], [`Disowned`], [`Span`] |
 //! | Storage of its own | | [`Request`], [`Answer`], and a [`Store`] or [`Entries`] |
@@ -19,6 +19,7 @@ pub use crate::entries::{Entries, Entry};
 pub use crate::garbage::Garbage;
 pub use crate::host::{Hashes, Host};
 pub use crate::inspect::Inspect;
+pub use crate::law::Law;
 pub use crate::legality::{Legality, Look};
 pub use crate::overlay::{Disowned, Hop, Leg, Overlay};
 pub use crate::prefix::Prefix;

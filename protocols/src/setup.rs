@@ -47,10 +47,19 @@ pub trait Setup: Send + Sync + 'static {
     const ABOUT: About;
     /// The names and meanings of its own metrics, which appear as `final.<name>`.
     const METRICS: &'static [(&'static str, &'static str)] = &[];
+    /// Parameters for `hunt --faults` to vary where a file leaves them out, each with some values
+    /// in RON.
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = &[];
 
     /// Checks the parameters.
     fn validate(&self) -> Result<(), Invalid> {
         Ok(())
+    }
+
+    /// (parameter, reason) for those that the others cap or leave without effect. A file that sets
+    /// one gets a warning.
+    fn idle_parameters(&self) -> Vec<(&'static str, &'static str)> {
+        Vec::new()
     }
 
     /// What it can do with these parameters.
@@ -59,6 +68,19 @@ pub trait Setup: Send + Sync + 'static {
     /// The time between a node's periodic actions, if it has any. It is the unit of the metric
     /// `periods`, and scales a hunt's faults.
     fn period(&self) -> Option<Duration>;
+
+    /// A bound on a request's hops in a legal network of this size, for
+    /// [`Law::Routes`](crate::Law::Routes).
+    fn most_hops(&self, _nodes: u32) -> Option<u32> {
+        None
+    }
+
+    /// How many members may depart before the overlay has settled again, whichever they are,
+    /// without a live owner being overlooked. [`Law::Answers`](crate::Law::Answers) asks no more.
+    /// `None` is any number.
+    fn departures_borne(&self) -> Option<u32> {
+        None
+    }
 
     /// A node that knows nobody.
     fn node(&self, host: Host, hashes: Hashes) -> Self::Node;

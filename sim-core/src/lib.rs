@@ -32,9 +32,10 @@ pub use protocol::{Context, Message, Protocol, Soon, Timer};
 pub use random::{Purpose, Stream};
 pub use record::{Class, Record, Tap, describe_payload};
 pub use request::{Answer, Command, Item, Operation, Report, Request};
-pub use simulation::{Culprit, Halt, Limits, LogFilter, Simulation, Status};
+pub use simulation::{Culprit, Halt, Handling, Limits, LogFilter, Pulse, Simulation, Status};
 pub use time::{Duration, Time};
 pub use traffic::{Duty, Traffic};
 
-/// Rises whenever a change to the engine changes the events of an existing experiment.
-pub const ENGINE_REVISION: u32 = 1;
+/// Rises whenever a change to the engine, the steps or a part that protocols share changes the
+/// events of an existing experiment.
+pub const ENGINE_REVISION: u32 = 2;

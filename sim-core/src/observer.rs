@@ -5,18 +5,21 @@ use std::ops::{Deref, DerefMut};
 
 use serde::Serialize;
 
-use crate::{NodeId, Protocol};
+use crate::{NodeId, Protocol, Time};
 
 /// Sees every event's effect and can change nothing. `()` is the observer that does not look.
 pub trait Observer<P: Protocol> {
     /// `node` has just handled an event.
     fn handled(&mut self, _id: NodeId, _node: &P) {}
 
-    /// `message` has entered a channel.
+    /// A node has sent `message`, whatever the network makes of it.
+    fn posted(&mut self, _now: Time, _message: &P::Message) {}
+
+    /// A copy of `message` has entered a channel.
     fn sent(&mut self, _message: &P::Message) {}
 
-    /// `message` has left its channel, whether or not anyone was there to take it.
-    fn landed(&mut self, _message: &P::Message) {}
+    /// `message` has left its channel, with its (sender, receiver) if that is there to take it.
+    fn landed(&mut self, _pair: Option<(NodeId, NodeId)>, _message: &P::Message) {}
 
     /// Asked after each event; true ends [`Simulation::run_until`](crate::Simulation::run_until)
     /// right there.

@@ -78,6 +78,12 @@ pub trait Message: Clone + Debug + Serialize + DeserializeOwned + 'static {
     fn request(&self) -> Option<u64> {
         None
     }
+
+    /// It names its request, but is known not to be one of its hops.
+    #[doc(hidden)]
+    fn is_aside(&self) -> bool {
+        false
+    }
 }
 
 /// The name of a timer. A node has at most one running timer of each name.
@@ -113,6 +119,10 @@ pub trait Context<P: Protocol> {
 
     /// Tells this node's user something.
     fn report(&mut self, report: Report);
+
+    /// Call it for each message that a node passes to itself within one event, as between virtual
+    /// peers. A loop of those then ends the run with an error that a hunt can shrink.
+    fn count_local_message(&mut self) {}
 
     /// The duty that messages are counted under in this event.
     fn duty(&mut self) -> &mut Duty;

@@ -118,8 +118,16 @@ pub enum Report {
     /// Something that the protocol counts has happened once more. The number is the protocol's own,
     /// and the totals are there for its metrics.
     Count(u8),
-    /// The contact given in [`Command::Join`] never let the node in; it needs another.
+    /// The node needs a gateway: the one given in [`Command::Join`] never let it in, or it has
+    /// nobody left.
     JoinFailed,
     /// The node has finished leaving and may be switched off.
     Left,
+    /// The node goes on without this peer, which it takes to be gone. If the peer lives, that
+    /// excuses wrong answers.
+    GaveUp(NodeId),
+    /// The node has dropped this request, and will not take it further.
+    Dropped(u64),
+    /// The node that asked tries this request anew. The hops so far are added to its answer's.
+    Restarted(u64),
 }

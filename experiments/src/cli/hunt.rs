@@ -13,6 +13,7 @@ use crate::batch::{execute, pool};
 use crate::document::{Shape, Value};
 use crate::hunt::{Case, Effort, Failure, Lab, shrink};
 use crate::output::write_whole;
+use crate::run::{Rule, Spin, stopwatch, supervised};
 use crate::{Hooks, Outcome, Plan, Problem, Registry};
 
 #[derive(Args)]
@@ -22,10 +23,10 @@ pub(super) struct Options {
     /// Write minimal.ron and its trace here [default: results/<name of FILE>-hunt]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Add a random fault schedule to each run, and check that the overlay recovers
+    /// Add random faults and parameters to each run, and check that the overlay recovers
     #[arg(long)]
     faults: bool,
-    /// Real time in which to start runs [default: 1m, unless --runs is given]
+    /// Real time for the search [default: 1m, unless --runs is given]
     #[arg(long, value_name = "TIME")]
     budget: Option<Duration>,
     /// The most runs to search
@@ -73,6 +74,26 @@ pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
         );
     }
 
+    let last_words = |spin: Spin| {
+        let (document, path) = (Value::of(&spin.text), folder.join("found.ron"));
+        let (seed, failure) = (spin.seed, Failure::Runaway);
+        let case = Case {
+            document,
+            seed,
+            failure,
+            is_severed: false,
+            is_drawn: false,
+            is_deserted: false,
+        };
+        let text =
+            format!("found: {}\nit cannot be shrunk; wrote {}\n", spin.problem, path.display());
+        let written = save(lab, &case, &mark, &path).and_then(|_| print(&text));
+        written.inspect_err(|problem| note(&problem.render())).map_or(2, |()| 1)
+    };
+    supervised(last_words, || search_and_shrink(lab, options, &folder, &mark))
+}
+
+fn search_and_shrink(lab: Lab<'_>, options: &Options, folder: &Path, mark: &str) -> Printed {
     let (pool, spinner) = (pool(options.jobs)?, ProgressBar::new_spinner());
     let seconds = options
         .budget
@@ -83,6 +104,12 @@ pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
     });
     spinner.finish_and_clear();
     let (found, effort) = searched?;
+    if let Some((_, first)) = &effort.warning {
+        note(&format!(
+            "warning: {} break a law that the protocol does not claim, so that is no failure; first {first}\n",
+            counted(effort.warned as usize, "run")
+        ));
+    }
     let Some(found) = found else { return nothing_found(&effort, options.faults) };
     print(&format!(
         "found with seed {}, after {}: {}\n",
@@ -90,16 +117,13 @@ pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
         extent(&effort),
         found.failure
     ))?;
-    let before = save(lab, &found, &mark, &folder.join("found.ron"))?;
-    if !lab.repeats(&found)? {
-        return Err(Problem::new("the run does not repeat, so it cannot be shrunk").with_help(
-            "a protocol must not iterate over a `HashMap`, or take time or chance from outside its `Context`",
-        ));
-    }
+    let before = save(lab, &found, mark, &folder.join("found.ron"))?;
+    let (elapsed, seconds) = (stopwatch(), options.shrink_budget.as_secs_f64());
+    lab.require_repetition(&found, &|| elapsed() > seconds)?;
 
-    let (small, runs, is_finished) =
-        pool.install(|| shrink(lab, &found, options.shrink_budget.as_secs_f64()));
-    let (plan, trace) = (save(lab, &small, &mark, &minimal)?, folder.join("minimal.trace"));
+    let (small, runs, is_finished) = pool.install(|| shrink(lab, &found, seconds - elapsed()));
+    let minimal = folder.join("minimal.ron");
+    let (plan, trace) = (save(lab, &small, mark, &minimal)?, folder.join("minimal.trace"));
     let result =
         execute(&plan, small.seed, Some(&trace), None, Hooks { hunting: true, ..Hooks::default() });
     let mut text = format!("shrunk in {runs} runs from {} to {}\n", size(&before), size(&plan));
@@ -122,7 +146,10 @@ fn extent(effort: &Effort) -> String {
 }
 
 fn nothing_found(effort: &Effort, with_faults: bool) -> Printed {
-    if effort.runs == 0 {
+    if effort.runs == 0 && effort.cut_short > 0 {
+        let text = "the budget was spent before any run had finished, so nothing was checked; give a greater --budget\n";
+        return Ok((text.into(), true));
+    } else if effort.runs == 0 {
         return Err(Problem::new(format!(
             "none of {} fault schedules fits this experiment; give it more nodes",
             effort.unfit
@@ -140,9 +167,10 @@ fn nothing_found(effort: &Effort, with_faults: bool) -> Printed {
     let asides = [
         (
             effort.excused,
-            "runs split because a departure took the last id that joined two parts, and are excused",
+            "runs split exactly where departures took the last ids that joined their parts, and are excused",
         ),
         (effort.unfit, "further schedules did not fit the experiment"),
+        (effort.cut_short, "further runs were cut short when the budget was spent"),
     ];
     text.extend(
         asides
@@ -171,7 +199,15 @@ fn symptoms(outcome: &Outcome, case: &Case) -> String {
         .failure
         .metric()
         .and_then(|metric| Some(format!("{metric} is {}", outcome.metric(metric)?)));
-    value.into_iter().chain(reasons).map(|line| format!("  {line}\n")).collect()
+    let breaches = outcome.breaches.iter().filter(|breach| match case.failure {
+        Failure::Breach(rule) => breach.rule == rule,
+        _ => case.failure.metric().is_some_and(|metric| {
+            metric == Plan::breaches_metric(breach.rule.law())
+                || (metric.starts_with("final.items_lost") && breach.rule == Rule::TooFewCopies)
+        }),
+    });
+    let breaches = breaches.map(|breach| format!("at {}: {}", breach.time, breach.details));
+    value.into_iter().chain(breaches).chain(reasons).map(|line| format!("  {line}\n")).collect()
 }
 
 /// Writes the case with copies of its data files, so that the folder can be passed on.

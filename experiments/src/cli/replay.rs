@@ -60,10 +60,20 @@ pub(super) fn replay(options: &Options, registry: &Registry) -> Printed {
         let today = header(plan, recording.header.seed);
         let sides = [("recorded", &recording.header), ("replayed", &today)]
             .map(|(name, header)| (name, header, &recording));
+        let revisions = |header: &Header| (header.engine_revision, header.protocol_revision);
+        let release = (revisions(&today) != revisions(&recording.header)
+            && today.peerloop != recording.header.peerloop)
+            .then(|| {
+                format!(
+                    "\nTo replay it, use peerloop {}, which recorded it.\n",
+                    recording.header.peerloop
+                )
+            });
         return Ok((
             format!(
-                "{name}: the replay {}",
-                report(verdict, stopped.is_none().then_some(ending), sides)?
+                "{name}: the replay {}{}",
+                report(verdict, stopped.is_none().then_some(ending), sides)?,
+                release.unwrap_or_default()
             ),
             false,
         ));

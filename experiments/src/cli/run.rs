@@ -56,7 +56,9 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
     }
     let batch = Batch { jobs, shard, out: None, record, snapshot, log: options.logging.start() };
     if options.no_files {
-        return Ok(Results { experiment: &experiment, runs: &batch.run(&experiment)? }.summary());
+        let results = Results { experiment: &experiment, runs: &batch.run(&experiment)? };
+        warn_unless_repeatable(&results);
+        return Ok(results.summary());
     }
     let folder = options
         .out
@@ -85,6 +87,7 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
     let runs = Batch { out: Some((&folder, &journal)), ..batch }
         .resume(&experiment, usable.into_iter().map(|entry| entry.run).collect())?;
     let results = Results { experiment: &experiment, runs: &runs };
+    warn_unless_repeatable(&results);
     let Some(shard) = shard else { return publish(&results, &folder, journal) };
     results.write_shard(&folder.0)?;
     let (runs, folder) = (counted(runs.len(), "run"), folder.0.display());
@@ -94,6 +97,13 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
         ),
         true,
     ))
+}
+
+fn warn_unless_repeatable(results: &Results<'_>) {
+    results
+        .unrepeatable(false)
+        .iter()
+        .for_each(|(_, problem)| note(&format!("warning: {problem}\n")));
 }
 
 /// Writes all results, and gives the summary.

@@ -11,6 +11,7 @@ use super::{Input, Printed, note, print};
 use crate::batch::Batch;
 use crate::output::write_whole;
 use crate::regression::{Case, Grade, Subject, write_junit};
+use crate::run::{Spin, supervised};
 use crate::{Problem, Registry};
 
 #[derive(Args)]
@@ -37,19 +38,31 @@ pub(super) fn test(options: &Options, registry: &Registry) -> Printed {
         options.paths.iter().map(|path| experiments_in(path)).collect::<Result<Vec<_>, _>>()?;
     let (mut verdicts, mut counts) = (Vec::new(), BTreeMap::<Grade, usize>::new());
     for file in files.into_iter().flatten() {
-        let cases = test_file(&file, options, registry).unwrap_or_else(|problem| {
+        let last_words = |spin: Spin| {
+            verdicts.push((file.display().to_string(), vec![Case::stopped(&spin.problem)]));
+            let text = format!(
+                "{}: failed\n  {}\nno later file is tested\n",
+                file.display(),
+                spin.problem
+            );
+            let written = print(&text).and_then(|()| write_verdicts(options, &verdicts));
+            written.map_or(2, |()| 1)
+        };
+        let cases = supervised(last_words, || test_file(&file, options, registry));
+        let cases = cases.unwrap_or_else(|problem| {
             note(&problem.render());
-            vec![Case::invalid(&problem)]
+            vec![Case::stopped(&problem)]
         });
+        for warning in cases.iter().flat_map(|case| &case.warnings) {
+            note(&format!("warning: {}: {warning}\n", file.display()));
+        }
         let grade =
             cases.iter().map(|case| case.grade).max().expect("an experiment has a sweep point");
         *counts.entry(grade).or_default() += 1;
         print(&format!("{}: {grade}\n{}", file.display(), details(&cases)))?;
         verdicts.push((file.display().to_string(), cases));
     }
-    if let Some(path) = &options.junit {
-        write_whole(path, |out| write_junit(out, &verdicts))?;
-    }
+    write_verdicts(options, &verdicts)?;
     let tally: Vec<String> =
         counts.iter().map(|(grade, count)| format!("{count} {grade}")).collect();
     let tally = format!("\n{}\n", tally.join("; "));
@@ -58,6 +71,10 @@ pub(super) fn test(options: &Options, registry: &Registry) -> Printed {
         return Err(Problem::new(format!("{count} of {} files cannot be run", verdicts.len())));
     }
     Ok((tally, verdicts.iter().flat_map(|(_, cases)| cases).all(Case::passes)))
+}
+
+fn write_verdicts(options: &Options, verdicts: &[(String, Vec<Case>)]) -> Result<(), Problem> {
+    options.junit.iter().try_for_each(|path| write_whole(path, |out| write_junit(out, verdicts)))
 }
 
 fn test_file(file: &Path, options: &Options, registry: &Registry) -> Result<Vec<Case>, Problem> {

@@ -28,7 +28,7 @@ impl Shrinker<'_> {
 
     fn draws(&self) -> Draws {
         let mut draws = Draws::default();
-        let _ = probe(&self.plan(), self.best.seed, Some(&mut draws));
+        let _ = probe(&self.plan(), self.best.seed, Some(&mut draws), &*self.is_late);
         draws
     }
 
@@ -106,7 +106,8 @@ impl Shrinker<'_> {
     /// Drops each change of the network that leaves the run as it is.
     fn drop_idle_parts(&mut self) {
         let digest = |shrinker: &Self, document: &Value| {
-            Some(probe(&shrinker.lab.plan(document).ok()?, shrinker.best.seed, None).ok()?.digest)
+            let plan = shrinker.lab.plan(document).ok()?;
+            Some(probe(&plan, shrinker.best.seed, None, &*shrinker.is_late).ok()?.digest)
         };
         let wanted = digest(self, &self.best.document);
         let changes = self

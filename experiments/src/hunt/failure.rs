@@ -2,7 +2,10 @@
 
 use std::fmt;
 
+use peerloop_protocols::Stance;
+
 use crate::problem::Kind;
+use crate::run::Rule;
 use crate::schema::{Expectation, Stat};
 use crate::{Outcome, Plan, Problem};
 
@@ -11,6 +14,7 @@ pub(crate) enum Failure {
     /// With its place in the source.
     Panic(Box<str>),
     Runaway,
+    Breach(Rule),
     /// In this step.
     Split(String),
     Timeout(String),
@@ -35,7 +39,10 @@ pub(super) fn bounds(expectation: &Expectation) -> (Option<f64>, Option<f64>) {
 
 impl Failure {
     /// The run's first failure, since any later one may merely follow from it.
-    pub fn of(plan: &Plan, result: &Result<Outcome, Problem>) -> Option<Self> {
+    ///
+    /// With `excusing`, a split that departures are proved to have made is none, nor is what follows
+    /// from it. The laws and the items are checked all the same.
+    pub fn of(plan: &Plan, result: &Result<Outcome, Problem>, excusing: bool) -> Option<Self> {
         let outcome = match result {
             Ok(outcome) => outcome,
             Err(Problem { kind: Kind::Panic(place), .. }) => {
@@ -43,7 +50,13 @@ impl Failure {
             }
             Err(problem) => return (problem.kind == Kind::Runaway).then_some(Self::Runaway),
         };
-        plan.metrics.iter().find_map(|metric| {
+        let cut = outcome.severed.first().filter(|_| excusing).map(|step| format!("{step}.ok"));
+        let cut = plan.metrics.iter().position(|metric| Some(metric) == cut.as_ref());
+        let (checked, excused) = plan.metrics.split_at(cut.unwrap_or(plan.metrics.len()));
+        let mut metrics =
+            checked.iter().chain(excused.iter().filter(|metric| *metric == ITEMS_LOST));
+        let breach = plan.breaches(outcome, Stance::Claimed).next();
+        breach.map(|breach| Self::Breach(breach.rule)).or(metrics.find_map(|metric| {
             let expectations =
                 || plan.expect.iter().filter(|expectation| expectation.metric == *metric);
             let Some(value) = outcome.metric(metric) else {
@@ -73,7 +86,7 @@ impl Failure {
                 }
                 _ => broken,
             }
-        })
+        }))
     }
 
     pub fn metric(&self) -> Option<&str> {
@@ -87,6 +100,7 @@ impl Failure {
     pub fn step(&self) -> Option<&str> {
         match self {
             Self::Split(step) | Self::Timeout(step) => Some(step),
+            Self::Breach(_) => Some("final"),
             _ => self.metric()?.split('.').next(),
         }
     }
@@ -95,6 +109,9 @@ impl Failure {
     pub fn expectation(&self) -> String {
         match self {
             Self::Panic(_) | Self::Runaway => "[]".into(),
+            Self::Breach(rule) => {
+                format!(r#"[(metric: "{}", at_most: 0)]"#, Plan::breaches_metric(rule.law()))
+            }
             Self::Split(step) => format!(r#"[(metric: "{step}.components", at_most: 1)]"#),
             Self::Timeout(step) => format!(r#"[(metric: "{step}.ok", at_least: 1)]"#),
             Self::Above(metric, most) => format!(r#"[(metric: "{metric}", at_most: {most:?})]"#),
@@ -109,6 +126,7 @@ impl fmt::Display for Failure {
         match self {
             Self::Panic(place) => write!(f, "the protocol panics at {place}"),
             Self::Runaway => f.write_str("the protocol runs away"),
+            Self::Breach(rule) => write!(f, "the law of {} is broken: {rule}", rule.law()),
             Self::Split(step) => write!(f, "the overlay has split in `{step}`"),
             Self::Timeout(step) => {
                 write!(f, "`{step}` does not converge in time, though the overlay is whole")

@@ -5,16 +5,21 @@ use peerloop_protocols::Abilities;
 
 use crate::document::Value;
 use crate::plan::Scenario;
+use crate::run::time_to_rest;
 
 /// Begins the names of the steps after the faults, which shrinking must leave as they are.
 pub(super) const AFTER: &str = "after faults ";
-/// In twentieths of a period: within a round trip, within a period, a few, and until given up.
-const LENGTHS: [u64; 4] = [1, 14, 80, 600];
+/// Begins the metrics that count breaches. A file may allow some, in any run.
+pub(super) const BREACHES: &str = "final.breaches_of_";
+/// The longest fault, in periods: enough for a peer to be given up.
+const LONGEST: u64 = 30;
 
 struct Dice {
     random: Stream,
     period: Duration,
     abilities: Abilities,
+    /// No fault makes a live node look dead, so that the laws allow few excuses.
+    is_gentle: bool,
 }
 
 impl Dice {
@@ -22,14 +27,18 @@ impl Dice {
         *self.random.pick(options).expect("there are options")
     }
 
+    /// Within a few round trips, a period, a few periods, or about when a peer is given up.
     fn time(&mut self) -> Duration {
-        let twentieths = self.one_of(&LENGTHS);
-        Duration(((self.period * twentieths).0 / 20).clamp(1, Duration::LONGEST.0))
+        let (trip, period) = (Duration::from_millis(100), self.period);
+        let long = period.max(Duration::from_secs(1)) * LONGEST;
+        let most = self.one_of(&[trip * 3, period, period * 5, long]);
+        Duration::from_millis(1 + self.random.below(most.0.div_ceil(1000)))
     }
 
     /// Few enough that some nearly always remain.
     fn some(&mut self) -> &'static str {
-        self.one_of(&["count: 1", "share: 0.1", "share: 0.25", "share: 0.4"])
+        let few = ["count: 1", "ranks: [1]", "share: 0.1", "share: 0.25", "share: 0.4"];
+        self.one_of(&few[..if self.is_gentle { 3 } else { 5 }])
     }
 
     fn any(&mut self) -> &'static str {
@@ -46,6 +55,15 @@ impl Dice {
             r#"Insert(items: {}, per_second: 100, timeout: "{}")"#,
             1 + self.random.below(40),
             self.one_of(&["200ms", "5m", "5m"])
+        )
+    }
+
+    fn lookup(&mut self) -> String {
+        format!(
+            r#"Lookup(count: 40, of: {}, per_second: {}, timeout: "{}")"#,
+            self.one_of(&["Points", "Points", "Items", "Names"]),
+            self.one_of(&[2, 20, 1000]),
+            self.one_of(&["1s", "1m", "5m"])
         )
     }
 
@@ -67,7 +85,8 @@ impl Dice {
         let Abilities { storage, updates, membership, self_stabilizing, assumes_no_change, .. } =
             self.abilities;
         let may_depart = membership && !assumes_no_change;
-        Some(match self.random.below(20) {
+        let fault = match self.random.below(24) {
+            3..8 | 18..20 if self.is_gentle => return None,
             0..3 => format!(r#"Hold(time: "{}")"#, self.time()),
             3..5 => self.network(),
             5..7 => format!(
@@ -98,7 +117,10 @@ impl Dice {
                 let model = format!(
                     r#"UpDown(up: Exponential(mean: "{up}"), down: Exponential(mean: "{down}"))"#
                 );
-                format!(r#"Churn(model: {model}, time: "{}", leaves: {leaves})"#, self.time())
+                let (time, lookups) = (self.time(), if storage { 20 } else { 0 });
+                format!(
+                    r#"Churn(model: {model}, time: "{time}", leaves: {leaves}, lookups: {lookups})"#
+                )
             }
             18 if !assumes_no_change => {
                 format!("SetCapacity({}, factor: {})", self.any(), self.one_of(&[0.1, 3.0]))
@@ -106,13 +128,29 @@ impl Dice {
             19 if self_stabilizing => {
                 format!("Corrupt({}, false_capacities: {})", self.any(), !assumes_no_change)
             }
+            20..22 if storage => self.lookup(),
+            // One crash after another, each striking while the last is being made good.
+            22..24 if may_depart => format!(r#"Crash(count: 1), Hold(time: "{}")"#, self.time()),
             _ => return None,
+        };
+        let is_instant = ["Join", "Leave", "Crash"].iter().any(|kind| fault.starts_with(kind));
+        Some(match self.random.below(4) {
+            0 if is_instant && storage => format!("{fault}, {}", self.lookup()),
+            1 if is_instant => format!(r#"{fault}, Hold(time: "{}")"#, self.time()),
+            _ => fault,
         })
     }
 }
 
+/// The expectations of `document` on the metrics that are `wanted`, in RON.
+pub(super) fn expectations(document: &Value, wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let all = document.get("expect").map_or(&[][..], Value::items).iter();
+    let is_wanted = |one: &&Value| one.get("metric").is_some_and(|metric| wanted(&metric.label()));
+    all.filter(is_wanted).map(Value::to_string).collect()
+}
+
 /// `document` with the schedule that `seed` gives. Its expectations on `final` are dropped, since
-/// they were not written for these faults.
+/// they were not written for these faults; those on breaches stay.
 pub(super) fn with_faults(document: &Value, scenario: &Scenario, seed: u64) -> Value {
     let period = scenario
         .protocol
@@ -120,10 +158,10 @@ pub(super) fn with_faults(document: &Value, scenario: &Scenario, seed: u64) -> V
         .unwrap_or(Duration::from_secs(1))
         .min(Duration::from_secs(86_400));
     let abilities = scenario.protocol.abilities();
-    let mut dice =
-        Dice { random: Stream::new(seed, Purpose::named("faults"), 0), period, abilities };
-    let written = |field| document.get(field).map_or(&[][..], Value::items).iter();
-    let mut steps: Vec<String> = written("steps").map(Value::to_string).collect();
+    let mut random = Stream::new(seed, Purpose::named("faults"), 0);
+    let mut dice = Dice { is_gentle: random.chance(0.4), random, period, abilities };
+    let written = document.get("steps").map_or(&[][..], Value::items).iter();
+    let mut steps: Vec<String> = written.map(Value::to_string).collect();
     steps.extend(abilities.storage.then(|| dice.insert()));
     let count = 1 + dice.random.below(8) as usize;
     steps.extend(std::iter::repeat_with(|| dice.fault()).flatten().take(count));
@@ -133,33 +171,26 @@ pub(super) fn with_faults(document: &Value, scenario: &Scenario, seed: u64) -> V
         .map_or(r#"Uniform(min: "10ms", max: "100ms")"#.into(), Value::to_string);
     // Giving a peer up takes seconds, however short the period is.
     let time = |periods| period.max(Duration::from_secs(1)) * periods;
+    // Waiting for rest takes longer than all else, so only some runs do.
+    let closure = if dice.random.chance(0.25) { time_to_rest(period) } else { time(40) };
     steps.extend([
         format!(r#"SetNetwork(name: "{AFTER}heal", latency: {latency}, loss: 0, burst: None, duplicate: 0, reorder: 0)"#),
-        format!(r#"Hold(name: "{AFTER}wait", time: "{}")"#, time(33)),
+        format!(r#"Hold(name: "{AFTER}wait", time: "{}")"#, time(LONGEST + 3)),
         format!(r#"Converge(name: "{AFTER}recovery", within: "{}", stable_for: "{}")"#, time(1800), time(100)),
-        format!(r#"Hold(name: "{AFTER}closure", time: "{}")"#, time(40)),
+        format!(r#"Hold(name: "{AFTER}closure", time: "{closure}")"#),
     ]);
-    let is_final = |expectation: &&Value| {
-        expectation.get("metric").is_some_and(|metric| metric.label().starts_with("final."))
-    };
-    let mut expect: Vec<String> = written("expect")
-        .filter(|expectation| !is_final(expectation))
-        .map(Value::to_string)
-        .collect();
+    let mut expect = expectations(document, |metric| {
+        !metric.starts_with("final.") || metric.starts_with(BREACHES)
+    });
     expect.extend(
         ["edge_changes", "illegal_s"]
             .map(|metric| format!(r#"(metric: "{AFTER}closure.{metric}", at_most: 0)"#)),
     );
     if abilities.storage {
-        let may_lose_items = steps
-            .iter()
-            .any(|step| ["Crash", "Restart", "Churn"].iter().any(|kind| step.starts_with(kind)));
-        let target = if may_lose_items || document.at("placement.expiry").is_some() {
-            "Points"
-        } else {
-            "Items"
-        };
-        steps.push(format!(r#"Lookup(name: "{AFTER}lookup", count: 40, of: {target})"#));
+        // An item may be lost to crashes. The law of answers knows which, so needs no expectation.
+        steps.push(format!(r#"Lookup(name: "{AFTER}search", count: 40, of: Items)"#));
+        steps.push(format!(r#"Lookup(name: "{AFTER}lookup", count: 40, of: Points)"#));
+        expect.push(format!(r#"(metric: "{AFTER}search.unanswered", at_most: 0)"#));
         expect.push(format!(r#"(metric: "{AFTER}lookup.success", at_least: 1)"#));
     }
     document

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::faults::AFTER;
-use super::{Case, Failure, Lab, is_deserted, probe};
+use super::{Case, Failure, Lab, is_deserted, is_severed, probe};
 use crate::Plan;
 use crate::document::Value;
 use crate::run::stopwatch;
@@ -45,7 +45,7 @@ pub(super) struct Shrinker<'a> {
     pub best: Case,
     runs: AtomicU64,
     /// Whether time is up.
-    is_late: Box<dyn Fn() -> bool + Sync + 'a>,
+    pub is_late: Box<dyn Fn() -> bool + Sync + 'a>,
 }
 
 /// The smallest case found within about `seconds`, the runs that took, and whether it is finished.
@@ -86,8 +86,9 @@ impl Shrinker<'_> {
     pub fn attempt(&mut self, document: Value, effort: u64) -> bool {
         // A warning would mean a start that is split already, or a step that cannot be survived.
         let warnings = |document| {
-            Plan::of(document, &self.lab.experiment.library, self.lab.registry)
-                .map(|(plan, all)| (plan, all.len()))
+            Plan::of(document, &self.lab.experiment.library, self.lab.registry).map(
+                |(plan, all)| (plan, all.iter().filter(|text| !text.contains("is capped")).count()),
+            )
         };
         let Some((plan, count)) = warnings(&document).ok().filter(|_| !(self.is_late)()) else {
             return false;
@@ -97,13 +98,12 @@ impl Shrinker<'_> {
         }
         let run = |seed| {
             self.runs.fetch_add(1, Ordering::Relaxed);
-            let result = probe(&plan, seed, None);
-            let (events, is_severed) = result
-                .as_ref()
-                .map_or((effort / 10, false), |outcome| (outcome.events, outcome.is_severed));
+            let result = probe(&plan, seed, None, &*self.is_late);
+            let events = result.as_ref().map_or(effort / 10, |outcome| outcome.events);
             (
-                Failure::of(&plan, &result).as_ref() == Some(&self.best.failure)
-                    && (self.best.is_severed || !is_severed)
+                Failure::of(&plan, &result, self.best.is_drawn).as_ref()
+                    == Some(&self.best.failure)
+                    && (self.best.is_severed || !is_severed(&result))
                     && (self.best.is_deserted || !is_deserted(&result)),
                 events,
             )
@@ -176,7 +176,9 @@ impl Shrinker<'_> {
             self.steps(),
             self.best.document.get("steps").map(Value::element_names).unwrap_or_default(),
         );
-        let needs_recovery = !matches!(self.best.failure, Failure::Panic(_) | Failure::Runaway);
+        // A law knows for itself whether the overlay has had time to recover.
+        let needs_recovery =
+            !matches!(self.best.failure, Failure::Panic(_) | Failure::Runaway | Failure::Breach(_));
         let recovers = match steps[index].name() {
             Some("Converge") => {
                 !matches!(self.best.failure, Failure::Split(_) | Failure::Timeout(_))

@@ -74,7 +74,9 @@ impl Recording {
     /// Whether payloads can be decoded. Another revision's bytes might decode to something false.
     pub fn is_understood(&self) -> bool {
         self.experiment.as_ref().is_ok_and(|experiment| {
-            experiment.points()[0].plan.about.revision == self.header.protocol_revision
+            let about = experiment.points()[0].plan.about;
+            (about.decodes_since.unwrap_or(about.revision)..=about.revision)
+                .contains(&self.header.protocol_revision)
         })
     }
 

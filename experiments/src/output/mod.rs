@@ -3,6 +3,7 @@
 mod file;
 mod folder;
 mod journal;
+mod laws;
 mod overview;
 mod summary;
 mod tables;

@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use peerloop_protocols::Stance;
+
 use super::{PointResults, Results, Run};
 use crate::expect;
 use crate::schema::Stat;
@@ -43,6 +45,11 @@ impl Results<'_> {
                     text,
                     "{more} more did not converge; --out explains each in failures.txt"
                 );
+            }
+            for (stance, mark) in [(Stance::Claimed, "FAULT"), (Stance::Unsaid, "warning")] {
+                for ([line, example], _) in point.breaches(stance) {
+                    let _ = writeln!(text, "{mark}: {line}\n{example}");
+                }
             }
             for expectation in &point.point.plan.expect {
                 let verdict = expect::check(expectation, &point);

@@ -37,7 +37,9 @@ impl<'a> Results<'a> {
         for (name, fill) in tables {
             self.write_table(&folder.join(name), fill)?;
         }
-        let mut failures = self.runs.iter().flat_map(Run::failures);
+        let mut failures = self.points().flat_map(|point| {
+            point.runs.iter().flat_map(|run| run.failures().chain(run.breaches(&point.point.plan)))
+        });
         write_whole(&folder.join("failures.txt"), |out| {
             failures.try_for_each(|text| out.write_all(text.as_bytes()))
         })

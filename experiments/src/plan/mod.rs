@@ -3,6 +3,8 @@
 
 mod build;
 mod churn;
+mod idle;
+mod laws;
 mod library;
 mod network;
 mod results;
@@ -107,7 +109,9 @@ impl Plan {
 
     pub(crate) fn run_with(&self, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem> {
         let mut outcome = match &self.subject {
-            Subject::Network(scenario) => scenario.protocol.run(scenario, seed, hooks)?,
+            Subject::Network(scenario) => {
+                scenario.protocol.run(scenario, seed, hooks, &self.text)?
+            }
             Subject::Model(trial) => crate::run::run_model(|| trial.run(seed)),
         };
         for formula in &self.derived {

@@ -60,9 +60,9 @@ impl Scenario {
             checker.steps(steps.into_iter().zip(churns), nodes as usize, &network)?;
         let drops = checker.drops(&file.network.drop, ids)?;
         let (start, clocks) = (file.start.clone(), file.clocks);
-        Ok(Self {
+        let scenario = Self {
             nodes,
-            protocol,
+            protocol: protocol.clone(),
             capacity,
             start,
             graph,
@@ -71,7 +71,9 @@ impl Scenario {
             clocks,
             steps,
             sample_every,
-        })
+        };
+        checker.idle_settings(&scenario, placement, ids);
+        Ok(scenario)
     }
 
     /// Each step's name with its metrics.

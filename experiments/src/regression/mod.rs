@@ -8,8 +8,11 @@ mod verify;
 use std::fmt;
 use std::path::Path;
 
+use peerloop_protocols::Stance;
+
 use crate::cli::program;
 use crate::output::{PointResults, Results, Run};
+use crate::problem::Kind;
 use crate::{Problem, expect};
 use baseline::{Baseline, Pinned};
 use compare::Comparison;
@@ -50,6 +53,8 @@ pub(crate) struct Case {
     pub label: String,
     pub grade: Grade,
     pub lines: Vec<String>,
+    /// Breaches of laws that the protocol neither claims nor waives.
+    pub warnings: Vec<String>,
     pub seconds: f64,
 }
 
@@ -62,10 +67,12 @@ pub(crate) struct Subject<'a> {
 }
 
 impl Case {
-    pub fn invalid(problem: &Problem) -> Self {
+    /// Of a file whose runs ended in an error. Running away breaks the law of progress.
+    pub fn stopped(problem: &Problem) -> Self {
         Self {
             label: String::new(),
-            grade: Grade::Invalid,
+            grade: if problem.kind == Kind::Runaway { Grade::Failed } else { Grade::Invalid },
+            warnings: Vec::new(),
             lines: vec![problem.to_string()],
             seconds: 0.0,
         }
@@ -88,8 +95,7 @@ impl Subject<'_> {
         let baseline =
             Baseline::read(&path).or_else(|problem| if bless { Ok(None) } else { Err(problem) })?;
         let results = Results { experiment, runs: &run()? };
-        let mut cases: Vec<Case> =
-            results.points().map(|point| self.check(&results, &point)).collect();
+        let mut cases = self.check_all(&results);
         let is_sound = cases.iter().all(Case::passes);
         match baseline {
             Some(baseline) => self.compare(&results, &baseline, &mut cases),
@@ -110,6 +116,15 @@ impl Subject<'_> {
     }
 
     /// What needs no baseline.
+    fn check_all(&self, results: &Results<'_>) -> Vec<Case> {
+        let mut cases = Vec::from_iter(results.points().map(|point| self.check(results, &point)));
+        for (index, problem) in results.unrepeatable(true) {
+            cases[index].grade = Grade::Failed;
+            cases[index].lines.push(problem.to_string());
+        }
+        cases
+    }
+
     fn check(&self, results: &Results<'_>, point: &PointResults<'_>) -> Case {
         let (plan, mut lines) = (&point.point.plan, Vec::new());
         // A file may say itself how often a step must converge, even that it must not.
@@ -135,6 +150,9 @@ impl Subject<'_> {
                 lines.push(self.command(point, first.seed));
             }
         }
+        for (breach, seed) in point.breaches(Stance::Claimed) {
+            lines.extend(breach.into_iter().chain([self.command(point, seed)]));
+        }
         for verdict in plan.expect.iter().map(|expectation| expect::check(expectation, point)) {
             if !verdict.holds {
                 lines.extend([
@@ -147,6 +165,9 @@ impl Subject<'_> {
             label: results.experiment.describe(point.point),
             grade: if lines.is_empty() { Grade::Same } else { Grade::Failed },
             lines,
+            warnings: Vec::from_iter(
+                point.breaches(Stance::Unsaid).iter().map(|(lines, _)| lines.join("\n")),
+            ),
             seconds: point.runs.iter().map(|run| run.outcome.setup_s + run.outcome.wall_s).sum(),
         }
     }

@@ -6,15 +6,17 @@ use crate::output::Results;
 use crate::{Experiment, Hooks, Plan, Problem};
 
 impl Experiment {
-    /// Makes all runs, on all cores, and requires that every expectation holds and that every
-    /// `Converge` without one of its own succeeds. This is `peerloop test` without a baseline.
+    /// Makes all runs, on all cores, and requires that every expectation holds, that every
+    /// `Converge` without one of its own succeeds, and that no claimed law is broken. This is `peerloop test` without a baseline.
     ///
     /// The error says what is wrong with which nodes, and gives the seed. It writes no file.
     pub fn verify(&self) -> Result<(), Problem> {
         let results = Results { experiment: self, runs: &Batch::default().run(self)? };
         let subject = Subject { file: None, settings: &[] };
-        let cases = results.points().map(|point| subject.check(&results, &point));
+        let cases = subject.check_all(&results);
+        cases.iter().flat_map(|case| &case.warnings).for_each(|text| eprintln!("warning: {text}"));
         let lines: Vec<String> = cases
+            .into_iter()
             .filter(|case| !case.passes())
             .flat_map(|case| {
                 Some(case.label).filter(|label| !label.is_empty()).into_iter().chain(case.lines)

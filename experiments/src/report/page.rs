@@ -100,6 +100,18 @@ impl Sheet<'_> {
                 escape(&reasons)
             );
         }
+        let breaches = self.points.iter().flat_map(|point| {
+            point.runs.iter().filter_map(|run| run.breaches(&point.point.plan).next())
+        });
+        let breaches = Vec::from_iter(breaches);
+        if !breaches.is_empty() {
+            let _ = writeln!(
+                html,
+                "<details><summary class=\"failed\">Runs that break a law: {}</summary>\n<pre>{}</pre></details>",
+                breaches.len(),
+                escape(&breaches[..breaches.len().min(MOST_FAILURES)].concat())
+            );
+        }
         html
     }
 

@@ -255,7 +255,10 @@ impl<S: Setup> World<'_, S> {
 
     /// One that has not finished leaving is cut short.
     fn bring_back(&mut self, id: NodeId) {
-        self.switch_off(id, true, false);
+        if self.judge.leavers().contains(&id) {
+            self.audit_copies();
+            self.watch_for_cut(|world| world.switch_off(id, true, false));
+        }
         *self.sim.node_mut(id) = self.blank(id);
         self.admit(&[id]);
     }

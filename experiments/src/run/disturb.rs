@@ -115,6 +115,7 @@ impl<S: Setup> World<'_, S> {
 
     fn set_capacity(&mut self, nodes: &[NodeId], change: &SetCapacity) -> Result<(), Problem> {
         self.judge.doubt_everything();
+        self.judge.note_disorder();
         for &id in nodes {
             let host = &mut self.hosts[id.index()];
             let scaled = host.capacity * change.factor.map_or(1.0, |factor| factor.0);
@@ -133,6 +134,8 @@ impl<S: Setup> World<'_, S> {
         false_capacities: bool,
         random: &mut Stream,
     ) -> Result<(), Problem> {
+        self.audit_copies();
+        self.judge.note_disorder();
         let mut edges = random_tree(nodes, true, random);
         for known in nodes.iter().flat_map(|&id| self.sim.node(id).acquaintances()) {
             edges.extend(random.pick(nodes).map(|&heir| (heir, known)));
@@ -159,6 +162,8 @@ impl<S: Setup> World<'_, S> {
         self.inject_garbage(nodes, false_capacities, random);
         self.judge.doubt_everything();
         self.uncounted(Self::settle);
+        // Copies that the corruption has put on one node are not the protocol's doing.
+        self.judge.audit_copies(1, &self.sim);
         Ok(())
     }
 

@@ -18,6 +18,10 @@ pub(crate) struct Hooks<'a> {
     pub progress: Option<Progress<'a>>,
     /// Ends the run, with an error, once all has happened that happens up to this time.
     pub until: Option<Time>,
+    /// Ends the run, with an error that has the digest so far, once its beginning is over.
+    pub only_beginning: bool,
+    /// Is asked now and then, and ends the run with an error if it says yes.
+    pub is_late: Option<IsLate<'a>>,
     /// The run is one of many that look for a failure.
     pub hunting: bool,
     /// Every review judges all nodes afresh.
@@ -34,4 +38,5 @@ pub(crate) struct Draws {
     pub nodes: Vec<(String, Vec<NodeId>)>,
 }
 
+pub(crate) type IsLate<'a> = &'a (dyn Fn() -> bool + Sync);
 pub(super) type Progress<'a> = &'a dyn Fn(&str, Time);

@@ -63,10 +63,11 @@ impl<S: Setup> World<'_, S> {
     }
 
     pub fn close_step(&mut self) {
+        self.audit_copies();
         self.series.push_extra(self.sample());
         self.take_frame(true);
         self.meter.mark = self.totals();
-        self.judge.take_net_edge_changes();
+        self.judge.mark_edges();
         let before =
             std::mem::replace(&mut self.meter.traffic_at_mark, self.sim.traffic().to_vec());
         for (index, kind) in <S::Node as Protocol>::Message::kinds().into_iter().enumerate() {
@@ -139,9 +140,10 @@ impl<S: Setup> World<'_, S> {
         let [least, p1, p99, most] =
             load_quantiles(&mut self.members.iter().map(|&id| load(id)).collect::<Vec<_>>());
         let count = |number: u64| Some(number as f64);
+        let [answers, copies, rest, routes] = self.laws.breaches.counts.map(count);
         [
             count(self.members.len() as u64),
-            count(self.judge.leavers() as u64),
+            count(self.judge.leavers().len() as u64),
             count(self.judge.is_legal().into()),
             Some(totals.time_s()),
             count(self.sim.events()),
@@ -170,6 +172,10 @@ impl<S: Setup> World<'_, S> {
                 .max()
                 .and_then(count),
             self.members.iter().map(|id| in_degrees[id.index()]).max().and_then(count),
+            answers,
+            copies,
+            rest,
+            routes,
         ]
     }
 }

@@ -39,35 +39,25 @@ impl<S: Setup> World<'_, S> {
 
     /// Tells members to leave.
     pub fn release(&mut self, nodes: &[NodeId]) {
-        self.dismiss(nodes);
+        self.dismiss(nodes, false);
         self.meter.own.leaves += nodes.len() as u64;
         nodes.iter().for_each(|&id| self.sim.command(id, Command::Leave, &mut self.judge));
     }
 
     pub fn crash(&mut self, nodes: &[NodeId], keep_state: bool) {
+        self.audit_copies();
         self.watch_for_cut(|world| {
-            world.dismiss(nodes);
+            world.dismiss(nodes, true);
             nodes.iter().for_each(|&id| world.switch_off(id, true, keep_state));
         });
     }
 
-    /// In a hunt, notes whether `change` leaves the overlay in more parts.
-    pub fn watch_for_cut(&mut self, change: impl FnOnce(&mut Self)) {
-        let parts = |world: &mut Self| {
-            world.review();
-            world.judge.components(&world.sim).len()
-        };
-        let before = (self.hunting && !self.is_severed).then(|| parts(self));
-        change(self);
-        self.is_severed |= before.is_some_and(|before| parts(self) > before);
-    }
-
     /// Takes nodes off the list of members; they keep running.
-    fn dismiss(&mut self, nodes: &[NodeId]) {
+    fn dismiss(&mut self, nodes: &[NodeId], crash: bool) {
         self.meter.own.departures += nodes.len() as u64;
         nodes
             .iter()
-            .for_each(|&id| self.judge.departing(self.hosts[id.index()], self.sim.node(id)));
+            .for_each(|&id| self.judge.departing(self.hosts[id.index()], crash, self.sim.node(id)));
         if let [id] = nodes
             && let Ok(place) = self.members.binary_search(id)
         {
@@ -85,6 +75,7 @@ impl<S: Setup> World<'_, S> {
             self.judge.switching_off(id, crash, &self.sim);
             self.sim.stop(id, &mut self.judge);
             self.paused_until.remove(&id);
+            self.requests.note_off(id, self.sim.now());
             if !keep_state {
                 *self.sim.node_mut(id) = self.blank(id);
             }
@@ -108,8 +99,7 @@ impl<S: Setup> World<'_, S> {
             Some(gateway) => self.sim.command(id, Command::Join(gateway), &mut self.judge),
             None => {
                 self.joiners.remove(&id);
-                // What is left of the old overlay need not learn of the new one.
-                self.is_severed |= self.hunting && self.meter.own.departures > 0;
+                self.watch_founding(id);
                 self.sim.command(id, Command::Found, &mut self.judge);
             }
         }

@@ -1,39 +1,50 @@
 //! One run: a plan and a seed in, metrics out. Nothing here knows which protocol it drives.
 
+mod answers;
+mod breaches;
 mod cast;
 mod churn;
+mod cuts;
 mod disturb;
 mod frames;
 mod guard;
 mod histogram;
 mod hooks;
+mod laws;
 mod measure;
 mod membership;
 mod omissions;
 mod operations;
 mod requests;
+mod rest;
+mod routes;
 mod series;
 mod snapshot;
 mod start;
 mod steps;
+mod tally;
 mod totals;
+mod watchdog;
 mod world;
 
 use std::sync::Arc;
 
-use peerloop_core::{Traffic, mix};
+use peerloop_core::{Handling, LogFilter, Traffic, mix};
 use peerloop_protocols::Setup;
 use serde::{Deserialize, Serialize};
 
 use crate::Problem;
 use crate::plan::Scenario;
 use crate::problem::Kind;
+pub(crate) use breaches::{Breach, Rule};
 pub(crate) use frames::{Figurine, Frame, MOST_PICTURED, View};
 pub(crate) use histogram::Histogram;
-pub(crate) use hooks::{Draws, Hooks};
+pub(crate) use hooks::{Draws, Hooks, IsLate};
+pub(crate) use rest::time_to_rest;
 pub(crate) use series::Sample;
 pub(crate) use start::start_edges;
 pub(crate) use totals::Totals;
+pub(crate) use watchdog::{Spin, supervised};
 use world::World;
 
 /// What a run gave.
@@ -54,8 +65,14 @@ pub struct Outcome {
     pub(crate) events: u64,
     pub(crate) setup_s: f64,
     pub(crate) wall_s: f64,
-    /// A departure took the last id that joined two parts of the overlay. Known only in a hunt.
-    pub(crate) is_severed: bool,
+    /// The first few of each sort.
+    pub(crate) breaches: Vec<Breach>,
+    /// The `Converge` steps that failed because departures took the last ids that joined the
+    /// overlay's parts. Known only in a hunt.
+    #[serde(skip)]
+    pub(crate) severed: Vec<String>,
+    /// The digest of the run's beginning, if it went on beyond that.
+    pub(crate) beginning: Option<u64>,
 }
 
 /// One kind of message in one step.
@@ -78,15 +95,25 @@ pub(crate) fn run<S: Setup>(
     plan: &Scenario,
     seed: u64,
     mut hooks: Hooks<'_>,
+    text: &str,
 ) -> Result<Outcome, Problem> {
     let (snapshot, internals, elapsed) = (hooks.snapshot.take(), hooks.internals, stopwatch());
     let (quiet, draws) = (hooks.hunting, hooks.draws.take());
+    let (text, is_logged) = (text.to_owned(), hooks.log != LogFilter::Nobody);
     let mut world = World::new(setup, plan, seed, hooks);
+    let (pulse, describe) = (world.sim.pulse().clone(), Handling::describe::<S::Node>);
+    // A handler that logs may rightly wait for whoever reads that.
+    let ward = watchdog::Ward { pulse, describe, protocol: S::ABOUT.name, text, seed };
+    let watch = (!is_logged).then(|| watchdog::watch(ward));
     if draws.is_some() {
         world.sim.list_losses();
     }
     let outcome = guard::guarded(S::ABOUT.name, quiet, || world.play(elapsed));
+    drop(watch);
     let outcome = outcome.map_err(|problem| match problem.kind {
+        Kind::Panic(_) | Kind::Runaway if let Some(call) = world.sim.pulse().read() => {
+            problem.during(format!("while {}, in `{}`", describe(call), world.step_name))
+        }
         Kind::Panic(_) => problem.during(format!("at {}, in `{}`", world.now(), world.step_name)),
         _ => problem,
     });
@@ -119,6 +146,7 @@ impl<S: Setup> World<'_, S> {
             self.await_answers()?;
             self.close_step();
         }
+        self.audit_copies();
         self.require_cargo(self.totals().items_moved)?;
         for &(step, tally) in &self.unfinished {
             let lookups = self.requests.tallies[tally].metrics();
@@ -140,7 +168,9 @@ impl<S: Setup> World<'_, S> {
             frames: self.film.take().unwrap_or_default().into_frames(),
             setup_s,
             wall_s,
-            is_severed: self.is_severed,
+            breaches: std::mem::take(&mut self.laws.breaches.examples),
+            severed: std::mem::take(&mut self.severed),
+            beginning: self.beginning,
         })
     }
 }

@@ -32,6 +32,15 @@ impl<'a, S: Setup> World<'a, S> {
         self.operate(&workload, random, |world, i, _| Operation::Insert(world.item(first + i)))
     }
 
+    /// Inserts the first items of a run, each of size 1.
+    pub fn insert_plain_items(&mut self, count: u32) -> Result<(), Problem> {
+        self.sizes = vec![1; count as usize];
+        let workload = Workload { count: count.into(), per_second: None, timeout: None };
+        let random = &mut self.stream("step", 0);
+        self.operate(&workload, random, |world, key, _| Operation::Insert(world.item(key)))
+            .map(drop)
+    }
+
     pub fn update(
         &mut self,
         step: &Update,

@@ -1,44 +1,28 @@
-//! Requests that are under way, and their answers judged.
+//! Requests that are under way, and what becomes of them.
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use peerloop_core::{Answer, Command, Duration, Item, NodeId, Operation, Request, Stream, Time};
-use peerloop_protocols::{Inspect, Legality, Setup};
+use peerloop_core::{Answer, Command, Duration, NodeId, Operation, Request, Stream, Time};
+use peerloop_protocols::Setup;
 
-use super::Histogram;
+use super::tally::Tally;
 use super::world::World;
-use crate::metrics;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 
-struct Open {
-    origin: NodeId,
-    operation: Operation,
-    issued: Time,
-    /// The ledger's mark at that moment.
-    mark: u64,
+/// A request, and how things stood when it was issued.
+pub(super) struct Open {
+    pub origin: NodeId,
+    pub operation: Operation,
+    pub issued: Time,
+    /// The ledger's mark, and the clock of the copies.
+    pub mark: u64,
+    pub clock: u64,
+    /// See [`World::spell`] and [`Laws::era`](super::laws::Laws::era).
+    pub spell: Option<(u64, u64)>,
+    pub era: u64,
+    pub illegal_nodes: usize,
     tally: usize,
-}
-
-/// One step's requests. Sums are over the successes.
-pub(super) struct Tally {
-    step: String,
-    timeout: Duration,
-    issued: u64,
-    hops: u64,
-    /// Successes, by their number of hops.
-    by_hops: BTreeMap<u32, u64>,
-    redirected: u64,
-    redirections_max: u32,
-    /// Transmissions of requests during the step, and those that were acknowledged.
-    transmissions: (u64, u64),
-    /// The id of its first request.
-    first: u64,
-    /// For each request: its transmissions, and whether it succeeded.
-    costs: Vec<(u32, bool)>,
-    /// By the id of the node that answered.
-    pub answers: Vec<u64>,
-    latencies: hdrhistogram::Histogram<u64>,
 }
 
 #[derive(Default)]
@@ -46,6 +30,8 @@ pub(super) struct Requests {
     next_id: u64,
     open: BTreeMap<u64, Open>,
     deadlines: BTreeSet<(Time, u64)>,
+    /// When nodes were last switched off, since no request was open.
+    switched_off: BTreeMap<NodeId, Time>,
     pub tallies: Vec<Tally>,
     transmissions: (u64, u64),
     /// Of the whole run.
@@ -59,20 +45,7 @@ impl Requests {
     pub fn begin(&mut self, step: &str, timeout: Option<Duration>) -> Duration {
         let timeout = timeout.unwrap_or(DEFAULT_TIMEOUT);
         self.transmissions = (0, 0);
-        self.tallies.push(Tally {
-            step: step.into(),
-            timeout,
-            issued: 0,
-            hops: 0,
-            by_hops: BTreeMap::new(),
-            redirected: 0,
-            redirections_max: 0,
-            transmissions: (0, 0),
-            first: self.next_id,
-            costs: Vec::new(),
-            answers: Vec::new(),
-            latencies: hdrhistogram::Histogram::new(4).expect("4 digits are allowed"),
-        });
+        self.tallies.push(Tally::new(step, timeout, self.next_id));
         timeout
     }
 
@@ -97,12 +70,20 @@ impl Requests {
         self.deadlines.first().map(|&(deadline, _)| deadline)
     }
 
-    /// Gives up on those whose time has run out.
-    pub fn expire(&mut self, now: Time) {
-        while let Some(&(_, id)) = self.deadlines.first().filter(|(deadline, _)| *deadline <= now) {
-            self.close(id);
-            self.failed += 1;
+    /// How many there have been.
+    pub fn issued(&self) -> u64 {
+        self.next_id
+    }
+
+    pub fn note_off(&mut self, id: NodeId, now: Time) {
+        match self.open.is_empty() {
+            true => self.switched_off.clear(),
+            false => _ = self.switched_off.insert(id, now),
         }
+    }
+
+    pub fn was_off_since(&self, id: NodeId, time: Time) -> bool {
+        self.switched_off.get(&id).is_some_and(|&off| off >= time)
     }
 
     fn close(&mut self, id: u64) -> Option<Open> {
@@ -112,93 +93,30 @@ impl Requests {
     }
 }
 
-impl Tally {
-    fn add(&mut self, answer: Answer, latency: Duration) {
-        self.costs[(answer.id - self.first) as usize].1 = true;
-        self.hops += u64::from(answer.hops);
-        *self.by_hops.entry(answer.hops).or_default() += 1;
-        self.redirected += u64::from(answer.redirections > 0);
-        self.redirections_max = self.redirections_max.max(answer.redirections);
-        self.answers.resize(self.answers.len().max(answer.owner.index() + 1), 0);
-        self.answers[answer.owner.index()] += 1;
-        self.latencies.record(latency.0).expect("the histogram grows as needed");
-    }
-
-    /// Those of each success, sorted. Empty if the protocol does not tell requests apart.
-    fn attempts(&self) -> Vec<u32> {
-        let is_told = self.costs.iter().any(|cost| cost.0 > 0);
-        let mut attempts =
-            Vec::from_iter(self.costs.iter().filter(|cost| cost.1 && is_told).map(|cost| cost.0));
-        attempts.sort_unstable();
-        attempts
-    }
-
-    pub fn histograms(&self) -> impl Iterator<Item = Histogram> {
-        let hops = self.by_hops.iter().map(|(&hops, &count)| (hops.into(), count));
-        let latencies = self
-            .latencies
-            .iter_recorded()
-            .map(|bin| (bin.value_iterated_to(), bin.count_at_value()));
-        let name = |what| format!("{}.{what}", self.step);
-        [
-            Histogram::new(name("hops"), hops, 3, 1.0),
-            Histogram::new(
-                name("attempts"),
-                self.attempts().into_iter().map(|count| (count.into(), 1)),
-                3,
-                1.0,
-            ),
-            Histogram::new(name("latency_s"), latencies, 2, 1e6),
-        ]
-        .into_iter()
-        .flatten()
-    }
-
-    pub fn metrics(&self) -> [Option<f64>; metrics::OPERATIONS.len()] {
-        let ratio = |a: u64, b: u64| (b > 0).then(|| a as f64 / b as f64);
-        let successes = self.latencies.len();
-        let per_hop = ratio(self.transmissions.0, self.transmissions.1);
-        let attempts = self.attempts();
-        let cost = |percent: usize| {
-            attempts
-                .get((attempts.len() * percent).div_ceil(100).checked_sub(1)?)
-                .map(|&count| count.into())
-        };
-        let latency = |q| {
-            (successes > 0).then(|| Duration(self.latencies.value_at_quantile(q)).as_secs_f64())
-        };
-        [
-            ratio(successes, self.issued),
-            ratio(self.hops, successes),
-            self.by_hops.last_key_value().map(|(&hops, _)| hops.into()),
-            per_hop,
-            ratio(self.hops, successes)
-                .and_then(|hops| if self.hops == 0 { Some(0.0) } else { Some(hops * per_hop?) }),
-            cost(50),
-            cost(90),
-            cost(100),
-            ratio(self.redirected, successes),
-            (successes > 0).then_some(self.redirections_max.into()),
-            latency(0.5),
-            latency(0.99),
-        ]
-    }
-}
-
 impl<S: Setup> World<'_, S> {
     /// Gives a random member the request. With no member to ask, it fails at once.
     pub fn issue(&mut self, operation: Operation, random: &mut Stream) {
-        let (issued, requests) = (self.now(), &mut self.requests);
-        let (id, tally) = (requests.next_id, requests.tallies.len() - 1);
-        requests.tallies[tally].issued += 1;
+        let (issued, tally) = (self.now(), self.requests.tallies.len() - 1);
+        self.requests.tallies[tally].issued += 1;
         let Some(&origin) = random.pick(&self.members) else {
-            requests.failed += 1;
+            self.requests.failed += 1;
             return;
         };
-        requests.next_id += 1;
+        let open = Open {
+            origin,
+            operation,
+            issued,
+            mark: self.judge.ledger().mark(),
+            clock: self.judge.copies().clock(),
+            spell: self.spell(),
+            era: self.laws.era,
+            illegal_nodes: self.judge.illegal_nodes(),
+            tally,
+        };
+        let (id, requests) = (self.judge.open_trail(origin, issued), &mut self.requests);
+        requests.next_id = id + 1;
         requests.tallies[tally].costs.push((0, false));
-        let mark = self.judge.ledger().mark();
-        requests.open.insert(id, Open { origin, operation, issued, mark, tally });
+        requests.open.insert(id, open);
         requests.deadlines.insert((issued + requests.tallies[tally].timeout, id));
         if let Operation::Delete(item) = operation {
             self.judge.doom(item.key);
@@ -207,42 +125,45 @@ impl<S: Setup> World<'_, S> {
         self.settle();
     }
 
-    /// A node's claim of success counts only if the judge has seen it come true.
+    /// `node` has reported `answer`.
     pub fn judge_answer(&mut self, node: NodeId, answer: Answer) {
         let Some(request) = self.requests.close(answer.id) else { return };
-        let is_right = match request.operation {
-            _ if !answer.found || answer.owner >= self.sim.next_id() => false,
-            Operation::Insert(item) => self.judge.ledger().was_stored(item.key),
-            Operation::Search(item) => {
-                self.could_find(answer.owner, item, request.mark)
-                    && self.versions.get(&item.key).is_none_or(|&least| answer.version >= least)
-            }
-            Operation::Update(item, version) => {
-                self.versions.insert(item.key, version);
-                self.could_find(answer.owner, item, request.mark)
-            }
-            Operation::Delete(item) => !self.judge.ledger().is_stored(item.key),
-            Operation::Locate(point) => self.judge.legality().is_answer(answer.owner, point),
-            _ => unreachable!("no step asks for anything else"),
-        };
-        let latency = self.now() - request.issued;
-        if is_right && node == request.origin {
-            self.requests.tallies[request.tally].add(answer, latency);
-            self.requests.succeeded += 1;
-            self.requests.latency_micros += u128::from(latency.0);
+        let is_right = self.is_right(&request, answer) && node == request.origin;
+        if is_right {
+            self.check_route(&request, answer);
         } else {
-            self.requests.failed += 1;
+            self.blame_answer(&request, answer);
+        }
+        let earlier_hops = self.judge.trail(answer.id).and_then(|trail| trail.earlier_hops);
+        self.judge.close_trail(answer.id);
+        let (latency, requests) = (self.now() - request.issued, &mut self.requests);
+        let tally = &mut requests.tallies[request.tally];
+        tally.restarted += u64::from(earlier_hops.is_some());
+        if is_right {
+            let mut answer = answer;
+            answer.hops = answer.hops.saturating_add(earlier_hops.unwrap_or(0));
+            tally.add(answer, latency);
+            requests.succeeded += 1;
+            requests.latency_micros += u128::from(latency.0);
+        } else {
+            tally.wrong += 1;
+            requests.failed += 1;
         }
     }
 
-    /// Whether the item has existed since `mark`. It may have moved on or gone since the answer left.
-    fn could_find(&self, owner: NodeId, item: Item, mark: u64) -> bool {
-        // By key, since a placement keeps an item under other points.
-        let holds = |node: &S::Node| {
-            node.replicas().iter().chain(&node.cargo()).any(|held| held.key == item.key)
-        };
-        self.judge.ledger().has_existed_since(item.key, mark)
-            || holds(self.sim.node(owner))
-            || self.sim.running().any(|(_, node)| holds(node))
+    /// Gives up on those whose time has run out.
+    pub fn expire_requests(&mut self) {
+        let now = self.now();
+        while let Some(&(_, id)) = self.requests.deadlines.first().filter(|due| due.0 <= now) {
+            let request = self.requests.close(id).expect("a deadline has its request");
+            self.check_silence(id, &request);
+            if let Some(trail) = self.judge.trail(id) {
+                let tally = &mut self.requests.tallies[request.tally];
+                tally.restarted += u64::from(trail.earlier_hops.is_some());
+                tally.dropped += u64::from(trail.was_dropped);
+            }
+            self.judge.close_trail(id);
+            self.requests.failed += 1;
+        }
     }
 }

@@ -50,7 +50,7 @@ impl<S: Setup> World<'_, S> {
             }
             world.settle();
         });
-        self.judge.take_net_edge_changes();
+        self.judge.mark_edges();
         if matches!(self.plan.start, Start::Legal) && !self.judge.is_legal() {
             let why = self.judge.diagnose(&self.sim);
             let help =
@@ -61,6 +61,10 @@ impl<S: Setup> World<'_, S> {
             ))
             .with_help(help)
             .of_kind(Kind::Omission));
+        }
+        if matches!(self.plan.start, Start::Legal) {
+            self.declare_settled();
+            self.rest.rested_at = Some(self.judge.history().upsets);
         }
         Ok(Vec::new())
     }
@@ -78,7 +82,7 @@ impl<S: Setup> World<'_, S> {
         every: Option<Duration>,
         within: Option<Duration>,
     ) -> Result<Vec<Option<f64>>, Problem> {
-        let period = self.setup.period().unwrap_or(Duration::from_secs(1));
+        let period = self.period();
         self.admit(&ids[..1]);
         for id in &ids[1..] {
             self.hold(every.unwrap_or(Duration(period.0 / 10)))?;

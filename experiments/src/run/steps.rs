@@ -27,7 +27,10 @@ impl<'a, S: Setup> World<'a, S> {
                 self.churn(index, step, planned.churn.as_ref().expect("it was planned"), random)?
             }
             step => {
-                planned.network.iter().for_each(|network| self.sim.set_network(network));
+                if let Some(network) = &planned.network {
+                    self.sim.set_network(network);
+                    self.network = network;
+                }
                 self.disturb(step, random)?;
                 self.settle();
                 // An instant step leaves the meter running, so the next step counts its effects.
@@ -56,8 +59,8 @@ impl<'a, S: Setup> World<'a, S> {
                 }
                 (turned_legal, limit) = (None, deadline);
             } else {
-                let (since, spent) =
-                    *turned_legal.get_or_insert_with(|| (self.now(), self.spent()));
+                let costs = || (self.spent(), self.judge.edges().net_changes());
+                let (since, spent) = *turned_legal.get_or_insert_with(|| (self.now(), costs()));
                 limit = since + stable_for;
                 if self.now() >= limit {
                     break Some(spent);
@@ -70,7 +73,10 @@ impl<'a, S: Setup> World<'a, S> {
             None => self.judge.components(&self.sim).len() as f64,
         });
         // Costs up to a time-out are not the costs of converging, and must not be averaged as such.
-        let Some(spent) = spent else {
+        let Some((spent, net_changes)) = spent else {
+            if self.hunting && self.is_severed() {
+                self.severed.push(self.step_name.into());
+            }
             self.failures.push((self.step_name.into(), self.judge.diagnose(&self.sim).to_string()));
             return Ok([Some(0.0), components, None, None, None, None, None, None, None]);
         };
@@ -84,7 +90,7 @@ impl<'a, S: Setup> World<'a, S> {
             per_node(spent.traffic().messages),
             per_node(spent.traffic().bytes),
             Some(spent.edge_changes as f64),
-            Some(self.judge.take_net_edge_changes() as f64),
+            Some(net_changes as f64),
             Some(spent.items_moved as f64),
         ])
     }

@@ -2,16 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use peerloop_core::{CutId, Duration, NodeId, Purpose, Report, Simulation, Stream, Time};
-use peerloop_protocols::judge::Judge;
+use peerloop_core::{CutId, Duration, Network, NodeId, Purpose, Report, Simulation, Stream, Time};
+use peerloop_protocols::judge::{Judge, Trail};
 use peerloop_protocols::{Hashes, Host, Setup};
 
 use super::cast::Cast;
+use super::cuts::Sides;
 use super::frames::Film;
 use super::guard::halted;
-use super::hooks::{Hooks, Progress};
+use super::hooks::{Hooks, IsLate, Progress};
+use super::laws::Laws;
 use super::measure::Meter;
 use super::requests::Requests;
+use super::rest::Rest;
 use super::series::Series;
 use crate::Problem;
 use crate::plan::Scenario;
@@ -19,6 +22,9 @@ use crate::problem::Kind;
 
 /// At one instant, for one node. More can only come from a node that refuses them all.
 const MOST_GATEWAYS: u32 = 1000;
+
+/// Events between looks at the wall clock, and the fewest that make up a run's beginning.
+const BATCH: u64 = 1 << 16;
 
 /// The end of a fault that lasts.
 pub(super) enum Recovery {
@@ -32,6 +38,8 @@ pub(super) struct World<'a, S: Setup> {
     pub plan: &'a Scenario,
     pub seed: u64,
     pub hashes: Hashes,
+    /// As it is now.
+    pub network: &'a Network,
     pub sim: Simulation<'a, S::Node>,
     pub judge: Judge<S::Legality>,
     /// Every node that ever was, by id, with its present capacity.
@@ -65,7 +73,16 @@ pub(super) struct World<'a, S: Setup> {
     pub chosen: Vec<(String, Vec<NodeId>)>,
     pub hunting: bool,
     doubting: bool,
-    pub is_severed: bool,
+    pub laws: Laws<S::Legality>,
+    pub rest: Rest,
+    pub sides: Sides,
+    /// The `Converge` steps that failed because departures had cut the overlay.
+    pub severed: Vec<String>,
+    /// The digest of the run's beginning, once that is over.
+    pub beginning: Option<u64>,
+    only_beginning: bool,
+    next_break: u64,
+    pub is_late: Option<IsLate<'a>>,
     until: Option<Time>,
     progress: Option<Progress<'a>>,
 }
@@ -83,6 +100,7 @@ impl<'a, S: Setup> World<'a, S> {
             plan,
             seed,
             hashes: Hashes::new(seed),
+            network: &plan.network,
             sim,
             judge: Judge::new(setup.legality(Hashes::new(seed))),
             hosts: Vec::new(),
@@ -105,7 +123,15 @@ impl<'a, S: Setup> World<'a, S> {
             chosen: Vec::new(),
             hunting: hooks.hunting,
             doubting: hooks.doubting,
-            is_severed: false,
+            laws: Laws::default(),
+            rest: Rest::default(),
+            sides: Sides::default(),
+            severed: Vec::new(),
+            beginning: None,
+            only_beginning: hooks.only_beginning,
+            // Every node has its start and a few more events in the beginning.
+            next_break: BATCH.max(8 * u64::from(plan.nodes)),
+            is_late: hooks.is_late,
             until: hooks.until,
             progress: hooks.progress,
         }
@@ -151,6 +177,13 @@ impl<'a, S: Setup> World<'a, S> {
                     );
                     self.watch_for_cut(|world| world.switch_off(id, false, false));
                 }
+                Report::GaveUp(peer) => self.note_give_up(peer),
+                Report::Dropped(request) => {
+                    self.judge.trail(request).into_iter().for_each(|trail| trail.was_dropped = true)
+                }
+                Report::Restarted(request) => {
+                    self.judge.trail(request).into_iter().for_each(Trail::restart)
+                }
                 _ => {}
             }
         }
@@ -170,8 +203,11 @@ impl<'a, S: Setup> World<'a, S> {
     pub fn advance(&mut self, limit: Time) -> Result<bool, Problem> {
         self.settle();
         let (before, legal) = (self.now(), self.judge.acknowledge());
+        self.watch_settling();
+        self.watch_rest();
+        self.take_break()?;
         let recovery = self.agenda.keys().next().copied();
-        let stop = [recovery, self.requests.next_deadline()]
+        let stop = [recovery, self.requests.next_deadline(), self.rest.next_look]
             .into_iter()
             .flatten()
             .fold(limit.min(self.series.next), Time::min);
@@ -185,18 +221,36 @@ impl<'a, S: Setup> World<'a, S> {
         }
         self.meter.pass(self.now() - before, self.members.len(), legal);
         if reached {
-            self.requests.expire(stop);
+            self.expire_requests();
             for recovery in self.agenda.remove(&stop).unwrap_or_default() {
                 self.recover(recovery);
             }
         }
         self.settle();
+        self.watch_settling();
+        self.watch_rest();
         if reached && stop == self.series.next {
+            self.audit_copies();
             self.series.push_regular(self.sample());
             self.take_frame(false);
             self.progress.inspect(|progress| progress(self.step_name, stop));
         }
         Ok(reached && stop == limit)
+    }
+
+    /// Between batches of events: ends a run that has done what it was for, or has run out of time.
+    fn take_break(&mut self) -> Result<(), Problem> {
+        if self.sim.events() >= self.next_break {
+            self.next_break = self.sim.events() + BATCH;
+            let digest = *self.beginning.get_or_insert(self.sim.digest_of_events());
+            if self.only_beginning {
+                return Err(Problem::new("the run has begun").of_kind(Kind::Begun(digest)));
+            } else if self.is_late.is_some_and(|is_late| is_late()) {
+                return Err(Problem::new("the real time for this run is up").of_kind(Kind::Late));
+            }
+        }
+        self.sim.break_at(self.next_break);
+        Ok(())
     }
 
     pub fn hold(&mut self, time: Duration) -> Result<(), Problem> {

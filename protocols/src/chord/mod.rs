@@ -40,11 +40,23 @@ impl RingDesign for Parameters {
         "Chord",
         "consistent hashing on a ring, with fingers, successor lists and virtual peers",
     )
+    .revision(2)
+    .decodes_since(1)
     .starter(include_str!("starter.ron"));
+
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = &[
+        ("period", &[r#""300ms""#, r#""5s""#, r#""30s""#]),
+        ("virtual_peers", &["2", "3", "10"]),
+        ("successors", &["3", "20"]),
+    ];
 
     fn ring(&self) -> Ring {
         let Self { period, successors, virtual_peers, attempts } = *self;
         Ring { period, successors, virtual_peers, attempts }
+    }
+
+    fn most_hops(peers: u64) -> u32 {
+        peers.ilog2() + 3
     }
 
     fn theory() -> Vec<(&'static str, String)> {

@@ -28,7 +28,7 @@ use peerloop_core::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::reliable::Packet;
-use crate::{Abilities, About, Garbage, Hashes, Host, Inspect, Invalid, Picture, Setup, Span};
+use crate::{Abilities, About, Garbage, Hashes, Host, Inspect, Invalid, Law, Picture, Setup, Span};
 use message::Body;
 use node::ConeNode;
 pub(crate) use observer::ConeGraph;
@@ -86,15 +86,39 @@ impl Setup for Cone {
 
     const ABOUT: About =
         About::new("Cone", "CONE-DHT, a self-stabilizing overlay for hosts of unequal capacity")
+            .revision(2)
+            .decodes_since(1)
             .starter(include_str!("starter.ron"));
+
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] =
+        &[("period", &[r#""300ms""#, r#""5s""#, r#""30s""#]), ("height", &["Linear"])];
 
     fn validate(&self) -> Result<(), Invalid> {
         Invalid::timing(self.period, self.attempts)
     }
 
+    fn idle_parameters(&self) -> Vec<(&'static str, &'static str)> {
+        let idle = [("spares", "only `Robust` has spares")];
+        if self.variant == Variant::Robust { Vec::new() } else { idle.into() }
+    }
+
     fn abilities(&self) -> Abilities {
         let abilities = Abilities::NONE.self_stabilizing().storage().membership();
-        if self.variant == Variant::Robust { abilities } else { abilities.assumes_no_change() }
+        if self.variant == Variant::Robust {
+            return abilities.keeps_laws();
+        }
+        // As published it hands items and requests to channels that it takes to be sound.
+        let published = abilities.assumes_no_change().keeps_laws();
+        published.waives(Law::Answers).waives(Law::Copies).waives(Law::Routes)
+    }
+
+    fn most_hops(&self, nodes: u32) -> Option<u32> {
+        Some(3 * nodes.ilog2() + 4)
+    }
+
+    /// Spares spread by one node each period, so a settled overlay is sure of only so many.
+    fn departures_borne(&self) -> Option<u32> {
+        Some(self.spares.min(8).into())
     }
 
     fn period(&self) -> Option<Duration> {

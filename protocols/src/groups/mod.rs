@@ -21,7 +21,7 @@ use peerloop_core::{Duration, NodeId};
 use serde::{Deserialize, Serialize};
 
 use crate::prefix::Prefix;
-use crate::{Abilities, About, Hashes, Host, Invalid, Picture, Setup, Totals};
+use crate::{Abilities, About, Hashes, Host, Invalid, Law, Picture, Setup, Totals};
 use node::GroupPeer;
 use observer::GroupShape;
 use view::{Group, View};
@@ -102,7 +102,12 @@ impl Setup for Groups {
 
     const ABOUT: About =
         About::new("Groups", "a hypercube of replication groups that split and coalesce")
+            .revision(2)
+            .decodes_since(1)
             .starter(include_str!("starter.ron"));
+
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] =
+        &[("period", &[r#""300ms""#, r#""5s""#, r#""30s""#]), ("retry", &["WithoutReplacement"])];
 
     const METRICS: &'static [(&'static str, &'static str)] = &[
         ("groups", "prefixes that some member holds"),
@@ -136,8 +141,31 @@ impl Setup for Groups {
         Invalid::timing(self.period, self.attempts)
     }
 
+    fn idle_parameters(&self) -> Vec<(&'static str, &'static str)> {
+        let mut idle = Vec::new();
+        if self.retry == Retry::WithoutReplacement {
+            let reason = "`WithoutReplacement` tries each peer of the next group once";
+            idle.extend(["tries", "availability", "inactive"].map(|field| (field, reason)));
+        } else if self.tries.is_some() {
+            idle.extend(["availability", "inactive"].map(|field| (field, "`tries` replaces Cmin")));
+        }
+        if !self.maintenance {
+            idle.push(("refresh", "nothing is refreshed without `maintenance`"));
+        }
+        idle
+    }
+
     fn abilities(&self) -> Abilities {
-        Abilities::NONE.storage().updates().membership()
+        let abilities = Abilities::NONE.storage().updates().membership().keeps_laws();
+        if self.maintenance {
+            abilities
+        } else {
+            abilities.waives(Law::Answers).waives(Law::Copies)
+        }
+    }
+
+    fn most_hops(&self, nodes: u32) -> Option<u32> {
+        Some(nodes.ilog2() + 3)
     }
 
     fn period(&self) -> Option<Duration> {

@@ -1,5 +1,7 @@
 //! The legal hypercube of groups. It reads a peer's variables and calls none of its rules.
 
+mod lineage;
+
 use std::collections::BTreeMap;
 
 use peerloop_core::{NodeId, Point};
@@ -7,12 +9,14 @@ use peerloop_core::{NodeId, Point};
 use super::GroupPeer;
 use crate::prefix::{Cover, Prefix, Reference};
 use crate::{Host, Legality, Look};
+use lineage::Lineages;
 
 /// The groups cover the key space once; each peer knows exactly who is in its group and in those of
 /// its table; sizes are within bounds; and all peers of a group hold the same items.
 pub struct GroupShape {
     sizes: (usize, usize),
     cover: Cover,
+    lineages: Lineages,
     /// Each peer's prefix and the fingerprint of its items, by id.
     contents: Vec<Option<(Prefix, u64)>>,
     /// How many peers have each of those.
@@ -23,8 +27,15 @@ pub struct GroupShape {
 
 impl GroupShape {
     pub(super) fn new(min: u16, max: u16) -> Self {
-        let (cover, contents, versions) = Default::default();
-        Self { sizes: (min.into(), max.into()), cover, contents, versions, disagreements: 0 }
+        let (cover, lineages, contents, versions) = Default::default();
+        Self {
+            sizes: (min.into(), max.into()),
+            cover,
+            lineages,
+            contents,
+            versions,
+            disagreements: 0,
+        }
     }
 
     fn versions_of(&self, prefix: Prefix) -> usize {
@@ -77,6 +88,11 @@ impl Legality<GroupPeer> for GroupShape {
         self.cover.owns(id, point)
     }
 
+    fn is_answer(&self, id: NodeId, point: Point) -> bool {
+        let mut claimants = self.cover.claimants(Prefix::of(point, 64));
+        self.owns(id, point) && claimants.all(|other| self.lineages.are_fellows(id, other))
+    }
+
     fn observe(&mut self, id: NodeId, peer: &GroupPeer, look: Look) {
         let view = peer.view.as_deref().filter(|_| look != Look::Gone);
         let claim = view.map(|view| {
@@ -86,6 +102,8 @@ impl Legality<GroupPeer> for GroupShape {
                 groups.map(|group| Reference::new(group.prefix, &group.peers)).collect(),
             )
         });
+        let group = view.map(|view| (view.group.prefix, &*view.group.peers));
+        self.lineages.follow(id, group, &self.cover);
         self.cover.update(id, claim);
         let content =
             view.map(|view| (view.group.prefix, peer.items.entries.store().fingerprint()));
@@ -99,6 +117,10 @@ impl Legality<GroupPeer> for GroupShape {
 
     fn range_of(&self, id: NodeId) -> Option<Prefix> {
         self.cover.prefix_of(id)
+    }
+
+    fn redundancy(&self) -> u32 {
+        self.sizes.0 as u32
     }
 
     fn flaws(&self) -> usize {

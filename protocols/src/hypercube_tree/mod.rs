@@ -65,7 +65,12 @@ impl Setup for HypercubeTree {
         "HypercubeTree",
         "the hypercubic hash table: peers as the leaves of a balanced binary tree",
     )
+    .revision(2)
+    .decodes_since(1)
     .starter(include_str!("starter.ron"));
+
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] =
+        &[("period", &[r#""300ms""#, r#""5s""#, r#""30s""#]), ("split", &["Vanilla"])];
 
     const METRICS: &'static [(&'static str, &'static str)] = &[
         ("depth_min", "the depth of the shallowest leaf"),
@@ -80,7 +85,12 @@ impl Setup for HypercubeTree {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities::NONE.membership()
+        Abilities::NONE.membership().keeps_laws()
+    }
+
+    /// A hop for each bit, and `Vanilla` grows leaves nearly twice as deep as need be.
+    fn most_hops(&self, nodes: u32) -> Option<u32> {
+        Some(2 * nodes.ilog2() + 2)
     }
 
     fn period(&self) -> Option<Duration> {

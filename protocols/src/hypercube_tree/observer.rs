@@ -41,6 +41,10 @@ impl Legality<TreeNode> for TreeShape {
         self.0.owns(id, point)
     }
 
+    fn is_answer(&self, id: NodeId, point: Point) -> bool {
+        self.0.claimants(Prefix::of(point, 64)).eq([id])
+    }
+
     /// A leaf also believes itself to be the only holder of its range.
     fn observe(&mut self, id: NodeId, node: &TreeNode, look: Look) {
         let pointers = node

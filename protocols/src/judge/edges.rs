@@ -35,14 +35,19 @@ impl Edges {
         self.changes
     }
 
-    /// The number of edges that differ from the last call, which leaves out temporary ones.
-    pub fn take_net_changes(&mut self) -> u64 {
-        let net = |(id, known): (u32, &mut Known)| {
-            let (then, alone) =
-                (std::mem::replace(&mut known.at_mark, known.now.clone()), [NodeId(id)]);
-            difference(then.as_deref().unwrap_or(&alone), known.now.as_deref().unwrap_or(&alone))
+    /// The number of edges that differ from the last mark, which leaves out temporary ones.
+    pub fn net_changes(&self) -> u64 {
+        let net = |(id, known): (u32, &Known)| {
+            let alone = [NodeId(id)];
+            let [then, now] = [&known.at_mark, &known.now].map(|links| links.as_deref());
+            difference(then.unwrap_or(&alone), now.unwrap_or(&alone))
         };
-        (0..).zip(&mut self.nodes).map(net).sum()
+        (0..).zip(&self.nodes).map(net).sum()
+    }
+
+    /// [`Self::net_changes`] counts from here.
+    pub fn mark(&mut self) {
+        self.nodes.iter_mut().for_each(|known| known.at_mark.clone_from(&known.now));
     }
 
     /// A node's links, by id, without repeats and without itself.
@@ -114,10 +119,11 @@ mod tests {
     fn a_temporary_edge_counts_twice_and_not_at_all_net() {
         let mut edges = Edges::default();
         edges.update(NodeId(0), [2, 1, 2, 0].map(NodeId).into_iter());
-        assert_eq!((edges.changes(), edges.take_net_changes()), (2, 2));
+        assert_eq!((edges.changes(), edges.net_changes()), (2, 2));
+        edges.mark();
         edges.update(NodeId(0), [1, 2, 3].map(NodeId).into_iter());
         edges.update(NodeId(0), [1, 4].map(NodeId).into_iter());
-        assert_eq!((edges.changes(), edges.take_net_changes()), (6, 2));
+        assert_eq!((edges.changes(), edges.net_changes()), (6, 2));
     }
 
     #[test]
@@ -126,7 +132,7 @@ mod tests {
         for end in 100..1_100 {
             (0..3).for_each(|id| edges.update(NodeId(id), (0..end).map(NodeId)));
         }
-        assert_eq!((edges.changes(), edges.take_net_changes()), (3 * 1_098, 3 * 1_098));
+        assert_eq!((edges.changes(), edges.net_changes()), (3 * 1_098, 3 * 1_098));
         assert!(edges.of(NodeId(1)).eq((0..1_099).filter(|&id| id != 1).map(NodeId)));
         let [first, last] = [0, 2].map(|id| edges.with_itself(NodeId(id)).unwrap());
         assert!(std::ptr::eq(first, last) && edges.shared.len() < 100);

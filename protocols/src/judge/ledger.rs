@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use peerloop_core::NodeId;
 
+use super::Copies;
 use crate::store::Change;
 
 #[derive(Clone, Copy, Default)]
@@ -40,7 +41,7 @@ pub struct Account {
     pub deleted: u64,
     /// Gone because nobody inserted it again in time.
     pub expired: u64,
-    /// Gone with a crashed node.
+    /// Gone with as many crashed nodes as it was kept on.
     pub lost_in_crash: u64,
     /// Gone in any other way.
     pub lost_by_protocol: u64,
@@ -83,6 +84,10 @@ impl Ledger {
     /// Whether some running node stores the item.
     pub fn is_stored(&self, key: u64) -> bool {
         self.entries.get(key as usize).is_some_and(|entry| entry.copies > 0)
+    }
+
+    pub(super) fn is_in_a_channel(&self, key: u64) -> bool {
+        self.entries.get(key as usize).is_some_and(|entry| entry.in_channels > 0)
     }
 
     /// Whether the item was ever stored.
@@ -166,7 +171,7 @@ impl Ledger {
         &mut self.entry(key).in_channels
     }
 
-    pub(super) fn account(&self, held: &BTreeSet<u64>) -> Account {
+    pub(super) fn account(&self, held: &BTreeSet<u64>, copies: &Copies) -> Account {
         let mut account = Account::default();
         for (key, entry) in (0..).zip(&self.entries).filter(|(_, entry)| entry.was_stored) {
             *match entry {
@@ -174,7 +179,9 @@ impl Ledger {
                 _ if entry.in_channels > 0 || held.contains(&key) => &mut account.in_transit,
                 Entry { doomed: true, .. } => &mut account.deleted,
                 Entry { expired: true, .. } => &mut account.expired,
-                Entry { crashed: true, .. } => &mut account.lost_in_crash,
+                Entry { crashed: true, .. } if copies.margin(key) == 0 => {
+                    &mut account.lost_in_crash
+                }
                 _ => &mut account.lost_by_protocol,
             } += 1;
         }

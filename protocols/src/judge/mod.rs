@@ -4,24 +4,31 @@
 //! its owner, and no item is on its way between nodes. Only nodes that changed are looked at.
 
 mod components;
+mod copies;
 mod diagnosis;
 mod edges;
+mod history;
 mod ledger;
 mod necessity;
 mod review;
+mod routes;
 
 use std::collections::BTreeSet;
 
-use peerloop_core::{Item, NodeId, Observer, Simulation};
+use peerloop_core::{Item, Message, NodeId, Observer, Simulation, Time};
 
 use crate::store::Change;
 use crate::{Inspect, Legality, Look, Span};
 pub use components::components;
+pub use copies::Copies;
 pub use diagnosis::Diagnosis;
 pub use edges::Edges;
+pub use history::History;
 pub use ledger::{Account, Ledger};
 use necessity::Necessity;
 use review::Unreviewed;
+use routes::Trails;
+pub use routes::{Route, Trail};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Standing {
@@ -49,6 +56,9 @@ pub struct Judge<L> {
     acknowledged_legal: bool,
     edges: Edges,
     ledger: Ledger,
+    copies: Copies,
+    history: History,
+    trails: Trails,
     necessity: Necessity,
     unreviewed: Unreviewed,
 }
@@ -69,6 +79,9 @@ impl<L> Judge<L> {
             acknowledged_legal: true,
             edges: Edges::default(),
             ledger: Ledger::default(),
+            copies: Copies::default(),
+            history: History::default(),
+            trails: Trails::default(),
             necessity: Necessity::default(),
             unreviewed: Unreviewed::Start,
         }
@@ -81,6 +94,7 @@ impl<L> Judge<L> {
 
     /// [`Self::is_legal`], after which the event loop runs on until the verdict changes.
     pub fn acknowledge(&mut self) -> bool {
+        self.history.lapses += u64::from(self.acknowledged_legal && !self.is_legal());
         self.acknowledged_legal = self.is_legal();
         self.acknowledged_legal
     }
@@ -91,8 +105,8 @@ impl<L> Judge<L> {
     }
 
     /// Nodes that were told to leave and still run.
-    pub fn leavers(&self) -> usize {
-        self.leavers.len()
+    pub fn leavers(&self) -> &BTreeSet<NodeId> {
+        &self.leavers
     }
 
     /// Stored copies of items that are not at their owner.
@@ -105,9 +119,9 @@ impl<L> Judge<L> {
         &self.edges
     }
 
-    /// See [`Edges::take_net_changes`].
-    pub fn take_net_edge_changes(&mut self) -> u64 {
-        self.edges.take_net_changes()
+    /// See [`Edges::mark`].
+    pub fn mark_edges(&mut self) {
+        self.edges.mark();
     }
 
     /// The items.
@@ -124,6 +138,51 @@ impl<L> Judge<L> {
     /// See [`Ledger::doom`].
     pub fn doom(&mut self, key: u64) {
         self.ledger.doom(key);
+        self.copies.exempt(key);
+    }
+
+    /// Which nodes have which items.
+    pub fn copies(&self) -> &Copies {
+        &self.copies
+    }
+
+    /// What has happened since the last [`Self::settle`].
+    pub fn history(&self) -> &History {
+        &self.history
+    }
+
+    /// The state has been legal for long enough to count as settled.
+    pub fn settle(&mut self) {
+        self.history.settle(self.copies.clock());
+        self.history.has_leavers = !self.leavers.is_empty();
+    }
+
+    /// A live node was given up, or a state or capacity was changed from outside.
+    pub fn note_disorder(&mut self) {
+        self.history.disorder();
+    }
+
+    /// Begins to follow a request, and returns its id.
+    pub fn open_trail(&mut self, origin: NodeId, now: Time) -> u64 {
+        let id = self.trails.open(origin, now, self.copies.clock());
+        self.copies.remember_since(self.trails.oldest().map(|trail| trail.copies_clock));
+        id
+    }
+
+    /// The way of an open request.
+    pub fn trail(&mut self, id: u64) -> Option<&mut Trail> {
+        self.trails.slot(id)?.as_mut()
+    }
+
+    /// Ceases to follow a request.
+    pub fn close_trail(&mut self, id: u64) {
+        self.trails.close(id);
+        self.copies.remember_since(self.trails.oldest().map(|trail| trail.copies_clock));
+    }
+
+    #[inline]
+    fn trail_of(&mut self, message: &impl Message) -> Option<&mut Trail> {
+        if self.trails.is_empty() { None } else { self.trail(message.request()?) }
     }
 
     /// The definition that it judges by.
@@ -134,7 +193,7 @@ impl<L> Judge<L> {
     /// Where every item is.
     pub fn account<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Account {
         let held = sim.running().flat_map(|(_, node)| [node.cargo(), node.replicas()].concat());
-        self.ledger.account(&held.map(|item| item.key).collect())
+        self.ledger.account(&held.map(|item| item.key).collect(), &self.copies)
     }
 
     #[inline(never)]
@@ -148,6 +207,7 @@ impl<L> Judge<L> {
         let range = self.legality.range_of(id);
         self.legality.observe(id, node, Look::Changed);
         if self.legality.range_of(id) != range {
+            self.history.moved.insert(id);
             self.place_items(id, node);
         }
         self.judge_variables(id, node);
@@ -185,6 +245,7 @@ impl<L> Judge<L> {
         if let Some(store) = node.store() {
             store.take_changes(|item, change| {
                 self.legality.observe_item(id, node, item);
+                self.copies.follow(item.key, id, change, self.legality.redundancy());
                 if let Change::Added { by_insertion } = change {
                     let wanted = self.legality.copies();
                     let (made, was_legal) = ((!by_insertion).then_some(wanted), self.flaws == 0);
@@ -200,6 +261,10 @@ impl<L> Judge<L> {
                 }
             });
         }
+        node.take_replica_changes(|item, came| match came {
+            true => self.copies.add(item.key, id, self.legality.redundancy()),
+            false => self.copies.remove(item.key, id),
+        });
         self.own_flaws = self.legality.flaws();
         if node.has_cargo() {
             self.carriers.insert(id);
@@ -232,7 +297,17 @@ impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
     }
 
     #[inline]
+    fn posted(&mut self, now: Time, message: &N::Message) {
+        if let Some(trail) = self.trail_of(message) {
+            trail.last_sent = now;
+        }
+    }
+
+    #[inline]
     fn sent(&mut self, message: &N::Message) {
+        if let Some(trail) = self.trail_of(message) {
+            trail.in_channels += 1;
+        }
         if let Some(item) = N::cargo_of(message) {
             *self.ledger.in_channels(item.key) += 1;
             self.ledger.see_cargo();
@@ -242,7 +317,10 @@ impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
     }
 
     #[inline]
-    fn landed(&mut self, message: &N::Message) {
+    fn landed(&mut self, pair: Option<(NodeId, NodeId)>, message: &N::Message) {
+        if let Some(trail) = self.trail_of(message) {
+            trail.land(pair.filter(|_| !message.is_aside()));
+        }
         if let Some(item) = N::cargo_of(message) {
             *self.ledger.in_channels(item.key) -= 1;
             self.items_in_channels -= 1;

@@ -23,7 +23,12 @@ impl<L> Judge<L> {
         L: Legality<N>,
     {
         self.necessity.arrives(host.id);
+        self.history.arrives(host.id);
         stored(node).for_each(|item| self.ledger.restore(item.key));
+        for item in stored(node).chain(node.replicas().into_iter().filter(|_| N::JOURNALS_REPLICAS))
+        {
+            self.copies.add(item.key, host.id, self.legality.redundancy());
+        }
         if let Unreviewed::Members(changes) = &mut self.unreviewed {
             changes.push((host, true));
             self.legality.observe(host.id, node, Look::Afresh);
@@ -31,11 +36,13 @@ impl<L> Judge<L> {
     }
 
     /// Call it before a member leaves or crashes.
-    pub fn departing<N: Inspect>(&mut self, host: Host, node: &N)
+    pub fn departing<N: Inspect>(&mut self, host: Host, crash: bool, node: &N)
     where
         L: Legality<N>,
     {
         stored(node).for_each(|item| self.necessity.holder_departs(item, self.legality.copies()));
+        self.history.departs(host);
+        self.history.has_leavers |= !crash;
         self.leavers.insert(host.id);
         self.edges.update(host.id, std::iter::empty());
         if let Unreviewed::Members(changes) = &mut self.unreviewed {
@@ -58,12 +65,17 @@ impl<L> Judge<L> {
             self.ledger.remove(item.key, id, None, false);
             self.misplaced.remove(&(id, item));
         }
+        let kept = Vec::from_iter(stored(node).chain(node.replicas()));
+        kept.iter().for_each(|item| self.copies.remove(item.key, id));
         if crash {
+            let keys = BTreeSet::from_iter(kept.iter().chain(&node.cargo()).map(|item| item.key));
+            keys.into_iter().for_each(|key| self.copies.crash(key, id));
             let carried = self.carriers.iter().flat_map(|&other| sim.node(other).cargo());
             let elsewhere: BTreeSet<Item> = carried.collect();
             for item in stored(node).chain(node.cargo()) {
                 self.ledger.blame_crash(item.key, elsewhere.contains(&item));
             }
+            node.replicas().iter().for_each(|item| self.ledger.blame_crash(item.key, true));
         }
         self.count_flaws();
     }

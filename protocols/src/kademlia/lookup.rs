@@ -165,6 +165,8 @@ impl KademliaNode {
         ctx.on_duty(lookup.duty, |ctx| {
             if lookup.shortlist.timed_out(self.peer(id), self.config.tries.max(least)) {
                 self.channel.send_once(id, lookup.query(), ctx);
+            } else if lookup.shortlist.has_failed(self.peer(id)) {
+                ctx.report(Report::GaveUp(id));
             }
             self.advance(lookup, ctx);
         });

@@ -78,7 +78,16 @@ impl Setup for Kademlia {
         "Kademlia",
         "k-buckets, parallel iterative lookups and k replicas, by the XOR metric",
     )
+    .revision(2)
+    .decodes_since(1)
     .starter(include_str!("starter.ron"));
+
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = &[
+        ("period", &[r#""300ms""#, r#""5s""#, r#""30s""#]),
+        ("k", &["3", "8"]),
+        ("alpha", &["1"]),
+        ("replicas", &["1", "2", "3"]),
+    ];
 
     fn validate(&self) -> Result<(), Invalid> {
         Invalid::unless(self.k > 0, "k", "must be at least 1")?;
@@ -94,8 +103,23 @@ impl Setup for Kademlia {
         Invalid::unless(self.republish() >= self.period, "republish", "must be at least `period`")
     }
 
+    fn idle_parameters(&self) -> Vec<(&'static str, &'static str)> {
+        Vec::from_iter(
+            (self.alpha > self.k).then_some(("alpha", "a lookup asks at most `k` at once")),
+        )
+    }
+
     fn abilities(&self) -> Abilities {
-        Abilities::NONE.membership().storage().updates()
+        Abilities::NONE.membership().storage().updates().keeps_laws()
+    }
+
+    fn most_hops(&self, nodes: u32) -> Option<u32> {
+        Some(nodes.ilog2() + 3)
+    }
+
+    /// One contact must be left in each bucket.
+    fn departures_borne(&self) -> Option<u32> {
+        Some(u32::from(self.k) - 1)
     }
 
     fn period(&self) -> Option<Duration> {

@@ -138,7 +138,12 @@ impl Legality<KademliaNode> for XorTree {
     }
 
     fn owner(&self, point: Point) -> Option<NodeId> {
-        self.leaves.iter().min_by_key(|leaf| leaf.0.0 ^ point.0).map(|leaf| leaf.1)
+        // The deepest subtree beside the point's path holds it, unless a leaf lies on the path.
+        let nearest = self.subtrees_beside(point).filter(|(_, leaves)| !leaves.is_empty()).last();
+        let exact = self.leaves.binary_search_by_key(&point, |leaf| leaf.0).ok();
+        let leaves =
+            exact.map(|place| &self.leaves[place..=place]).or(nearest.map(|tree| tree.1))?;
+        leaves.iter().min_by_key(|leaf| leaf.0.0 ^ point.0).map(|leaf| leaf.1)
     }
 
     fn owns(&self, id: NodeId, point: Point) -> bool {

@@ -74,6 +74,10 @@ impl Shortlist {
         misses < tries
     }
 
+    pub fn has_failed(&self, peer: Peer) -> bool {
+        self.place(peer).is_ok_and(|place| self.candidates[place].state == State::Failed)
+    }
+
     /// The next to ask: alpha at a time, or all of the k closest once a round has found no closer.
     pub fn next(&mut self) -> Option<NodeId> {
         let asked = self.candidates.iter().filter(|other| other.state == State::Asked).count();

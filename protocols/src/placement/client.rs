@@ -53,6 +53,12 @@ pub(super) struct Client {
     provided: VecDeque<(Time, Item)>,
 }
 
+impl Client {
+    pub fn requests(&self) -> impl Iterator<Item = u64> {
+        self.jobs.values().filter_map(|job| job.request)
+    }
+}
+
 impl<O: Overlay> Dht<O> {
     pub(super) fn begin(&mut self, request: Request, ctx: &mut impl Context<Self>) {
         if let Operation::Insert(item) = request.operation {

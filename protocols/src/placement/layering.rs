@@ -54,6 +54,10 @@ impl<M: Message> Message for DhtMessage<M> {
         if let Self::Storage(packet) = self { packet.request() } else { None }
     }
 
+    fn is_aside(&self) -> bool {
+        matches!(self, Self::Storage(packet) if packet.is_aside())
+    }
+
     #[inline]
     fn duty(&self) -> Option<Duty> {
         match self {
@@ -113,6 +117,10 @@ impl<O: Overlay, C: Context<Dht<O>>> Context<O> for Below<'_, C> {
     #[inline]
     fn duty(&mut self) -> &mut Duty {
         self.ctx.duty()
+    }
+
+    fn count_local_message(&mut self) {
+        self.ctx.count_local_message();
     }
 
     fn report(&mut self, report: Report) {

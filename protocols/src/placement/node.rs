@@ -282,6 +282,7 @@ impl<O: Overlay> Retrying<Body> for Dht<O> {
 impl<O: Overlay> Inspect for Dht<O> {
     // A second try of an insertion can replace the copy of the first without any cargo.
     const SHOWS_CARGO: bool = true;
+    const JOURNALS_REPLICAS: bool = true;
 
     fn links(&self) -> impl Iterator<Item = NodeId> {
         self.overlay.links()
@@ -319,6 +320,14 @@ impl<O: Overlay> Inspect for Dht<O> {
             .filter(|record| record.is_copy())
             .map(|record| record.item)
             .collect()
+    }
+
+    fn take_replica_changes(&self, mut visit: impl FnMut(Item, bool)) {
+        self.replication.journal.borrow_mut().drain(..).for_each(|(item, came)| visit(item, came));
+    }
+
+    fn requests(&self) -> Vec<u64> {
+        self.client.requests().collect()
     }
 
     fn positions(&self) -> Vec<Point> {

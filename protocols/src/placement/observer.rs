@@ -225,4 +225,9 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
     fn copies(&self) -> u32 {
         self.placement.copies.into()
     }
+
+    /// Copies at different points add nothing, since one node may rightly come to own them all.
+    fn redundancy(&self) -> u32 {
+        1 + u32::from(self.placement.replicas)
+    }
 }

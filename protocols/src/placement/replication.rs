@@ -4,6 +4,7 @@
 //! missed. A neighbour that loses the owner writes its replicas to whoever owns their points now,
 //! so it does not matter whether that is the neighbour itself.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 
 use peerloop_core::{Context, Item, NodeId, mix};
@@ -31,6 +32,9 @@ struct Ward {
 pub(super) struct Replication {
     /// By owner.
     pub replicas: Records<(NodeId, Item)>,
+    /// Replicas of copies that have come or gone, for the judge.
+    #[serde(skip)]
+    pub journal: RefCell<Vec<(Item, bool)>>,
     wards: BTreeMap<NodeId, Ward>,
     /// Random, and 0 until first needed. It tells a restarted owner from its former self.
     life: u64,
@@ -47,8 +51,8 @@ fn fingerprint(record: &Record) -> u64 {
 
 impl Replication {
     pub fn new() -> Self {
-        let (wards, keepers, unsent) = Default::default();
-        Self { replicas: Records::new(), wards, life: 0, keepers, digest: 0, unsent }
+        let (journal, wards, keepers, unsent) = Default::default();
+        Self { replicas: Records::new(), journal, wards, life: 0, keepers, digest: 0, unsent }
     }
 
     /// One of this node's own records has changed.
@@ -69,7 +73,11 @@ impl Replication {
 
     fn put(&mut self, owner: NodeId, item: Item, new: Option<Record>) {
         let added = new.as_ref().map_or(0, fingerprint);
+        let is_copy = new.as_ref().is_some_and(Record::is_copy);
         let old = self.replicas.put((owner, item), new);
+        if is_copy != old.as_ref().is_some_and(Record::is_copy) {
+            self.journal.get_mut().push((item, is_copy));
+        }
         let ward = self.wards.entry(owner).or_default();
         ward.digest =
             ward.digest.wrapping_add(added).wrapping_sub(old.as_ref().map_or(0, fingerprint));

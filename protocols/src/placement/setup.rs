@@ -23,9 +23,25 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
 
     const ABOUT: About = S::ABOUT;
     const METRICS: &'static [(&'static str, &'static str)] = S::METRICS;
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = S::VARIATIONS;
 
     fn abilities(&self) -> Abilities {
-        Abilities { storage: true, updates: false, ..self.overlay.abilities() }
+        let mut abilities = self.overlay.abilities().storage();
+        abilities.updates = false;
+        abilities
+    }
+
+    /// A stale pointer can send a search on another route for each of the item's points.
+    fn most_hops(&self, nodes: u32) -> Option<u32> {
+        Some(self.overlay.most_hops(nodes)? * u32::from(self.placement.d))
+    }
+
+    fn departures_borne(&self) -> Option<u32> {
+        self.overlay.departures_borne()
+    }
+
+    fn idle_parameters(&self) -> Vec<(&'static str, &'static str)> {
+        self.overlay.idle_parameters()
     }
 
     fn period(&self) -> Option<Duration> {

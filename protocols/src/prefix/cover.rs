@@ -164,7 +164,16 @@ impl Cover {
         self.prefix_of(id).is_some_and(|prefix| prefix.contains(point))
     }
 
-    /// One of the nodes that do.
+    /// All nodes whose prefixes overlap `range`, and so have a point in common with it.
+    pub fn claimants(&self, range: Prefix) -> impl Iterator<Item = NodeId> {
+        let above = (0..range.depth())
+            .filter_map(move |depth| self.leaves.get(&Prefix::of(range.span().first, depth)));
+        let within =
+            self.leaves.range(range..).take_while(move |leaf| leaf.0.parts_from(range).is_none());
+        above.chain(within.map(|leaf| leaf.1)).flat_map(|leaf| leaf.holders.iter().copied())
+    }
+
+    /// One of the nodes that own `point`.
     pub fn owner(&self, point: Point) -> Option<NodeId> {
         self.leaf_at(point)?.holders.first().copied()
     }

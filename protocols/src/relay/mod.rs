@@ -112,7 +112,7 @@ impl Setup for Relay {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities::NONE
+        Abilities::NONE.keeps_laws()
     }
 
     fn period(&self) -> Option<Duration> {

@@ -267,6 +267,7 @@ impl<P: Payload> Reliable<P> {
 
     /// Stops waiting for `peer`, and returns what it has not acknowledged.
     pub fn give_up<N: Retrying<P>>(&mut self, peer: NodeId, ctx: &mut impl Context<N>) -> Gone<P> {
+        ctx.report(Report::GaveUp(peer));
         let ids: Vec<u64> = self
             .outbox
             .iter()

@@ -128,6 +128,10 @@ impl<P: Payload> Message for Packet<P> {
         self.payload()?.request()
     }
 
+    fn is_aside(&self) -> bool {
+        !self.payload().is_some_and(P::is_hop)
+    }
+
     #[inline]
     fn duty(&self) -> Option<Duty> {
         match self.payload()? {

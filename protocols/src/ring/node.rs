@@ -146,6 +146,7 @@ impl<S: Shortcuts> RingNode<S> {
 
     pub(super) fn handle_local(&mut self, ctx: &mut impl Context<Self>) {
         while let Some(body) = self.local.pop_front() {
+            ctx.count_local_message();
             self.handle(self.id(), self.channel.header, body, ctx);
         }
     }

@@ -14,8 +14,11 @@ pub trait RingDesign: Send + Sync + Sized + 'static {
 
     const ABOUT: About;
     const METRICS: &'static [(&'static str, &'static str)] = &[];
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])];
 
     fn ring(&self) -> Ring;
+
+    fn most_hops(peers: u64) -> u32;
 
     fn measure(_members: &[&NodeOf<Self>]) -> Vec<Option<f64>> {
         Vec::new()
@@ -36,6 +39,7 @@ impl<D: RingDesign> Setup for RingSetup<D> {
 
     const ABOUT: About = D::ABOUT;
     const METRICS: &'static [(&'static str, &'static str)] = D::METRICS;
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = D::VARIATIONS;
 
     fn validate(&self) -> Result<(), Invalid> {
         let ring = self.0.ring();
@@ -45,7 +49,17 @@ impl<D: RingDesign> Setup for RingSetup<D> {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities::NONE.membership()
+        Abilities::NONE.membership().keeps_laws()
+    }
+
+    fn most_hops(&self, nodes: u32) -> Option<u32> {
+        Some(D::most_hops(u64::from(nodes) * u64::from(self.0.ring().virtual_peers)))
+    }
+
+    /// One successor must be left, and a host may be several of them.
+    fn departures_borne(&self) -> Option<u32> {
+        let ring = self.0.ring();
+        Some(((ring.successors - 1) / ring.virtual_peers).into())
     }
 
     fn period(&self) -> Option<Duration> {

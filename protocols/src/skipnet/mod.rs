@@ -43,7 +43,12 @@ impl RingDesign for Parameters {
 
     const ABOUT: About =
         About::new("SkipNet", "linked lists by prefixes of random bits, with consistent hashing")
+            .revision(2)
+            .decodes_since(1)
             .starter(include_str!("starter.ron"));
+
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] =
+        &[("period", &[r#""300ms""#, r#""5s""#, r#""30s""#]), ("successors", &["3", "20"])];
 
     const METRICS: &'static [(&'static str, &'static str)] =
         &[("level_max", "the highest level at which a list has more than one node")];
@@ -51,6 +56,11 @@ impl RingDesign for Parameters {
     fn ring(&self) -> Ring {
         let Self { period, successors, attempts } = *self;
         Ring { period, successors, virtual_peers: 1, attempts }
+    }
+
+    /// The notes prove 24 log2 n, which even a walk along level 0 seldom exceeds.
+    fn most_hops(peers: u64) -> u32 {
+        2 * peers.ilog2() + 4
     }
 
     fn measure(members: &[&RingNode<Levels>]) -> Vec<Option<f64>> {

@@ -18,6 +18,9 @@ use crate::{
 /// Events that handlers may still try to cause once a limit is passed.
 const GRACE: u64 = 1_000_000;
 
+/// Messages that a node may pass to itself within one event.
+const MOST_LOCAL_MESSAGES: u64 = 1_000_000;
+
 /// One life of a node, from a start to the next stop.
 pub(super) type Incarnation = slotmap::DefaultKey;
 
@@ -100,6 +103,8 @@ pub(super) struct Engine<'t, P: Protocol> {
     pub(super) attention: bool,
     payload: Vec<u8>,
     instant: (Time, u64),
+    /// The last event that had local messages, and how many.
+    local: (u64, u64),
 }
 
 impl<P: Protocol> Engine<'_, P> {
@@ -125,6 +130,7 @@ impl<P: Protocol> Engine<'_, P> {
             attention: false,
             payload: Vec::new(),
             instant: (Time::ZERO, 0),
+            local: (0, 0),
         }
     }
 
@@ -234,6 +240,14 @@ impl<P: Protocol> Engine<'_, P> {
 
     pub(super) fn cancel(&mut self, ticket: Option<Ticket>) {
         self.in_flight -= u64::from(ticket.and_then(|ticket| self.queue.cancel(ticket)).is_some());
+    }
+
+    pub(super) fn count_local_message(&mut self) {
+        let turn = self.turn.get();
+        self.local = (turn, if self.local.0 == turn { self.local.1 + 1 } else { 1 });
+        if self.local.1 > MOST_LOCAL_MESSAGES {
+            std::panic::resume_unwind(Box::new(Halt::Spinning(MOST_LOCAL_MESSAGES)));
+        }
     }
 
     /// Counts an event that `node` causes for `time`; false if that would pass a limit.

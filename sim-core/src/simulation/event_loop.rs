@@ -5,12 +5,12 @@ use tracing::span::EnteredSpan;
 use super::engine::{Body, Event, Serial};
 use super::turn::Turn;
 use super::{Halt, Simulation, Slot, Status};
-use crate::{Class, Duty, Message, NodeId, Observer, Protocol, Time};
+use crate::{Class, Duty, Message, NodeId, Observer, Protocol, Time, variants};
 
 impl<'t, P: Protocol> Simulation<'t, P> {
     /// Handles events up to and including time `limit`, and returns true once the time is `limit`.
-    /// Returns false, right after the event that caused it, if the observer interrupts or a
-    /// [report](Self::take_report) waits.
+    /// Returns false, right after the event that caused it, if the observer interrupts, a
+    /// [report](Self::take_report) waits, or it is time for a [break](Self::break_at).
     ///
     /// # Panics
     /// With a [`Halt`] as payload, if a handler goes on sending far beyond the
@@ -21,7 +21,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         observer: &mut impl Observer<P>,
     ) -> Result<bool, Halt> {
         let is_large = self.outgrows_cache();
-        while !(self.engine.attention || observer.interrupts()) {
+        while !(self.engine.attention || observer.interrupts()) && self.events < self.break_at {
             let Some((time, event)) = self.engine.queue.pop(limit) else {
                 self.engine.now = self.engine.now.max(limit);
                 return Ok(true);
@@ -62,7 +62,8 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 self.engine.duty = Duty::Maintenance;
                 self.engine.note(Class::Timer, to, Some(cause), &timer);
                 let _span = self.log(to, || tracing::trace!(?timer, "timer"));
-                self.handle(to, observer, |node, turn| node.on_timer(timer, turn));
+                let what = (Class::Timer, variants::index(&timer));
+                self.handle(to, what, observer, |node, turn| node.on_timer(timer, turn));
             }
         }
     }
@@ -74,9 +75,10 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         message: P::Message,
         observer: &mut O,
     ) {
-        observer.landed(&message);
+        observer.landed(Some(pair), &message);
         self.handle(
             pair.1,
+            (Class::Message, message.kind()),
             observer,
             #[inline(always)]
             move |node, turn| node.on_message(pair.0, message, turn),
@@ -108,7 +110,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         if let Some(held) = self.paused.get_mut(&event.to) {
             held.push(Held::Event(event));
         } else if let Body::Message { from, cause, duty, message } = event.body {
-            observer.landed(&message);
+            observer.landed(None, &message);
             self.engine.note_message(Class::Missed, (from, event.to), Some(cause), duty, &message);
         }
     }
@@ -117,12 +119,15 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     pub(super) fn handle<O: Observer<P>>(
         &mut self,
         id: NodeId,
+        (class, variant): (Class, u8),
         observer: &mut O,
         handler: impl FnOnce(&mut P, &mut Turn<'_, 't, P, O>),
     ) {
         self.engine.begin_turn();
         let Slot { port, node } = &mut self.slots[id.index()];
+        self.pulse.enter(self.engine.now, self.events, id, class, variant);
         handler(node, &mut Turn { id, port, engine: &mut self.engine, observer });
+        self.pulse.leave();
         self.events += 1;
         observer.handled(id, node);
     }

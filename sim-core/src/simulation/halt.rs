@@ -29,6 +29,8 @@ pub enum Halt {
     Stuck(Culprit),
     /// More events wait than this limit.
     Flooded(u64, Culprit),
+    /// One handler has passed more than so many messages to its own node.
+    Spinning(u64),
 }
 
 /// The event that went over a limit.
@@ -51,6 +53,7 @@ impl fmt::Display for Halt {
                 "time stands still at {time}: events keep causing events without any delay, \
                  last {what} of node {node}"
             ),
+            Self::Spinning(limit) => write!(f, "one handler has made over {limit} local messages"),
             Self::Flooded(limit, Culprit { time, node, what }) => write!(
                 f,
                 "more than the limit of {limit} events are in flight at {time}, \

@@ -9,7 +9,7 @@ use super::turn::Turn;
 use super::{Simulation, Slot, Status};
 use crate::hardware::prefer_huge_pages;
 use crate::network::Outlet;
-use crate::{Class, Clock, Command, Duty, NodeId, Observer, Protocol, Purpose, Stream};
+use crate::{Class, Clock, Command, Duty, NodeId, Observer, Protocol, Purpose, Stream, variants};
 
 const PROTOCOL: Purpose = Purpose::named("protocol");
 
@@ -62,7 +62,7 @@ impl<P: Protocol> Simulation<'_, P> {
         port.status = Status::Up;
         self.engine.duty = Duty::Maintenance;
         let _span = self.log(id, || tracing::info!("started"));
-        self.handle(id, observer, |node, turn| node.on_start(turn));
+        self.handle(id, (Class::Start, 0), observer, |node, turn| node.on_start(turn));
     }
 
     /// Switches a node off. Its timers end; its messages in flight still arrive. Its state stays
@@ -115,7 +115,8 @@ impl<P: Protocol> Simulation<'_, P> {
         } else if self.status(id) == Status::Up {
             self.engine.note_command(id, command);
             let _span = self.log(id, || tracing::debug!(?command, "command"));
-            self.handle(id, observer, |node, turn| node.on_command(command, turn));
+            let what = (Class::Command, variants::index(&command));
+            self.handle(id, what, observer, |node, turn| node.on_command(command, turn));
         }
     }
 

@@ -7,15 +7,18 @@ mod event_loop;
 mod halt;
 mod lifecycle;
 mod lookahead;
+mod pulse;
 mod timers;
 mod turn;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use crate::{CutId, MessageId, Network, NodeId, Protocol, Report, Tap, Time, Traffic};
 use engine::{Body, Engine, Port};
 use event_loop::Held;
 pub use halt::{Culprit, Halt, Limits};
+pub use pulse::{Handling, Pulse};
 
 /// Whether a node runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,6 +69,8 @@ pub struct Simulation<'t, P: Protocol> {
     paused: BTreeMap<NodeId, Vec<Held<P>>>,
     log_filter: LogFilter,
     events: u64,
+    break_at: u64,
+    pulse: Arc<Pulse>,
 }
 
 impl<'t, P: Protocol> Simulation<'t, P> {
@@ -73,8 +78,17 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     pub fn new(seed: u64, network: &Network) -> Self {
         let mut engine = Engine::new(seed);
         engine.channels.configure(network);
-        let (paused, log_filter) = Default::default();
-        Self { seed, slots: Vec::new(), engine, paused, log_filter, events: 0 }
+        let (paused, log_filter, pulse) = Default::default();
+        Self {
+            seed,
+            slots: Vec::new(),
+            engine,
+            paused,
+            log_filter,
+            events: 0,
+            break_at: u64::MAX,
+            pulse,
+        }
     }
 
     /// Sends every event from now on to `tap`.
@@ -85,6 +99,16 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     /// Replaces the default limits.
     pub fn set_limits(&mut self, limits: Limits) {
         self.engine.limits = limits;
+    }
+
+    /// Makes [`Self::run_until`] return once there have been this many [`Self::events`].
+    pub fn break_at(&mut self, events: u64) {
+        self.break_at = events;
+    }
+
+    /// Shows which handler is running.
+    pub fn pulse(&self) -> &Arc<Pulse> {
+        &self.pulse
     }
 
     /// Chooses the nodes to log.
@@ -183,6 +207,11 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         let report = self.engine.reports.pop_front();
         self.engine.attention = !self.engine.reports.is_empty() || self.engine.halt.is_some();
         report
+    }
+
+    /// A fingerprint of every event's time, endpoints and kind so far.
+    pub fn digest_of_events(&self) -> u64 {
+        self.engine.digest.finish()
     }
 
     /// A fingerprint of every event's time, endpoints and kind so far, and of the running nodes'

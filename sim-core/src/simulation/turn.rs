@@ -75,6 +75,7 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
         let traffic = &mut self.engine.traffic[usize::from(message.kind())][duty as usize];
         traffic.messages += 1;
         traffic.bytes += u64::from(message.bytes());
+        self.observer.posted(self.engine.now, &message);
         if self.engine.channels.is_faulty() {
             self.transmit_with_faults(to, message, duty);
         } else {
@@ -112,6 +113,10 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
     fn report(&mut self, report: Report) {
         self.engine.reports.push_back((self.id, report));
         self.engine.attention = true;
+    }
+
+    fn count_local_message(&mut self) {
+        self.engine.count_local_message();
     }
 
     #[inline]

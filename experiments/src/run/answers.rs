@@ -1,0 +1,99 @@
+//! The law of answers: whether an answer is right, and whether a wrong one is the protocol's fault.
+
+use peerloop_core::{Answer, Item, NodeId, Operation, Point};
+use peerloop_protocols::{Inspect, Legality, Setup};
+
+use super::breaches::Rule;
+use super::requests::Open;
+use super::world::World;
+
+impl<S: Setup> World<'_, S> {
+    /// A node's claim of success counts only if the judge has seen it come true.
+    pub fn is_right(&mut self, request: &Open, answer: Answer) -> bool {
+        let ledger = self.judge.ledger();
+        match request.operation {
+            _ if !answer.found || answer.owner >= self.sim.next_id() => false,
+            Operation::Insert(item) => ledger.was_stored(item.key),
+            Operation::Search(item) => {
+                let was_there = self.judge.copies().has_held(answer.owner, item.key, request.clock);
+                (was_there || self.keeps_aside(answer.owner, item))
+                    && self.versions.get(&item.key).is_none_or(|&least| answer.version >= least)
+            }
+            Operation::Update(item, version) => {
+                self.versions.insert(item.key, version);
+                ledger.has_existed_since(item.key, request.mark)
+                    || self.sim.running().any(|(id, _)| self.keeps_aside(id, item))
+            }
+            Operation::Delete(item) => !ledger.is_stored(item.key),
+            Operation::Locate(point) => self.judge.legality().is_answer(answer.owner, point),
+            _ => unreachable!("no step asks for anything else"),
+        }
+    }
+
+    /// By key, since a placement keeps an item under other points.
+    fn keeps_aside(&self, id: NodeId, item: Item) -> bool {
+        let node = self.sim.node(id);
+        node.replicas().iter().chain(&node.cargo()).any(|held| held.key == item.key)
+    }
+
+    /// Whether the state has been legal ever since the question, and no live node given up.
+    pub fn was_legal_throughout(&self, request: &Open) -> bool {
+        request.spell.is_some() && request.spell == self.spell()
+    }
+
+    /// Whether the judge's history covers the request, with nothing that would mislead any protocol.
+    pub fn was_orderly(&self, request: &Open) -> bool {
+        request.era == self.laws.era
+            && self.judge.history().is_within(self.setup.departures_borne())
+    }
+
+    /// Notes a wrong answer as a breach, unless the protocol could not have known better.
+    pub fn blame_answer(&mut self, request: &Open, answer: Answer) {
+        let (copies, history) = (self.judge.copies(), self.judge.history());
+        // A true "no" is a failure, but no fault.
+        let (is_due, is_steady) = match request.operation {
+            Operation::Search(item) | Operation::Update(item, _) => (
+                copies.has_rested(item.key, request.clock),
+                copies.has_rested(item.key, history.copies_clock)
+                    && history.newcomers.is_empty()
+                    && history.moved.is_empty(),
+            ),
+            Operation::Delete(item) => (self.judge.ledger().is_stored(item.key), false),
+            Operation::Locate(point) => {
+                (true, self.was_orderly(request) && self.has_steady_owner(point, answer.owner))
+            }
+            _ => (true, false),
+        };
+        let is_steady =
+            is_steady && self.was_orderly(request) && self.judge.history().visitors == 0;
+        let rule = match (is_due && self.was_legal_throughout(request), is_due && is_steady) {
+            (true, _) => Rule::WrongWhenSettled,
+            (_, true) => Rule::WrongOfSteadyOwner,
+            _ => return,
+        };
+        let Answer { id, owner, found, version, .. } = answer;
+        let truth = match request.operation {
+            Operation::Locate(point) => match self.judge.legality().owner(point) {
+                Some(right) => format!("names node {owner}, but {point} is node {right}'s"),
+                None => format!("names node {owner}, but {point} is nobody's"),
+            },
+            asked => {
+                format!("{asked:?}, has `found: {found}, version: {version}` from node {owner}")
+            }
+        };
+        self.breach(rule, format!("request {id} of node {}, {truth}", request.origin));
+    }
+
+    /// Whether `point` has the owner that it had in the last settled state.
+    fn has_steady_owner(&mut self, point: Point, named: NodeId) -> bool {
+        let (legality, history) = (self.judge.legality(), self.judge.history());
+        let is_sole =
+            |&owner: &NodeId| legality.is_answer(owner, point) && history.is_steady(owner);
+        let Some(owner) = legality.owner(point).filter(is_sole) else { return false };
+        match legality.range_of(owner) {
+            // The node that answered may have had a claim then.
+            Some(_) => history.is_steady(named) && self.is_member(named),
+            None => self.settled_legality().owner(point) == Some(owner),
+        }
+    }
+}

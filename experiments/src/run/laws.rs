@@ -1,0 +1,101 @@
+//! What all laws share: when the overlay counts as settled, and the record of breaches.
+
+use peerloop_core::{Duration, NodeId, Status, Time};
+use peerloop_protocols::{Legality, Setup};
+
+use super::breaches::{Breach, Breaches, Rule};
+use super::world::World;
+
+/// Periods in a legal state after which what no definition covers, such as spares, is right too.
+const SETTLED_AFTER: u64 = 10;
+
+pub(super) struct Laws<L> {
+    pub breaches: Breaches,
+    /// The judge's (upsets, lapses), and since when the state has been legal with those.
+    spell: Option<((u64, u64), Time)>,
+    /// Rises whenever the judge's history is emptied.
+    pub era: u64,
+    /// The definition for the members of the last settled state, once it has been needed.
+    settled: Option<L>,
+}
+
+impl<L> Default for Laws<L> {
+    fn default() -> Self {
+        Self { breaches: Breaches::default(), spell: None, era: 0, settled: None }
+    }
+}
+
+impl<S: Setup> World<'_, S> {
+    pub fn period(&self) -> Duration {
+        self.setup.period().unwrap_or(Duration::from_secs(1))
+    }
+
+    pub fn breach(&mut self, rule: Rule, details: String) {
+        let (time, step) = (self.now(), self.step_name.into());
+        self.laws.breaches.add(Breach { rule, time, step, details });
+    }
+
+    /// The same for as long as the state stays legal, and nothing upsets it.
+    pub fn spell(&self) -> Option<(u64, u64)> {
+        let history = self.judge.history();
+        self.judge.is_legal().then_some((history.upsets, history.lapses))
+    }
+
+    /// Call it before and after time passes.
+    pub fn watch_settling(&mut self) {
+        let known = self.laws.spell;
+        self.laws.spell = self
+            .spell()
+            .map(|spell| known.filter(|known| known.0 == spell).unwrap_or((spell, self.now())));
+        let lasted = self.laws.spell.map(|(_, since)| self.now() - since);
+        if lasted.is_some_and(|lasted| lasted >= self.period() * SETTLED_AFTER) {
+            self.declare_settled();
+        }
+    }
+
+    pub fn declare_settled(&mut self) {
+        self.audit_copies();
+        if self.judge.history().changes() > 0 || !self.judge.history().is_orderly {
+            (self.laws.era, self.laws.settled) = (self.laws.era + 1, None);
+        }
+        self.judge.settle();
+        self.forget_cuts();
+    }
+
+    /// The definition as it stood when the overlay was last settled.
+    pub fn settled_legality(&mut self) -> &S::Legality {
+        self.laws.settled.get_or_insert_with(|| {
+            let history = self.judge.history();
+            let stayed = self.members.iter().filter(|id| !history.newcomers.contains(id));
+            let mut hosts = Vec::from_iter(stayed.map(|id| self.hosts[id.index()]));
+            hosts.extend(&history.departed);
+            hosts.sort_unstable_by_key(|host| host.id);
+            let mut legality = self.setup.legality(self.hashes);
+            legality.set_members(&hosts);
+            legality
+        })
+    }
+
+    pub fn note_give_up(&mut self, peer: NodeId) {
+        if self.sim.status(peer) != Status::Down {
+            self.judge.note_disorder();
+        }
+    }
+
+    /// A leaver cannot wait for ever. It need find no members but those that were there when the
+    /// overlay was settled, and one will do if it may have lost sight of them.
+    pub fn audit_copies(&mut self) {
+        if !self.judge.doubts_copies() {
+            return;
+        }
+        let history = self.judge.history();
+        let enough = match (history.has_leavers, history.is_within(self.setup.departures_borne())) {
+            (false, _) => u32::MAX,
+            (true, true) => (self.members.len() - history.newcomers.len()) as u32,
+            (true, false) => 1,
+        };
+        for details in self.judge.audit_copies(enough, &self.sim) {
+            self.breach(Rule::TooFewCopies, details);
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! The law of copies: on which nodes each item is, and on how many it ought to be.
+//!
+//! An item's *margin* is the number of crashes that it may take to lose it. Each further node that
+//! gets it adds one, up to the protocol's redundancy, and each holder that crashes takes one away.
+//! Nothing that the protocol does may leave it on fewer nodes than that.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use peerloop_core::{NodeId, Simulation};
+use smallvec::SmallVec;
+
+use super::Judge;
+use crate::Inspect;
+use crate::store::Change;
+
+#[derive(Clone, Default)]
+struct Holding {
+    /// Sorted, with a node once for each copy or replica that it has.
+    holders: SmallVec<[NodeId; 2]>,
+    /// Different ones among those.
+    nodes: u32,
+    margin: u32,
+    changed_at: u64,
+    /// The last to have had it, latest first, and whether they crashed.
+    former: [Option<(NodeId, bool)>; 3],
+    /// It was deleted, or its soft state has run out.
+    is_exempt: bool,
+}
+
+impl Holding {
+    fn note_former(&mut self, node: NodeId, crashed: bool) {
+        let known = self.former.iter().position(|old| old.is_some_and(|old| old.0 == node));
+        self.former[..=known.unwrap_or(2)].rotate_right(1);
+        self.former[0] = Some((node, crashed));
+    }
+}
+
+/// Follows copies and replicas by key.
+#[derive(Default)]
+pub struct Copies {
+    items: Vec<Holding>,
+    /// Keys with fewer holders than their margin. Most are being handed over.
+    short: BTreeSet<u64>,
+    clock: u64,
+    /// (clock, key, node) for what went since the oldest open request.
+    dropped: VecDeque<(u64, u64, NodeId)>,
+    remembers: bool,
+}
+
+impl Copies {
+    /// Counts the changes so far.
+    pub fn clock(&self) -> u64 {
+        self.clock
+    }
+
+    /// Whether `node` has had a copy or replica at some moment since `clock`.
+    pub fn has_held(&self, node: NodeId, key: u64, clock: u64) -> bool {
+        let mut since = self.dropped.iter().rev().take_while(|drop| drop.0 > clock);
+        self.items.get(key as usize).is_some_and(|item| item.holders.binary_search(&node).is_ok())
+            || since.any(|drop| (drop.1, drop.2) == (key, node))
+    }
+
+    /// Whether the item is there, and nothing has happened to it since `clock`.
+    pub fn has_rested(&self, key: u64, clock: u64) -> bool {
+        let item = self.items.get(key as usize);
+        item.is_some_and(|item| item.nodes > 0 && item.changed_at <= clock && !item.is_exempt)
+    }
+
+    /// [`Self::has_held`] will be asked about no earlier moment than this, or not at all.
+    pub(super) fn remember_since(&mut self, clock: Option<u64>) {
+        self.remembers = clock.is_some();
+        while self.dropped.pop_front_if(|drop| clock.is_none_or(|clock| drop.0 <= clock)).is_some()
+        {
+        }
+    }
+
+    pub(super) fn margin(&self, key: u64) -> u32 {
+        self.items.get(key as usize).map_or(0, |item| item.margin)
+    }
+
+    /// Takes an entry of a store's journal.
+    pub(super) fn follow(&mut self, key: u64, node: NodeId, change: Change, redundancy: u32) {
+        match change {
+            Change::Added { .. } => self.add(key, node, redundancy),
+            Change::Rewritten => self.change(key, |_| ()),
+            Change::Removed => self.remove(key, node),
+            Change::Expired => {
+                self.exempt(key);
+                self.remove(key, node);
+            }
+        }
+    }
+
+    pub(super) fn exempt(&mut self, key: u64) {
+        self.change(key, |item| (item.is_exempt, item.margin) = (true, 0));
+    }
+
+    pub(super) fn add(&mut self, key: u64, node: NodeId, redundancy: u32) {
+        self.change(key, |item| {
+            let place = item.holders.binary_search(&node);
+            item.holders.insert(place.unwrap_or_else(|place| place), node);
+            item.nodes += u32::from(place.is_err());
+            if place.is_err() && item.margin < item.nodes.min(redundancy) && !item.is_exempt {
+                item.margin += 1;
+            }
+        });
+    }
+
+    pub(super) fn remove(&mut self, key: u64, node: NodeId) {
+        self.change(key, |item| {
+            if let Ok(place) = item.holders.binary_search(&node) {
+                item.holders.remove(place);
+                item.nodes -= u32::from(item.holders.binary_search(&node).is_err());
+            }
+            item.note_former(node, false);
+        });
+        self.dropped.extend(self.remembers.then_some((self.clock, key, node)));
+    }
+
+    /// Call it once for each item that `node` had in any form, after removing them.
+    pub(super) fn crash(&mut self, key: u64, node: NodeId) {
+        self.change(key, |item| {
+            item.margin = item.margin.saturating_sub(1);
+            item.note_former(node, true);
+        });
+    }
+
+    fn change(&mut self, key: u64, change: impl FnOnce(&mut Holding)) {
+        self.items.resize(self.items.len().max(key as usize + 1), Holding::default());
+        self.clock += 1;
+        let item = &mut self.items[key as usize];
+        change(item);
+        item.changed_at = self.clock;
+        match item.nodes < item.margin {
+            true => self.short.insert(key),
+            false => self.short.remove(&key),
+        };
+    }
+
+    fn explain(&self, key: u64, nodes: u32) -> String {
+        let item = &self.items[key as usize];
+        let former = item.former.iter().flatten().map(|&(node, crashed)| {
+            format!("node {node} ({})", if crashed { "crashed" } else { "gave it up" })
+        });
+        let state = match nodes {
+            0 => "is lost".into(),
+            _ => format!("is on {nodes} of the {} nodes that no crash has taken", item.margin),
+        };
+        format!("item {key} {state}; its last holders: {}", Vec::from_iter(former).join(", "))
+    }
+}
+
+impl<L> Judge<L> {
+    /// Whether [`Self::audit_copies`] has anything to look at.
+    pub fn doubts_copies(&self) -> bool {
+        !self.copies.short.is_empty()
+    }
+
+    /// A line for each item that has come to be on fewer nodes than its margin, pending handovers
+    /// included. No more than `enough` nodes are asked for, and the margin is lowered to match.
+    pub fn audit_copies<N: Inspect>(
+        &mut self,
+        enough: u32,
+        sim: &Simulation<'_, N>,
+    ) -> Vec<String> {
+        let mut aside: BTreeMap<u64, BTreeSet<NodeId>> =
+            self.copies.short.iter().map(|&key| (key, BTreeSet::new())).collect();
+        let carried = self.carriers.iter().map(|&id| (id, sim.node(id).cargo()));
+        let is_unseen = !N::JOURNALS_REPLICAS;
+        let unseen =
+            sim.running().take_while(|_| is_unseen).map(|(id, node)| (id, node.replicas()));
+        for (id, items) in carried.chain(unseen) {
+            items
+                .iter()
+                .for_each(|item| _ = aside.get_mut(&item.key).map(|nodes| nodes.insert(id)));
+        }
+        let mut lines = Vec::new();
+        for (key, mut nodes) in aside {
+            let item = &mut self.copies.items[key as usize];
+            nodes.extend(&item.holders);
+            let nodes = (nodes.len() as u32).max(self.ledger.is_in_a_channel(key).into());
+            item.margin = item.margin.min(enough.max(nodes).max(1));
+            if nodes < item.margin {
+                self.copies.short.remove(&key);
+                lines.push(self.copies.explain(key, nodes));
+            } else if item.nodes >= item.margin {
+                self.copies.short.remove(&key);
+            }
+        }
+        lines
+    }
+}
