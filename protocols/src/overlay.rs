@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Inspect, Span};
 
 /// What a routed message remembers of its way. Values from 2 on are the overlay's own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Leg(pub u8);
 
 impl Leg {

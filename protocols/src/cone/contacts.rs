@@ -22,14 +22,22 @@ pub(super) struct Contacts {
     quiet: Vec<Host>,
     /// Nodes that were asked for their own word.
     asked: Vec<NodeId>,
-    lost: LostContacts,
+    pub(super) lost: LostContacts,
     since_roll_call: u8,
+    /// It has had a neighbour, or has founded the overlay. A node that merely starts without links
+    /// must wait to be found: asking for a gateway would not be self-stabilization.
+    #[serde(skip)]
+    pub(super) was_in: bool,
 }
 
 impl Contacts {
     /// The nodes whose ids would be lost if these records were.
     pub(super) fn all(&self) -> impl Iterator<Item = NodeId> {
         self.asked.iter().copied().chain(self.lost.ids())
+    }
+
+    pub(super) fn is_asking(&self) -> bool {
+        !self.asked.is_empty()
     }
 
     #[inline]
@@ -92,6 +100,9 @@ impl ConeNode {
     /// Each period: doubts the silent, and tries the lost.
     pub(super) fn watch_contacts(&mut self, ctx: &mut impl Context<Self>) {
         self.channel.ping_lost(&mut self.contacts.lost, ctx);
+        let is_alone =
+            self.lists.is_empty() && self.gateway.is_none() && !self.contacts.is_asking();
+        self.contacts.lost.ask_if_alone(is_alone && self.contacts.was_in, ctx);
         self.contacts.since_roll_call = (self.contacts.since_roll_call + 1) % ROLL_CALL_EVERY;
         if self.contacts.since_roll_call == 0 {
             self.roll_call(ctx);
@@ -143,6 +154,8 @@ impl ConeNode {
             self.lists_mut().remove(host.id);
             if was_nearest {
                 self.use_spares(side, 0, ctx);
+                self.begin_doubt(false, ctx);
+                self.contacts.was_in = true;
             }
         }
         // Their items get a new interval in the next period.

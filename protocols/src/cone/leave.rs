@@ -3,11 +3,12 @@
 //! Under `Robust` a leaving node gives up its links and looks for an anchor: any node that says it
 //! is staying. It hands its items to the anchor, and names the anchor to every node it knows or
 //! hears from, so that all it connected stays connected. Leaving neighbours learn anchors from
-//! each other in the same way. A node that finds no anchor stays.
+//! each other in the same way. A node that finds no anchor asks for a gateway, and stays until it
+//! has one.
 
 use std::collections::BTreeMap;
 
-use peerloop_core::{Context, NodeId, Report, Time};
+use peerloop_core::{Context, Message, NodeId, Report, Time};
 use serde::Serialize;
 
 use super::ConeNode;
@@ -45,6 +46,14 @@ impl Departure {
         self.anchor.map(|anchor| anchor.id)
     }
 
+    pub(super) fn meet(&mut self, id: NodeId) {
+        self.contacts.entry(id).or_insert(Contact::Untold);
+    }
+
+    pub(super) fn requests(&self) -> impl Iterator<Item = u64> {
+        self.waiting.iter().filter_map(Body::request)
+    }
+
     pub(super) fn ids(&self) -> impl Iterator<Item = NodeId> {
         self.contacts.keys().copied()
     }
@@ -57,12 +66,13 @@ impl ConeNode {
         }
         let others = self.acquaintances().into_iter().filter(|&id| id != ctx.id());
         let contacts = others.map(|id| (id, Contact::Untold)).collect();
-        let departure = Departure { contacts, ..Departure::default() };
+        let departure = Departure { contacts, last_news: ctx.now(), ..Departure::default() };
         self.departure = Some(Box::new(departure));
         self.channel.header = LEAVING;
         self.lists_mut().sides = Default::default();
         *self.intervals = Intervals::default();
         (self.contacts, self.spares, self.gateway) = Default::default();
+        self.end_doubt(ctx);
         self.continue_leaving(ctx);
     }
 
@@ -89,6 +99,7 @@ impl ConeNode {
         let Some(departure) = &self.departure else { return };
         let linger = (self.config.period * LINGER).max(self.channel.patience());
         let due = departure.last_news + linger;
+        self.contacts.lost.ask_if_alone(departure.anchor.is_none() && ctx.now() >= due, ctx);
         match departure.anchor {
             None => departure.ids().for_each(|id| self.channel.ping(id, ctx)),
             Some(_) if ctx.now() < due || !self.channel.is_idle() => {}

@@ -40,6 +40,20 @@ pub enum Body {
     Goodbye(Host),
     /// `Robust`: the nodes that follow the sender on the side away from the receiver.
     Spares(Box<[NodeId]>),
+    /// `Robust`: the sender takes the receiver for its nearest neighbour, and asks for its lists.
+    Survey,
+    /// `Robust`: answers that.
+    Horizon(Box<Horizon>),
+}
+
+/// What a node tells a neighbour that is in doubt.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Horizon {
+    /// The receiver is the sender's nearest neighbour too.
+    pub(super) is_nearest: bool,
+    /// The sender is in no doubt itself.
+    pub(super) is_sure: bool,
+    pub(super) hosts: Box<[Host]>,
 }
 
 /// An interval and the node that supervises it.
@@ -109,6 +123,8 @@ impl Message for Body {
             "claim",
             "goodbye",
             "spares",
+            "survey",
+            "horizon",
         ]
     }
 
@@ -128,6 +144,8 @@ impl Message for Body {
             Self::Claim(_) => 10,
             Self::Goodbye(_) => 11,
             Self::Spares(_) => 12,
+            Self::Survey => 13,
+            Self::Horizon(_) => 14,
         }
     }
 
@@ -144,7 +162,7 @@ impl Message for Body {
     fn duty(&self) -> Option<Duty> {
         match self {
             Self::UpdateInterval(corrections) if !corrections.is_empty() => Some(Duty::Repair),
-            Self::Offer(_) | Self::Claim(_) | Self::Goodbye(_) => Some(Duty::Repair),
+            Self::Offer(_) | Self::Claim(_) | Self::Goodbye(_) | Self::Survey => Some(Duty::Repair),
             _ => None,
         }
     }
@@ -157,6 +175,8 @@ impl Message for Body {
             Self::CheckInterval(_) | Self::Offer(_) | Self::Claim(_) => Span::BYTES,
             Self::UpdateInterval(parts) => parts.len() as u32 * (ASSIGNMENT_BYTES + 8),
             Self::Spares(ids) => ids.len() as u32 * 8,
+            Self::Survey => 0,
+            Self::Horizon(horizon) => 1 + horizon.hosts.len() as u32 * Host::BYTES,
             Self::ForwardData(_) => ITEM_BYTES,
             Self::StoreData(_) => ITEM_BYTES + ASSIGNMENT_BYTES,
             Self::Route(_) => ERRAND_BYTES,

@@ -8,10 +8,12 @@
 //! | `leave` | Leave |
 //! | `overlay` | nothing: CONE beneath a placement |
 //! | `contacts`, `spares` | nothing: how `Robust` learns who is alive, and gets past the dead |
+//! | `doubt` | nothing: how `Robust` knows that its lists are fit to answer by |
 
 mod cones;
 mod contacts;
 mod data;
+mod doubt;
 mod intervals;
 mod leave;
 mod lists;

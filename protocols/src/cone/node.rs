@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::cones::Share;
 use super::contacts::Contacts;
+use super::doubt::Doubt;
 use super::intervals::Intervals;
 use super::leave::Departure;
 use super::lists::Lists;
@@ -35,6 +36,8 @@ pub struct ConeNode {
     /// The node through which this one is joining, until it is safely in.
     pub(super) gateway: Option<NodeId>,
     pub(super) departure: Option<Box<Departure>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) doubt: Option<Box<Doubt>>,
     #[serde(skip)]
     pub(super) derived: Derived,
 }
@@ -63,6 +66,7 @@ impl ConeNode {
             spares: Default::default(),
             gateway: None,
             departure: None,
+            doubt: None,
             derived: Derived::default(),
         }
     }
@@ -114,6 +118,8 @@ impl ConeNode {
             Body::Offer(span) => self.hand_over(sender.id, Body::Claim(span), ctx),
             Body::Claim(span) => self.yield_items(span, sender, ctx),
             Body::Spares(ids) => self.update_spares(sender, &ids, ctx),
+            Body::Survey => self.on_survey(sender, ctx),
+            Body::Horizon(horizon) => self.on_horizon(sender, &horizon, ctx),
         }
     }
 
@@ -143,12 +149,14 @@ impl ConeNode {
         if self.is_robust() {
             self.watch_contacts(ctx);
             self.share_spares(ctx);
+            self.renew_doubt(ctx);
         }
     }
 
     fn join(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
         self.gateway = Some(gateway);
         if self.is_robust() {
+            self.begin_doubt(true, ctx);
             self.verify(self.hashes.host(gateway, self.me().capacity), ctx);
         }
         self.hand_over(gateway, Body::BuildTriangle(self.me()), ctx);
@@ -183,6 +191,18 @@ impl ConeNode {
             self.consistency_check(ctx);
         }
     }
+
+    #[inline]
+    pub(super) fn after_action(&mut self, ctx: &mut impl Context<Self>) {
+        if self.doubt.is_some() {
+            self.review_doubt(ctx);
+        }
+    }
+
+    fn found(&mut self, ctx: &mut impl Context<Self>) {
+        self.contacts.was_in = true;
+        self.end_doubt(ctx);
+    }
 }
 
 impl Protocol for ConeNode {
@@ -201,14 +221,14 @@ impl Protocol for ConeNode {
         if self.is_robust() && from != self.me().id {
             self.hear(sender, ctx);
         }
-        let Some(mut body) = message else { return };
-        if let Some(errand) = body.errand() {
-            errand.hops += 1;
+        if let Some(mut body) = message {
+            body.errand().into_iter().for_each(|errand| errand.hops += 1);
+            match self.departure {
+                None => self.handle(sender, body, ctx),
+                Some(_) => self.pass_on(body, ctx),
+            }
         }
-        match self.departure {
-            None => self.handle(sender, body, ctx),
-            Some(_) => self.pass_on(body, ctx),
-        }
+        self.after_action(ctx);
     }
 
     fn on_timer(&mut self, timer: Tick, ctx: &mut impl Context<Self>) {
@@ -222,6 +242,7 @@ impl Protocol for ConeNode {
                     .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx)));
             }
         }
+        self.after_action(ctx);
     }
 
     #[inline]
@@ -261,7 +282,11 @@ impl Protocol for ConeNode {
                 let errand = Errand { origin: ctx.id(), request, hops: 0 };
                 self.take_over(Body::Route(Box::new(errand)), ctx);
             }
+            Command::Join(gateway) if let Some(departure) = &mut self.departure => {
+                departure.meet(gateway)
+            }
             _ if self.departure.is_some() => {}
+            Command::Found => self.found(ctx),
             Command::Join(gateway) => self.join(gateway, ctx),
             Command::Leave => self.leave(ctx),
             Command::SetCapacity(capacity) => self.capacity_change(capacity, ctx),
@@ -304,6 +329,12 @@ impl Inspect for ConeNode {
 
     fn cargo(&self) -> Vec<Item> {
         self.channel.cargo()
+    }
+
+    fn requests(&self) -> Vec<u64> {
+        let waiting =
+            self.doubt.iter().flat_map(|doubt| &doubt.waiting).map(|errand| errand.request.id);
+        waiting.chain(self.departure.iter().flat_map(|departure| departure.requests())).collect()
     }
 
     fn has_cargo(&self) -> bool {

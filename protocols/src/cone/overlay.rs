@@ -25,11 +25,13 @@ impl Overlay for ConeNode {
         if leg == Leg::OWNER {
             return Hop::Here;
         }
-        if let Some(gateway) = self.gateway.filter(|_| self.lists.is_empty()) {
+        if let Some(gateway) = self.gateway.filter(|_| self.lists.is_empty() && !self.is_robust()) {
             return Hop::To(gateway, Leg::START);
         }
         if let Some(next) = self.next_hop(point) {
             return Hop::To(next.id, Leg::START);
+        } else if self.doubt.is_some() {
+            return Hop::Wait;
         }
         match self.config.height.lowest(self.me(), self.lists.all(), point).id {
             owner if owner == self.me().id => Hop::Here,
@@ -46,6 +48,7 @@ impl Overlay for ConeNode {
             self.before_action(ctx);
             let gone = self.channel.give_up(peer, ctx);
             self.give_up(gone, ctx);
+            self.after_action(ctx);
         }
     }
 

@@ -47,6 +47,8 @@ impl ConeNode {
         let point = errand.request.operation.point();
         if let Some(next) = self.next_hop(point) {
             return self.hand_over(next.id, Body::Route(errand), ctx);
+        } else if let Some(doubt) = &mut self.doubt {
+            return doubt.waiting.push(*errand);
         }
         let (owner, assignment) = if let Operation::Insert(_) = errand.request.operation {
             let (owner, assignment) = self.assign(point);

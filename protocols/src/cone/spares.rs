@@ -95,7 +95,11 @@ impl ConeNode {
     }
 
     /// Its capacity is unknown. Taken as the smallest, it is delegated to the node next to it.
+    pub(super) fn as_spare(&self, id: NodeId) -> Host {
+        self.hashes.host(id, f64::MIN_POSITIVE)
+    }
+
     fn introduce_spare(&mut self, id: NodeId, ctx: &mut impl Context<Self>) {
-        self.build_triangle(self.hashes.host(id, f64::MIN_POSITIVE), ctx);
+        self.build_triangle(self.as_spare(id), ctx);
     }
 }

@@ -1,12 +1,12 @@
 //! The paper's Algorithm 1: a hop goes to a random peer of the next group, and to another if no
 //! acknowledgement comes.
 
-use peerloop_core::{Context, NodeId, Point};
+use peerloop_core::{Context, NodeId, Point, Report};
 
 use super::message::{Body, Business, Cause, Content, Parcel};
 use super::{GroupPeer, Retry};
 
-/// More hops than there are bits mean that tables are out of date; the origin will try again.
+/// More hops than there are bits mean that tables are out of date, and the parcel is dropped.
 const MOST_HOPS: u8 = 80;
 
 impl GroupPeer {
@@ -55,6 +55,8 @@ impl GroupPeer {
         if let Some(next) = next.filter(|_| parcel.hops < MOST_HOPS) {
             parcel.tried.push(next);
             self.channel.send_once(next, Body::Routed(Box::new(parcel)), ctx);
+        } else if let Content::Request { request, .. } = parcel.content {
+            ctx.report(Report::Dropped(request.id));
         }
     }
 

@@ -1,20 +1,18 @@
-//! The group's items: operations, replication, and dropping those of other groups safely.
+//! The group's items: operations and replication.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use peerloop_core::{Answer, Context, NodeId, Operation, Request};
+use peerloop_core::{Answer, Context, Item, NodeId, Operation, Request};
 use serde::Serialize;
 
 use super::GroupPeer;
-use super::message::{Body, Cause, Content, Offer};
-use crate::Span;
+use super::message::{Body, Cause};
 use crate::entries::{Entries, Entry};
-use crate::prefix::Prefix;
 
 /// A write that some peers have yet to confirm.
 #[derive(Debug, Serialize)]
-struct Write {
+pub(super) struct Write {
     origin: NodeId,
     answer: Answer,
     waiting: Vec<NodeId>,
@@ -26,14 +24,19 @@ pub(super) struct Items {
     /// This peer's and the coordinator's digests at the last heartbeat.
     pub last_digests: (u64, u64),
     /// By request.
-    writes: BTreeMap<u64, Write>,
+    pub writes: BTreeMap<u64, Write>,
     /// Why there may be items of other groups.
     pub foreign_since: Option<Cause>,
+    /// For each of those that is on offer: the peers that have yet to confirm this entry of it.
+    pub unconfirmed: BTreeMap<Item, (Entry, Vec<NodeId>)>,
 }
 
 impl Items {
-    fn digest_of(&self, range: Prefix) -> u64 {
-        self.entries.within(range.span()).fold(0, |digest, entry| digest ^ entry.fingerprint())
+    /// The peer's range has changed. Who confirmed an item before may since have dropped it, on
+    /// this peer's word.
+    pub fn doubt_ownership(&mut self, cause: Cause) {
+        self.foreign_since = Some(cause);
+        self.unconfirmed.clear();
     }
 }
 
@@ -142,87 +145,5 @@ impl GroupPeer {
             self.send_entries(from, cause, false, ctx);
         }
         self.take_in(entries);
-    }
-
-    /// The largest ranges outside the group's own in which this peer has entries.
-    fn foreign_ranges(&self) -> Vec<Prefix> {
-        let ranges = self.prefix().map_or(vec![Prefix::ROOT], |own| {
-            (0..own.depth()).map(|bit| own.across(bit)).collect()
-        });
-        ranges
-            .into_iter()
-            .filter(|range| self.items.entries.within(range.span()).next().is_some())
-            .collect()
-    }
-
-    /// Asks the owners of foreign items whether they have them. A joiner may be about to own them.
-    pub(super) fn offer_foreign_items(&mut self, ctx: &mut impl Context<Self>) {
-        let Some(cause) = self.items.foreign_since.filter(|_| self.view.is_some() || self.leaving)
-        else {
-            return;
-        };
-        let ranges = self.foreign_ranges();
-        if ranges.is_empty() {
-            self.items.foreign_since = None;
-        }
-        for range in ranges {
-            self.offer(range, cause, ctx);
-        }
-    }
-
-    fn offer(&mut self, range: Prefix, cause: Cause, ctx: &mut impl Context<Self>) {
-        let Some(first) = self.items.entries.within(range.span()).next() else { return };
-        let offer = Offer { holder: self.id, range, digest: self.items.digest_of(range), cause };
-        self.route(first.item.point, Content::Offer(offer), ctx);
-    }
-
-    /// Answers for as much of the range as this group owns.
-    pub(super) fn on_offer(&mut self, offer: Offer, ctx: &mut impl Context<Self>) {
-        let Some(own) = self.prefix().filter(|_| offer.holder != self.id) else { return };
-        let range = if own.depth() > offer.range.depth() { own } else { offer.range };
-        let answer = Offer { holder: self.id, range, digest: self.items.digest_of(range), ..offer };
-        self.channel.send(offer.holder, Body::Verdict(Box::new(answer)), ctx);
-    }
-
-    /// `theirs` is what a peer of the owning group has in its range.
-    pub(super) fn on_verdict(&mut self, theirs: Offer, ctx: &mut impl Context<Self>) {
-        if !self.is_foreign(theirs.range) {
-            return;
-        }
-        if self.items.digest_of(theirs.range) == theirs.digest {
-            self.items.entries.forget(theirs.range.span());
-        } else if self.items.digest_of(theirs.range) != 0 {
-            let entries = self.items.entries.within(theirs.range.span()).collect();
-            self.channel.send(theirs.holder, Body::Handover(entries, theirs.cause), ctx);
-        }
-    }
-
-    fn is_foreign(&self, range: Prefix) -> bool {
-        self.prefix().is_none_or(|own| own.parts_from(range).is_some())
-    }
-
-    /// Takes the entries that are this group's, and sends them back as a receipt.
-    pub(super) fn on_handover(
-        &mut self,
-        from: NodeId,
-        entries: &[Entry],
-        cause: Cause,
-        ctx: &mut impl Context<Self>,
-    ) {
-        let Some(own) = self.prefix() else { return };
-        let taken: Rc<[Entry]> =
-            entries.iter().copied().filter(|entry| own.contains(entry.item.point)).collect();
-        self.take_in(&taken);
-        self.channel.send(from, Body::Receipt(taken, cause), ctx);
-    }
-
-    pub(super) fn on_receipt(&mut self, entries: &[Entry]) {
-        for entry in entries {
-            if self.is_foreign(Prefix::of(entry.item.point, 64))
-                && self.items.entries.get(entry.item) == Some(*entry)
-            {
-                self.items.entries.forget(Span::at(entry.item.point));
-            }
-        }
     }
 }

@@ -16,6 +16,10 @@ const GUIDED_FOR: u64 = 4;
 
 impl GroupPeer {
     pub(super) fn join(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
+        if self.lost.is_alone() && self.view.is_some() && !self.leaving {
+            // It goes on as a hypercube of its own, which merges with the other when that answers.
+            return self.lost.add(gateway);
+        }
         // It may have been admitted while it was asking for a new gateway.
         if self.view.as_ref().is_none_or(|view| view.epoch == 0) {
             (*self.view, self.guides, self.guided_since) = (None, vec![gateway], ctx.now());
@@ -131,7 +135,7 @@ impl GroupPeer {
         (*self.view, self.office) = (None, None);
         (self.guides, self.outside_since) = (view.group.peers.to_vec(), ctx.now());
         self.guided_since = ctx.now();
-        self.items.foreign_since = Some(Cause::Repair);
+        self.items.doubt_ownership(Cause::Repair);
         if !self.leaving {
             let request = Business::Admit(vec![self.id], epoch, Cause::Join);
             self.channel.send(view.group.peers[0], Body::ToCoordinator(Box::new(request), 0), ctx);
@@ -152,7 +156,7 @@ impl GroupPeer {
         }
         if old != Some(prefix) {
             tracing::debug!(?old, new = ?prefix, "changes its group");
-            self.items.foreign_since = Some(cause);
+            self.items.doubt_ownership(cause);
             self.offer_foreign_items(ctx);
         }
     }

@@ -40,7 +40,7 @@ pub enum Body {
     Outside,
     /// Items to merge, and whether the receiver should answer with its own.
     Entries(Rc<[Entry]>, Cause, bool),
-    /// Answers an offer with what the sender has in its part of the range.
+    /// Answers `Confirm` with what the sender has in its part of the range.
     Verdict(Box<Offer>),
     /// The offered items, as the digests differ. The sender keeps them until it has a receipt.
     Handover(Rc<[Entry]>, Cause),
@@ -48,6 +48,11 @@ pub enum Body {
     Receipt(Rc<[Entry]>, Cause),
     /// For the receiver's coordinator, with the number of peers it has passed.
     ToCoordinator(Box<Business>, u8),
+    /// Answers an offer with the part of it that the sender's group owns, and the peers of that
+    /// group that must have the items.
+    Witnesses(Box<Offer>, Box<[NodeId]>),
+    /// The offer again, for one of those.
+    Confirm(Box<Offer>),
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -135,7 +140,9 @@ impl Message for Body {
             | Self::Entries(_, cause, _)
             | Self::Handover(_, cause)
             | Self::Receipt(_, cause) => *cause as u8,
-            Self::Verdict(offer) => offer.cause as u8,
+            Self::Verdict(offer) | Self::Witnesses(offer, _) | Self::Confirm(offer) => {
+                offer.cause as u8
+            }
             Self::Outside => Cause::Repair as u8,
             Self::Answer(_) => 5,
             Self::Replicate(..) | Self::Replicated(_) => 6,
@@ -179,15 +186,17 @@ impl Message for Body {
             Self::Replicate(..) => Entry::BYTES + 8,
             Self::Replicated(_) | Self::Beat(_) => 8,
             Self::Heartbeat(_) => 25,
-            Self::View(view, _) => view.bytes(),
+            Self::View(view, _) => 1 + view.bytes(),
             Self::Outside => 0,
             Self::Entries(entries, ..) | Self::Handover(entries, _) | Self::Receipt(entries, _) => {
                 1 + entries.len() as u32 * Entry::BYTES
             }
             Self::Verdict(_) => 8 + Prefix::BYTES,
+            Self::Witnesses(_, peers) => Prefix::BYTES + 8 * peers.len() as u32,
+            Self::Confirm(_) => Prefix::BYTES,
             Self::ToCoordinator(business, _) => match &**business {
                 Business::Admit(ids, ..) => 9 + 8 * ids.len() as u32,
-                Business::Query(..) => 25,
+                Business::Query(..) => 1 + 25,
                 Business::Card(group, ..) => 10 + group.bytes(),
                 Business::Coalesce(view) => 1 + view.bytes(),
             },

@@ -3,7 +3,7 @@
 //! The paper only names split and coalesce. Here a group is whatever its coordinator's latest view
 //! says, and a peer follows the view with the highest stamp that names it. Nothing is locked or
 //! agreed on: a change that is cut short leaves a gap or an overlap, which `coordinator` mends, and
-//! no peer drops an item before a peer of the owning group has confirmed it.
+//! no peer drops an item before enough peers of the owning group have confirmed it.
 
 mod coordinator;
 mod forwarding;
@@ -12,6 +12,7 @@ mod membership;
 mod message;
 mod node;
 mod observer;
+mod offers;
 mod resize;
 mod view;
 

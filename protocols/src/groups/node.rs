@@ -102,7 +102,9 @@ impl GroupPeer {
             }
             Body::Verdict(offer) => self.on_verdict(*offer, ctx),
             Body::Handover(entries, cause) => self.on_handover(from, &entries, cause, ctx),
-            Body::Receipt(entries, _) => self.on_receipt(&entries),
+            Body::Receipt(entries, _) => self.on_receipt(from, &entries),
+            Body::Witnesses(offer, peers) => self.on_witnesses(*offer, &peers, ctx),
+            Body::Confirm(offer) => self.on_confirm(*offer, ctx),
             Body::ToCoordinator(business, hops) => {
                 self.bring_to_coordinator(from, *business, hops, ctx)
             }
@@ -112,6 +114,8 @@ impl GroupPeer {
     fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
         ctx.set_timer(Tick::Period, self.config.period);
         self.channel.ping_lost(&mut self.lost, ctx);
+        let is_alone = self.view.is_some() && !self.leaving && self.links().next().is_none();
+        self.lost.ask_if_alone(is_alone, ctx);
         self.query_regained(ctx);
         self.offer_foreign_items(ctx);
         match (self.own_view(), self.view.is_some()) {
@@ -207,6 +211,10 @@ impl Inspect for GroupPeer {
     #[inline]
     fn store(&self) -> Option<&Store> {
         Some(self.items.entries.store())
+    }
+
+    fn requests(&self) -> Vec<u64> {
+        self.items.writes.keys().copied().collect()
     }
 
     fn bits(&self) -> Option<(&'static str, String)> {

@@ -30,6 +30,8 @@ pub struct TreeNode {
     pub(super) guide: Option<NodeId>,
     /// Nodes that it has known of lately, latest last, for when pointers or the guide fail.
     pub(super) fallbacks: Vec<NodeId>,
+    /// Its guides since it gave up its range. Each has been introduced to the one before.
+    pub(super) introduced: Vec<NodeId>,
     /// When it last asked for a range or, if leaving, gave one up.
     pub(super) rangeless_since: Time,
     pub(super) leaving: bool,
@@ -53,6 +55,7 @@ impl TreeNode {
             config,
             guide: None,
             fallbacks: Vec::new(),
+            introduced: Vec::new(),
             rangeless_since: Time::ZERO,
             leaving: false,
             missing_since: Vec::new(),
@@ -90,6 +93,7 @@ impl TreeNode {
         }
         self.check_pointers(ctx);
         self.check_cover(ctx);
+        self.lost.ask_if_alone(self.place.prefix == Some(Prefix::ROOT) && !self.leaving, ctx);
         if self.leaving {
             ctx.repairing(|ctx| self.continue_leaving(ctx));
         } else if self.place.prefix.is_none()

@@ -19,6 +19,7 @@ impl TreeNode {
         *self.place = Place { prefix, pointers: vec![None; depth] };
         (self.channel.header, self.missing_since) = (prefix, vec![None; depth]);
         self.rivals.clear();
+        self.introduced.clear();
         if prefix.is_some() {
             self.guide = None;
         }
@@ -89,14 +90,7 @@ impl TreeNode {
     ) {
         let was_lost = self.lost.remove(id);
         let Some(own) = self.place.prefix else {
-            // The latest leaf is the best guide. The one before must hear of it, for this node
-            // may be all that still connects them.
-            if let Some(former) =
-                theirs.and_then(|_| self.guide.replace(id)).filter(|&former| former != id)
-            {
-                self.channel.send(former, Body::Meet(id), ctx);
-            }
-            return;
+            return theirs.map_or((), |_| self.follow(id, ctx));
         };
         let is_outdated = |pointer: &Option<Leaf>| {
             pointer.is_some_and(|leaf| leaf.id == id && Some(leaf.prefix) != theirs)
@@ -124,6 +118,17 @@ impl TreeNode {
         }
         if was_lost {
             self.find_via(id, own.span().first, ctx);
+        }
+    }
+
+    /// The latest leaf is the best guide. The one before must hear of it, for this node may be all
+    /// that still connects them; but only once, since its acknowledgement makes it the latest again.
+    fn follow(&mut self, leaf: NodeId, ctx: &mut impl Context<Self>) {
+        let former = self.guide.replace(leaf).filter(|&former| former != leaf);
+        if let Some(former) = former.filter(|_| !self.introduced.contains(&leaf)) {
+            self.introduced.retain(|&id| id != former);
+            self.introduced.extend([former, leaf]);
+            self.channel.send(former, Body::Meet(leaf), ctx);
         }
     }
 

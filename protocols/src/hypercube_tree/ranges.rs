@@ -14,6 +14,10 @@ const LINGER: u64 = 3;
 
 impl TreeNode {
     pub(super) fn join(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
+        if self.lost.is_alone() && self.place.prefix.is_some() && !self.leaving {
+            // It goes on as a tree of its own, which merges with the other when that answers.
+            return self.lost.add(gateway);
+        }
         // A range may have come while it was asking for a new gateway.
         if self.place.prefix.is_none_or(|prefix| prefix == Prefix::ROOT) {
             self.abdicate(gateway, ctx);

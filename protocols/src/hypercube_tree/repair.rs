@@ -28,6 +28,9 @@ impl TreeNode {
             self.lost.add(gone.peer);
         }
         self.fallbacks.retain(|&id| id != gone.peer);
+        if self.introduced.contains(&gone.peer) {
+            self.introduced.clear();
+        }
         if self.place.prefix.is_none() {
             self.guide = self.guide.or(self.fallbacks.last().copied());
         }

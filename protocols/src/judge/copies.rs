@@ -3,6 +3,9 @@
 //! An item's *margin* is the number of crashes that it may take to lose it. Each further node that
 //! gets it adds one, up to the protocol's redundancy, and each holder that crashes takes one away.
 //! Nothing that the protocol does may leave it on fewer nodes than that.
+//!
+//! No protocol notices a crash at once. Until the overlay has settled, it may take a new holder for
+//! the replacement of a live one, so what the margin regains after a crash is only on credit.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -20,6 +23,9 @@ struct Holding {
     /// Different ones among those.
     nodes: u32,
     margin: u32,
+    /// The part of the margin that was regained since a crash at this clock.
+    credit: u32,
+    crashed_at: u64,
     changed_at: u64,
     /// The last to have had it, latest first, and whether they crashed.
     former: [Option<(NodeId, bool)>; 3],
@@ -82,13 +88,17 @@ impl Copies {
     pub(super) fn follow(&mut self, key: u64, node: NodeId, change: Change, redundancy: u32) {
         match change {
             Change::Added { .. } => self.add(key, node, redundancy),
-            Change::Rewritten => self.change(key, |_| ()),
+            Change::Rewritten => self.touch(key),
             Change::Removed => self.remove(key, node),
             Change::Expired => {
                 self.exempt(key);
                 self.remove(key, node);
             }
         }
+    }
+
+    pub(super) fn touch(&mut self, key: u64) {
+        self.change(key, |_| ());
     }
 
     pub(super) fn exempt(&mut self, key: u64) {
@@ -102,6 +112,7 @@ impl Copies {
             item.nodes += u32::from(place.is_err());
             if place.is_err() && item.margin < item.nodes.min(redundancy) && !item.is_exempt {
                 item.margin += 1;
+                item.credit += 1;
             }
         });
     }
@@ -118,9 +129,13 @@ impl Copies {
     }
 
     /// Call it once for each item that `node` had in any form, after removing them.
-    pub(super) fn crash(&mut self, key: u64, node: NodeId) {
+    /// `settled` is the clock when the overlay last was.
+    pub(super) fn crash(&mut self, key: u64, node: NodeId, settled: u64) {
+        let clock = self.clock + 1;
         self.change(key, |item| {
             item.margin = item.margin.saturating_sub(1);
+            item.credit = if item.crashed_at > settled { item.credit.min(item.margin) } else { 0 };
+            item.crashed_at = clock;
             item.note_former(node, true);
         });
     }
@@ -179,6 +194,10 @@ impl<L> Judge<L> {
             let item = &mut self.copies.items[key as usize];
             nodes.extend(&item.holders);
             let nodes = (nodes.len() as u32).max(self.ledger.is_in_a_channel(key).into());
+            if item.crashed_at > self.history.copies_clock {
+                let forgiven = item.credit.min(item.margin.saturating_sub(nodes.max(1)));
+                (item.margin, item.credit) = (item.margin - forgiven, item.credit - forgiven);
+            }
             item.margin = item.margin.min(enough.max(nodes).max(1));
             if nodes < item.margin {
                 self.copies.short.remove(&key);

@@ -41,6 +41,7 @@ impl<L> Judge<L> {
         L: Legality<N>,
     {
         stored(node).for_each(|item| self.necessity.holder_departs(item, self.legality.copies()));
+        stored(node).for_each(|item| self.copies.touch(item.key));
         self.history.departs(host);
         self.history.has_leavers |= !crash;
         self.leavers.insert(host.id);
@@ -69,7 +70,7 @@ impl<L> Judge<L> {
         kept.iter().for_each(|item| self.copies.remove(item.key, id));
         if crash {
             let keys = BTreeSet::from_iter(kept.iter().chain(&node.cargo()).map(|item| item.key));
-            keys.into_iter().for_each(|key| self.copies.crash(key, id));
+            keys.into_iter().for_each(|key| self.copies.crash(key, id, self.history.copies_clock));
             let carried = self.carriers.iter().flat_map(|&other| sim.node(other).cargo());
             let elsewhere: BTreeSet<Item> = carried.collect();
             for item in stored(node).chain(node.cargo()) {

@@ -66,13 +66,28 @@ impl KademliaNode {
             self.agenda.begin(item, lookup.ticket.number);
         }
         let known = self.table.closest(target, |_| via.is_none()).into_iter().map(|peer| peer.id);
-        self.extend(&mut lookup, known.chain(via.or(self.gateway)), 1);
+        self.extend(&mut lookup, known.chain(via.or(self.gateway)), 1, ctx);
         self.advance(lookup, ctx);
     }
 
-    fn extend(&self, lookup: &mut Lookup, ids: impl Iterator<Item = NodeId>, hops: u32) {
+    /// Lookups go on without a suspect, which for them is as good as giving it up.
+    fn passes_over(&self, id: NodeId, ctx: &mut impl Context<Self>) -> bool {
+        let is_suspect = self.channel.suspects(id);
+        if is_suspect {
+            ctx.report(Report::GaveUp(id));
+        }
+        is_suspect
+    }
+
+    fn extend(
+        &self,
+        lookup: &mut Lookup,
+        ids: impl Iterator<Item = NodeId>,
+        hops: u32,
+        ctx: &mut impl Context<Self>,
+    ) {
         let is_patient = lookup.is_patient();
-        for id in ids.filter(|&id| id != self.me.id && (is_patient || !self.channel.suspects(id))) {
+        for id in ids.filter(|&id| id != self.me.id && (is_patient || !self.passes_over(id, ctx))) {
             lookup.shortlist.add(self.peer(id), hops);
         }
     }
@@ -80,7 +95,7 @@ impl KademliaNode {
     fn advance(&mut self, mut lookup: Lookup, ctx: &mut impl Context<Self>) {
         // Those it began with may all be dead, or on the far side of a healed partition.
         if lookup.shortlist.is_finished() && !std::mem::replace(&mut lookup.has_table, true) {
-            self.extend(&mut lookup, self.table.peers().map(|peer| peer.id), 1);
+            self.extend(&mut lookup, self.table.peers().map(|peer| peer.id), 1, ctx);
         }
         if lookup.shortlist.is_finished() {
             return self.finish(&lookup, ctx);
@@ -111,15 +126,27 @@ impl KademliaNode {
         }
     }
 
-    pub(super) fn find_node(&self, asker: NodeId, ticket: Ticket, target: Point) -> Rpc {
-        let closest = self.table.closest(target, |id| id != asker && !self.channel.suspects(id));
+    pub(super) fn find_node(
+        &self,
+        asker: NodeId,
+        ticket: Ticket,
+        target: Point,
+        ctx: &mut impl Context<Self>,
+    ) -> Rpc {
+        let closest = self.table.closest(target, |id| id != asker && !self.passes_over(id, ctx));
         Rpc::Nodes(ticket, closest.iter().map(|peer| peer.id).collect())
     }
 
-    pub(super) fn find_value(&self, asker: NodeId, ticket: Ticket, item: Item) -> Rpc {
+    pub(super) fn find_value(
+        &self,
+        asker: NodeId,
+        ticket: Ticket,
+        item: Item,
+        ctx: &mut impl Context<Self>,
+    ) -> Rpc {
         match self.entries.get(item) {
             Some(entry) => Rpc::Value(ticket, entry),
-            None => self.find_node(asker, ticket, item.point),
+            None => self.find_node(asker, ticket, item.point, ctx),
         }
     }
 
@@ -133,7 +160,7 @@ impl KademliaNode {
     ) {
         let Some(mut lookup) = self.lookups.remove(&ticket.number) else { return };
         if let Some(hops) = lookup.shortlist.answered(self.peer(from), stays) {
-            self.extend(&mut lookup, ids.into_iter(), hops + 1);
+            self.extend(&mut lookup, ids.into_iter(), hops + 1, ctx);
         }
         self.advance(lookup, ctx);
     }

@@ -60,6 +60,8 @@ impl KademliaNode {
         match self.leaving_since {
             Some(since) => ctx.repairing(|ctx| self.continue_leaving(since, ctx)),
             None => {
+                let is_alone = self.gateway.is_none() && self.table.peers().next().is_none();
+                self.lost.ask_if_alone(is_alone, ctx);
                 self.check_contacts(ctx);
                 self.refresh_buckets(ctx);
                 self.republish(self.agenda.due(ctx.now()), ctx);

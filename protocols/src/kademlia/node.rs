@@ -77,8 +77,8 @@ impl Protocol for KademliaNode {
         self.hear(from, stays, ctx);
         let reply = match message {
             None => return,
-            Some(Rpc::FindNode(ticket, target)) => self.find_node(from, ticket, target),
-            Some(Rpc::FindValue(ticket, item)) => self.find_value(from, ticket, item),
+            Some(Rpc::FindNode(ticket, target)) => self.find_node(from, ticket, target, ctx),
+            Some(Rpc::FindValue(ticket, item)) => self.find_value(from, ticket, item, ctx),
             Some(Rpc::Store(ticket, entry, by_insertion)) => {
                 self.store(ticket, entry, by_insertion, ctx)
             }

@@ -15,8 +15,16 @@ pub struct Write {
     waiting: Vec<NodeId>,
     /// Other nodes that have it now.
     confirmed: usize,
+    /// The STOREs that were sent.
+    sent: usize,
     /// `None` for republishing.
     answer: Option<Answer>,
+}
+
+impl Write {
+    fn new(entry: Entry, waiting: Vec<NodeId>, answer: Option<Answer>) -> Self {
+        Self { entry, sent: waiting.len(), waiting, confirmed: 0, answer }
+    }
 }
 
 impl KademliaNode {
@@ -46,11 +54,7 @@ impl KademliaNode {
             self.keep(entry, entry.version == 0, ctx);
         }
         (answer.found, answer.hops) = (keeps, answer.hops + u32::from(!waiting.is_empty()));
-        self.send_stores(
-            lookup.ticket,
-            Write { entry, waiting, confirmed: 0, answer: Some(answer) },
-            ctx,
-        );
+        self.send_stores(lookup.ticket, Write::new(entry, waiting, Some(answer)), ctx);
     }
 
     pub(super) fn republish(&mut self, items: Vec<Item>, ctx: &mut impl Context<Self>) {
@@ -66,8 +70,7 @@ impl KademliaNode {
         ctx: &mut impl Context<Self>,
     ) {
         if let Some(entry) = self.entries.get(item) {
-            let write =
-                Write { entry, waiting: self.keepers(lookup).0, confirmed: 0, answer: None };
+            let write = Write::new(entry, self.keepers(lookup).0, None);
             self.send_stores(lookup.ticket, write, ctx);
         }
     }
@@ -129,14 +132,17 @@ impl KademliaNode {
             answer.found |= write.confirmed > 0;
             ctx.report(Report::Answer(answer));
         } else if self.agenda.is_running(write.entry.item, ticket.number) {
-            self.finish_republishing(write.entry.item, write.confirmed, ctx.now());
+            self.finish_republishing(&write, ctx.now());
         }
     }
 
-    /// A copy goes once enough closer nodes have confirmed theirs. After a STORE in the meantime
-    /// this is not called: its sender may be one of them, and be leaving.
-    fn finish_republishing(&mut self, item: Item, confirmed: usize, now: Time) {
-        if confirmed >= if self.stays() { self.config.replicas() } else { 1 } {
+    /// A copy goes once `replicas` closer nodes have confirmed theirs, or for a leaver all that
+    /// there are. After a STORE in the meantime this is not called: its sender may be one of them,
+    /// and be leaving.
+    fn finish_republishing(&mut self, write: &Write, now: Time) {
+        let item = write.entry.item;
+        if write.confirmed >= if self.stays() { self.config.replicas() } else { write.sent.max(1) }
+        {
             self.entries.forget(Span::at(item.point));
             self.agenda.remove(item);
         } else if self.stays() {

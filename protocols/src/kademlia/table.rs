@@ -107,7 +107,7 @@ impl Table {
     }
 
     /// The k closest to `target` among those that are `wanted`, in any order.
-    pub fn closest(&self, target: Point, wanted: impl Fn(NodeId) -> bool) -> Vec<Peer> {
+    pub fn closest(&self, target: Point, mut wanted: impl FnMut(NodeId) -> bool) -> Vec<Peer> {
         // A bucket at a bit in which the target differs is closer than all later ones.
         let differs = |index: &usize| self.me.distance(target) << index >> 63 == 1;
         let indices = 0..self.buckets.len();

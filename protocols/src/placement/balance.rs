@@ -98,12 +98,9 @@ impl<O: Overlay> Dht<O> {
         let here = Record { copies: copies.into(), ..record.clone() };
         let there =
             Record { item: self.at_choice(item, choice), choice, copies: here.copies.clone() };
-        let envelope = Envelope::write(there, self.remaining(item, ctx.now()), true, None);
-        self.write(here.clone(), None, ctx);
-        match to {
-            Some(to) => self.deliver(to, envelope, ctx),
-            None => self.route(envelope, ctx),
-        }
+        let lifetime = self.remaining(item, ctx.now());
+        self.merge(here.clone(), None, ctx);
+        self.let_go(there, lifetime, to, ctx);
         self.announce(&here, Some(choice), Errand::Write, ctx);
     }
 }

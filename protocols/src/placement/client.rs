@@ -301,6 +301,8 @@ impl<O: Overlay> Dht<O> {
             .extract_if(.., |_, job| now - job.began >= patience)
             .collect::<Vec<_>>()
         {
+            let fate = if job.tries < MOST_TRIES { Report::Restarted } else { Report::Dropped };
+            job.request.into_iter().for_each(|id| ctx.report(fate(id)));
             if job.tries < MOST_TRIES {
                 self.attempt(job.request, job.operation, job.tries + 1, job.found, ctx);
             }

@@ -21,6 +21,14 @@ pub enum Body {
     },
     /// From that neighbour, when it is in doubt.
     Inquire,
+    /// From the owner of a point: what was entrusted to it under this number is safe.
+    Receipt(Item, u64),
+    /// From an owner that has too few keepers, to one of them.
+    Recruit,
+    /// Answers that, with the sender's neighbours.
+    Candidates(Box<[NodeId]>),
+    /// From a keeper that is leaving.
+    Resign,
 }
 
 /// A message for whoever owns a point.
@@ -30,6 +38,9 @@ pub struct Envelope {
     pub(super) leg: Leg,
     pub(super) path: Path,
     pub(super) errand: Errand,
+    /// The leg by which it came to its sender, which keeps this for another try.
+    #[serde(skip)]
+    pub(super) came_by: Leg,
 }
 
 /// What a request's way has cost so far.
@@ -60,6 +71,18 @@ pub(super) enum Errand {
     Repair(Write),
     /// An overloaded holder invites the owner of this item's pointer to steal it.
     Offer(Item),
+    /// A copy whose sender keeps it until it has a receipt.
+    Entrust(Entrust),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Entrust {
+    pub record: Record,
+    pub lifetime: Option<Duration>,
+    pub sender: NodeId,
+    pub is_leaving: bool,
+    /// What the sender keeps it under. The item may be at another of its points by now.
+    pub tag: (Item, u64),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -107,7 +130,7 @@ pub enum Mirror {
     Put(Record),
     Remove(Item),
     /// It is on its way to a new owner. The receiver sends its replica after it, in case the
-    /// sender crashes first.
+    /// sender crashes first, and keeps that until it has a receipt.
     Follow(Item),
     /// These in place of all.
     All(Vec<Record>),
@@ -140,25 +163,24 @@ impl Message for Body {
                 Errand::Locate(_) => 0,
                 Errand::AskLoad(..) => 1,
                 Errand::Search(..) => 2,
-                Errand::Write(_) | Errand::Repair(_) => 3,
+                Errand::Write(_) | Errand::Repair(_) | Errand::Entrust(_) => 3,
                 Errand::Offer(_) => 4,
             },
             Self::Reply(_) => 5,
             Self::Steal(_) => 6,
             Self::Mirror { change, .. } if !matches!(**change, Mirror::Digest(_)) => 7,
-            Self::Mirror { .. } | Self::Inquire => 8,
+            Self::Receipt(..) => 7,
+            Self::Mirror { .. }
+            | Self::Inquire
+            | Self::Recruit
+            | Self::Candidates(_)
+            | Self::Resign => 8,
         }
     }
 
     fn request(&self) -> Option<u64> {
         match self {
-            Self::Routed(envelope) => match &envelope.errand {
-                Errand::Locate(ticket) | Errand::AskLoad(ticket, _) | Errand::Search(ticket, _) => {
-                    ticket.request
-                }
-                Errand::Write(write) => write.confirm?.request,
-                Errand::Repair(_) | Errand::Offer(_) => None,
-            },
+            Self::Routed(envelope) => envelope.request(),
             Self::Reply(reply) => reply.ticket.request,
             _ => None,
         }
@@ -172,7 +194,7 @@ impl Message for Body {
             {
                 Some(Duty::Repair)
             }
-            Self::Inquire => Some(Duty::Repair),
+            Self::Inquire | Self::Receipt(..) | Self::Resign => Some(Duty::Repair),
             _ => None,
         }
     }
@@ -180,16 +202,18 @@ impl Message for Body {
     fn bytes(&self) -> u32 {
         match self {
             Self::Routed(envelope) => {
-                10 + match &envelope.errand {
+                // The point, the leg, and the path, which decides when to stop.
+                12 + match &envelope.errand {
                     Errand::Locate(_) => TICKET_BYTES,
                     Errand::AskLoad(..) | Errand::Search(..) => TICKET_BYTES + 8,
                     Errand::Write(write) | Errand::Repair(write) => {
                         write.record.bytes() + 8 + write.confirm.map_or(0, |_| TICKET_BYTES)
                     }
                     Errand::Offer(_) => 8,
+                    Errand::Entrust(entrust) => entrust.record.bytes() + 8 + 8 + 1 + 9,
                 }
             }
-            Self::Reply(reply) => 18 + reply.load.as_ref().map_or(0, |_| 16),
+            Self::Reply(reply) => 18 + reply.load.as_ref().map_or(0, Load::bytes),
             Self::Steal(_) => 25,
             Self::Mirror { change, .. } => {
                 8 + match &**change {
@@ -201,14 +225,28 @@ impl Message for Body {
                     | Mirror::Release(_) => 16,
                 }
             }
-            Self::Inquire => 0,
+            Self::Inquire | Self::Recruit | Self::Resign => 0,
+            Self::Receipt(..) => 8 + 9,
+            Self::Candidates(ids) => 8 * ids.len() as u32,
         }
+    }
+}
+
+impl Load {
+    fn bytes(&self) -> u32 {
+        16 + Location::BYTES * self.copies.as_ref().map_or(0, |copies| copies.len() as u32)
     }
 }
 
 impl Envelope {
     pub(super) fn new(point: Point, errand: Errand) -> Box<Self> {
-        Box::new(Self { point, leg: Leg::START, path: Path::default(), errand })
+        Box::new(Self {
+            point,
+            leg: Leg::START,
+            path: Path::default(),
+            errand,
+            came_by: Leg::START,
+        })
     }
 
     pub(super) fn write(
@@ -220,9 +258,20 @@ impl Envelope {
         Self::new(record.item.point, Errand::Write(Write { record, lifetime, moves, confirm }))
     }
 
+    pub(super) fn request(&self) -> Option<u64> {
+        match &self.errand {
+            Errand::Locate(ticket) | Errand::AskLoad(ticket, _) | Errand::Search(ticket, _) => {
+                ticket.request
+            }
+            Errand::Write(write) => write.confirm?.request,
+            Errand::Repair(_) | Errand::Offer(_) | Errand::Entrust(_) => None,
+        }
+    }
+
     pub(super) fn cargo(&self) -> Option<Item> {
         match &self.errand {
             Errand::Write(write) if write.moves => Some(write.record.item),
+            Errand::Entrust(entrust) => Some(entrust.record.item),
             _ => None,
         }
     }
@@ -236,11 +285,32 @@ impl Payload for Body {
         let Self::Routed(envelope) = self else { return false };
         !matches!(
             envelope.errand,
-            Errand::Offer(_) | Errand::Repair(_) | Errand::Write(Write { confirm: None, .. })
+            Errand::Offer(_)
+                | Errand::Repair(_)
+                | Errand::Entrust(_)
+                | Errand::Write(Write { confirm: None, .. })
         )
     }
 
     fn cargo(&self) -> Option<Item> {
         if let Self::Routed(envelope) = self { envelope.cargo() } else { None }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reply_pays_for_each_location_that_it_names() {
+        let reply = |count| {
+            let load =
+                Load { level: 0.0, arc: 0.0, copies: Some(vec![Location::NOWHERE; count].into()) };
+            let ticket = Ticket { origin: NodeId(0), round: 0, choice: 0, request: None };
+            let (owner, path) = (NodeId(0), Path::default());
+            Body::Reply(Box::new(Reply { ticket, owner, found: false, path, load: Some(load) }))
+                .bytes()
+        };
+        assert_eq!([0, 1, 3].map(reply), [34, 47, 73]);
     }
 }

@@ -6,11 +6,13 @@
 
 mod balance;
 mod client;
-mod keeper;
+mod custody;
+mod keepers;
 mod layering;
 mod message;
 mod node;
 mod observer;
+mod owner;
 mod record;
 mod replication;
 mod setup;
@@ -131,6 +133,11 @@ impl Choices {
         let needs = "needs pointers: `search: Redirect`, and fewer copies than `d`";
         Invalid::unless(has_pointers || !self.steal, "steal", needs)?;
         Invalid::unless(has_pointers || self.shed_above.is_none(), "shed_above", needs)
+    }
+
+    /// Whether an item is meant to be on several nodes.
+    fn is_redundant(&self) -> bool {
+        self.replicas > 0 || self.copies > 1
     }
 
     /// How long a record lasts after an insertion.

@@ -9,16 +9,21 @@ use peerloop_core::{
 use serde::Serialize;
 
 use super::client::Client;
+use super::custody::Custody;
 use super::layering::Below;
-use super::message::{Body, Envelope, Errand, Path};
+use super::message::{Body, Envelope, Errand};
 use super::record::Records;
 use super::replication::Replication;
 use super::{Choices, DhtMessage, DhtTimer};
 use crate::reliable::{Gone, Packet, Payload, Reliable, Retrying};
 use crate::{Hashes, Hop, Host, Inspect, Leg, Overlay, Span, Store};
 
-/// A message that has come this far is going in circles, and waits for the overlay to mend.
+/// A message that has come a multiple of this far is going in circles, and waits for a period.
 const MOST_HOPS: u32 = 256;
+
+fn is_circling(envelope: &Envelope) -> bool {
+    envelope.path.hops > 0 && envelope.path.hops.is_multiple_of(MOST_HOPS)
+}
 
 /// A node that stores items over the overlay `O`.
 #[derive(Serialize)]
@@ -37,6 +42,7 @@ pub struct Dht<O> {
     pub(super) next_repair: Time,
     pub(super) client: Client,
     pub(super) replication: Replication,
+    pub(super) custody: Custody,
     /// Messages for which there is no way just now.
     parked: Watched<Vec<Envelope>>,
     pub(super) leaving: bool,
@@ -65,6 +71,7 @@ impl<O: Overlay> Dht<O> {
             next_repair: Time::ZERO,
             client: Client::default(),
             replication: Replication::new(),
+            custody: Custody::default(),
             parked: Watched::default(),
             leaving: false,
             overlay_has_left: false,
@@ -86,7 +93,7 @@ impl<O: Overlay> Dht<O> {
             ctx.repairing(|ctx| self.hand_over(disowned.span, disowned.heir, ctx));
         }
         if !self.parked.is_empty() {
-            self.unpark(|envelope| envelope.path.hops < MOST_HOPS, ctx);
+            self.unpark(|envelope| !is_circling(envelope), ctx);
         }
     }
 
@@ -94,8 +101,8 @@ impl<O: Overlay> Dht<O> {
     pub(super) fn route(&mut self, mut envelope: Box<Envelope>, ctx: &mut impl Context<Self>) {
         match self.overlay.route(envelope.point, envelope.leg) {
             Hop::Here if !self.leaving => self.serve(*envelope, ctx),
-            Hop::To(next, leg) if envelope.path.hops < MOST_HOPS => {
-                envelope.leg = leg;
+            Hop::To(next, leg) => {
+                envelope.came_by = std::mem::replace(&mut envelope.leg, leg);
                 self.channel.send(next, Body::Routed(envelope), ctx);
             }
             _ => self.parked.push(*envelope),
@@ -109,7 +116,7 @@ impl<O: Overlay> Dht<O> {
         mut envelope: Box<Envelope>,
         ctx: &mut impl Context<Self>,
     ) {
-        envelope.leg = Leg::OWNER;
+        (envelope.came_by, envelope.leg) = (Leg::START, Leg::OWNER);
         self.send(owner, Body::Routed(envelope), ctx);
     }
 
@@ -123,19 +130,22 @@ impl<O: Overlay> Dht<O> {
 
     fn handle(&mut self, from: NodeId, body: Body, ctx: &mut impl Context<Self>) {
         match body {
+            Body::Routed(envelope) if is_circling(&envelope) && from != self.me.id => {
+                self.parked.push(*envelope)
+            }
             Body::Routed(envelope) => self.route(envelope, ctx),
             Body::Reply(reply) => self.on_reply(*reply, ctx),
             Body::Steal(steal) => self.on_steal(from, &steal, ctx),
             Body::Mirror { life, change } => self.on_mirror(from, life, *change, ctx),
             Body::Inquire => self.on_inquire(from, ctx),
+            Body::Receipt(item, number) => self.custody.on_receipt(item, number),
+            Body::Recruit => self.on_recruit(from, ctx),
+            Body::Candidates(ids) => self.recruit(&ids, ctx),
+            Body::Resign => self.drop_recruit(from, ctx),
         }
     }
 
-    fn unpark(
-        &mut self,
-        mut chosen: impl FnMut(&mut Envelope) -> bool,
-        ctx: &mut impl Context<Self>,
-    ) {
+    fn unpark(&mut self, chosen: impl Fn(&Envelope) -> bool, ctx: &mut impl Context<Self>) {
         let ready: Vec<Envelope> =
             self.parked.extract_if(.., |envelope| chosen(envelope)).collect();
         ready.into_iter().for_each(|envelope| {
@@ -145,10 +155,12 @@ impl<O: Overlay> Dht<O> {
 
     fn give_up(&mut self, gone: Gone<Body>, ctx: &mut impl Context<Self>) {
         self.below(ctx, |overlay, ctx| overlay.peer_gone(gone.peer, ctx));
+        self.drop_recruit(gone.peer, ctx);
         self.restore_replicas(gone.peer, ctx);
         for body in gone.undelivered {
             if let Body::Routed(mut envelope) = body {
-                envelope.leg = Leg::START;
+                // As it came here: one that was passed back to a dead predecessor has arrived.
+                envelope.leg = envelope.came_by;
                 self.route(envelope, ctx);
             }
         }
@@ -157,24 +169,24 @@ impl<O: Overlay> Dht<O> {
     fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
         ctx.set_timer(DhtTimer::Period, self.period);
         if !self.parked.is_empty() {
-            // A request that went in circles is repeated by its origin; a record has none.
-            self.parked.retain(|e| e.path.hops < MOST_HOPS || matches!(e.errand, Errand::Write(_)));
-            let start_over = |envelope: &mut Envelope| {
-                if envelope.path.hops >= MOST_HOPS {
-                    envelope.path = Path::default();
-                }
-                true
+            // All but a record is repeated by its origin.
+            let is_vain = |envelope: &mut Envelope| {
+                is_circling(envelope) && !matches!(envelope.errand, Errand::Write(_))
             };
-            self.unpark(start_over, ctx);
+            let dropped =
+                self.parked.extract_if(.., is_vain).filter_map(|envelope| envelope.request());
+            dropped.for_each(|id| ctx.report(Report::Dropped(id)));
+            self.unpark(|_| true, ctx);
         }
         self.tend_requests(ctx);
         self.tend_replicas(ctx);
+        self.tend_custody(ctx);
         if !self.leaving {
             self.tend_records(ctx);
             self.balance(ctx);
         } else if self.overlay_has_left {
             self.stop_replicating(ctx);
-            if self.channel.is_idle() && !self.has_parked_records() {
+            if self.channel.is_idle() && self.custody.is_empty() && !self.has_parked_records() {
                 ctx.report(Report::Left);
             }
         }
@@ -189,7 +201,13 @@ impl<O: Overlay> Dht<O> {
         self.leaving = true;
         let records = self.take_records(Span::ALL, ctx.now());
         self.below(ctx, |overlay, ctx| overlay.on_command(Command::Leave, ctx));
-        records.into_iter().for_each(|envelope| self.route(envelope, ctx));
+        records.into_iter().for_each(|(record, lifetime)| self.let_go(record, lifetime, None, ctx));
+    }
+
+    #[inline]
+    fn after_action(&mut self, ctx: &mut impl Context<Self>) {
+        self.flush_replicas(ctx);
+        self.give_receipts_if_idle(ctx);
     }
 }
 
@@ -211,16 +229,15 @@ impl<O: Overlay> Protocol for Dht<O> {
                 self.below(ctx, |overlay, ctx| overlay.on_message(from, message, ctx))
             }
             DhtMessage::Storage(packet) => {
-                let Some(mut body) = self.channel.receive(from, packet, ctx) else {
-                    return;
-                };
-                if let Body::Routed(envelope) = &mut body {
-                    envelope.path.hops += 1;
+                if let Some(mut body) = self.channel.receive(from, packet, ctx) {
+                    if let Body::Routed(envelope) = &mut body {
+                        envelope.path.hops += 1;
+                    }
+                    self.handle(from, body, ctx);
                 }
-                self.handle(from, body, ctx);
             }
         }
-        self.flush_replicas(ctx);
+        self.after_action(ctx);
     }
 
     fn on_timer(&mut self, timer: Self::Timer, ctx: &mut impl Context<Self>) {
@@ -235,7 +252,7 @@ impl<O: Overlay> Protocol for Dht<O> {
                 .into_iter()
                 .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx))),
         }
-        self.flush_replicas(ctx);
+        self.after_action(ctx);
     }
 
     #[inline]
@@ -266,7 +283,7 @@ impl<O: Overlay> Protocol for Dht<O> {
                 self.below(ctx, |overlay, ctx| overlay.on_command(command, ctx));
             }
         }
-        self.flush_replicas(ctx);
+        self.after_action(ctx);
     }
 }
 
@@ -297,6 +314,7 @@ impl<O: Overlay> Inspect for Dht<O> {
         self.overlay.take_change()
             | self.parked.take_change()
             | self.channel.cargo_count().take_change()
+            | self.custody.take_change()
             | self.records.has_changes()
             | self.replication.replicas.has_changes()
     }
@@ -343,11 +361,13 @@ impl<O: Overlay> Inspect for Dht<O> {
             .cargo()
             .into_iter()
             .chain(self.parked.iter().filter_map(Envelope::cargo))
+            .chain(self.custody.items())
             .collect()
     }
 
     fn has_cargo(&self) -> bool {
         **self.channel.cargo_count() > 0
+            || !self.custody.is_empty()
             || self.parked.iter().any(|envelope| envelope.cargo().is_some())
     }
 

@@ -30,7 +30,7 @@ impl Sighting {
 ///
 /// An item of which a copy exists must have as many as asked for, and one record at the owner of
 /// each of its points that names exactly those copies. Each node's records must be at as many
-/// neighbours as asked for, or as it has, and nowhere else.
+/// other nodes as asked for, or at all other members, and nowhere else.
 pub struct PlacementRules<L> {
     overlay: L,
     placement: Choices,
@@ -39,22 +39,14 @@ pub struct PlacementRules<L> {
     wrong_keys: BTreeSet<u64>,
     /// Sums of hashes of records, by (owner, node that has them). Empty sets are left out.
     sums: BTreeMap<(NodeId, NodeId), u64>,
-    replicas_wanted: BTreeMap<NodeId, usize>,
+    members: usize,
     wrongly_replicated: BTreeSet<NodeId>,
 }
 
 impl<L> PlacementRules<L> {
     pub(super) fn new(overlay: L, placement: Choices) -> Self {
-        let (sightings, wrong_keys, sums, replicas_wanted, wrongly_replicated) = Default::default();
-        Self {
-            overlay,
-            placement,
-            sightings,
-            wrong_keys,
-            sums,
-            replicas_wanted,
-            wrongly_replicated,
-        }
+        let (sightings, wrong_keys, sums, members, wrongly_replicated) = Default::default();
+        Self { overlay, placement, sightings, wrong_keys, sums, members, wrongly_replicated }
     }
 
     fn fault_of_key(&self, key: u64) -> Option<&'static str> {
@@ -100,7 +92,8 @@ impl<L> PlacementRules<L> {
             .sums
             .range((owner, NodeId(0))..=(owner, NodeId(u32::MAX)))
             .filter(|(pair, _)| pair.1 != owner);
-        let wanted = own.and(self.replicas_wanted.get(&owner)).map_or(0, |&wanted| wanted);
+        let wanted =
+            own.map_or(0, |_| self.members.saturating_sub(1).min(self.placement.replicas.into()));
         if others.clone().count() == wanted && others.clone().all(|(_, sum)| Some(sum) == own) {
             self.wrongly_replicated.remove(&owner);
         } else {
@@ -109,9 +102,6 @@ impl<L> PlacementRules<L> {
     }
 
     fn observe_replicas<O: Overlay>(&mut self, id: NodeId, node: &Dht<O>, look: Look) {
-        let neighbours: BTreeSet<NodeId> =
-            node.overlay.neighbours().filter(|&other| other != id).collect();
-        self.replicas_wanted.insert(id, neighbours.len().min(self.placement.replicas.into()));
         let mut owners = BTreeSet::from([id]);
         node.replication.replicas.take_changes(look, |(owner, _), record, came| {
             self.add_to_sum((owner, id), record, came);
@@ -125,11 +115,16 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
     fn set_members(&mut self, members: &[Host]) {
         self.overlay.set_members(members);
         self.sightings.iter_mut().for_each(Vec::clear);
-        (self.wrong_keys, self.sums, self.replicas_wanted, self.wrongly_replicated) =
-            Default::default();
+        (self.wrong_keys, self.sums, self.wrongly_replicated) = Default::default();
+        self.members = members.len();
     }
 
     fn update_member(&mut self, host: Host, is_member: bool) -> Option<Vec<NodeId>> {
+        // The number of replicas that every node needs may change.
+        if self.placement.replicas > 0 && self.members <= usize::from(self.placement.replicas) + 1 {
+            return None;
+        }
+        self.members = if is_member { self.members + 1 } else { self.members.saturating_sub(1) };
         self.overlay.update_member(host, is_member)
     }
 

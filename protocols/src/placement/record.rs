@@ -20,6 +20,7 @@ pub(super) struct Location {
 }
 
 impl Location {
+    pub const BYTES: u32 = 13;
     /// The location of a deleted item. It outranks all others, so no late write revives it.
     pub const NOWHERE: Self = Self { version: u32::MAX, choice: u8::MAX, node: NodeId(0) };
 }
@@ -47,7 +48,7 @@ impl Record {
     }
 
     pub(super) fn bytes(&self) -> u32 {
-        17 + 13 * self.copies.len() as u32
+        17 + Location::BYTES * self.copies.len() as u32
     }
 }
 

@@ -2,16 +2,17 @@
 //!
 //! The owner sends each change, and each period a digest by which a neighbour notices any that it
 //! missed. A neighbour that loses the owner writes its replicas to whoever owns their points now,
-//! so it does not matter whether that is the neighbour itself.
+//! so it does not matter whether that is the neighbour itself. `custody` keeps them meanwhile.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use peerloop_core::{Context, Item, NodeId, mix};
 use serde::Serialize;
 
 use super::Dht;
-use super::message::{Body, Envelope, Mirror};
+use super::keepers::Keepers;
+use super::message::{Body, Mirror};
 use super::record::{Record, Records};
 use crate::{Overlay, Span};
 
@@ -38,7 +39,7 @@ pub(super) struct Replication {
     wards: BTreeMap<NodeId, Ward>,
     /// Random, and 0 until first needed. It tells a restarted owner from its former self.
     life: u64,
-    keepers: Vec<NodeId>,
+    pub keepers: Keepers,
     digest: u64,
     unsent: Vec<Mirror>,
 }
@@ -61,7 +62,7 @@ impl Replication {
             .digest
             .wrapping_sub(old.map_or(0, fingerprint))
             .wrapping_add(new.as_ref().map_or(0, fingerprint));
-        if !self.keepers.is_empty() {
+        if !self.keepers.ids.is_empty() {
             self.unsent.push(new.map_or(Mirror::Remove(item), Mirror::Put));
         }
     }
@@ -69,6 +70,17 @@ impl Replication {
     /// The record whose removal was just noted is being handed over.
     pub fn note_handover(&mut self, item: Item) {
         self.unsent.last_mut().into_iter().for_each(|change| *change = Mirror::Follow(item));
+    }
+
+    /// The record whose removal was just noted has become this pointer, which is not kept.
+    pub fn note_move(&mut self, pointer: Record) {
+        if let Some(removal) = self.unsent.pop() {
+            self.unsent.extend([Mirror::Put(pointer), removal]);
+        }
+    }
+
+    pub fn send_again(&mut self, record: Option<Record>) {
+        self.unsent.extend(record.filter(|_| !self.keepers.ids.is_empty()).map(Mirror::Put));
     }
 
     fn put(&mut self, owner: NodeId, item: Item, new: Option<Record>) {
@@ -83,10 +95,15 @@ impl Replication {
             ward.digest.wrapping_add(added).wrapping_sub(old.as_ref().map_or(0, fingerprint));
     }
 
-    fn take_all(&mut self, owner: NodeId) -> Vec<Record> {
+    fn take(&mut self, owner: NodeId, wanted: impl Fn(&Record) -> bool) -> Vec<Record> {
         let (first, last) = Span::ALL.items().into_inner();
-        let records: Vec<Record> =
-            self.replicas.range((owner, first)..=(owner, last)).map(|(_, r)| r.clone()).collect();
+        let records: Vec<Record> = self
+            .replicas
+            .range((owner, first)..=(owner, last))
+            .map(|(_, record)| record)
+            .filter(|record| wanted(record))
+            .cloned()
+            .collect();
         records.iter().for_each(|record| self.put(owner, record.item, None));
         records
     }
@@ -108,50 +125,45 @@ impl<O: Overlay> Dht<O> {
         }
         for change in std::mem::take(&mut self.replication.unsent) {
             let body = self.mirror(change, ctx);
-            self.replication
-                .keepers
-                .iter()
-                .for_each(|&keeper| self.channel.send(keeper, body.clone(), ctx));
-        }
-        if self.replication.keepers.is_empty() && !self.records.is_empty() {
-            self.choose_keepers(ctx);
-        }
-    }
-
-    fn choose_keepers(&mut self, ctx: &mut impl Context<Self>) {
-        let mut keepers = Vec::new();
-        for id in self.overlay.neighbours().filter(|&id| id != self.me.id) {
-            if keepers.len() < self.placement.replicas.into() && !keepers.contains(&id) {
-                keepers.push(id);
+            for &keeper in &self.replication.keepers.ids {
+                self.channel.send(keeper, body.clone(), ctx);
             }
         }
-        let former = std::mem::replace(&mut self.replication.keepers, keepers.clone());
-        let newcomers = keepers.iter().filter(|id| !former.contains(id));
-        for &id in newcomers.chain(former.iter().filter(|id| !keepers.contains(id))) {
-            self.on_inquire(id, ctx);
+        if self.replication.keepers.ids.is_empty() && !self.records.is_empty() {
+            self.choose_keepers(ctx);
+        }
+        if self.channel.is_idle() {
+            self.release_keepers(ctx);
         }
     }
 
-    /// Sends `asker` all that it should keep, which may be nothing.
-    pub(super) fn on_inquire(&mut self, asker: NodeId, ctx: &mut impl Context<Self>) {
-        let change = match self.replication.keepers.contains(&asker) {
-            true => Mirror::All(self.records.values().cloned().collect()),
-            false => Mirror::Release(self.replication.digest),
-        };
-        let body = self.mirror(change, ctx);
-        self.channel.send(asker, body, ctx);
+    pub(super) fn digest(&mut self, ctx: &mut impl Context<Self>) -> Body {
+        self.mirror(Mirror::Digest(self.replication.digest), ctx)
+    }
+
+    pub(super) fn send_all(&mut self, keeper: NodeId, ctx: &mut impl Context<Self>) {
+        let body = self.mirror(Mirror::All(self.records.values().cloned().collect()), ctx);
+        self.channel.send(keeper, body, ctx);
+    }
+
+    /// Unless it `is_spare`, the digest matches nothing, and so the receiver keeps its replicas in
+    /// custody.
+    pub(super) fn send_release(
+        &mut self,
+        to: NodeId,
+        is_spare: bool,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let body =
+            self.mirror(Mirror::Release(if is_spare { self.replication.digest } else { 0 }), ctx);
+        self.channel.send(to, body, ctx);
     }
 
     /// Each period, as owner and as neighbour.
     pub(super) fn tend_replicas(&mut self, ctx: &mut impl Context<Self>) {
-        if self.placement.replicas > 0 && !self.records.is_empty() {
+        if self.placement.replicas > 0 {
             self.flush_replicas(ctx);
-            self.choose_keepers(ctx);
-            let body = self.mirror(Mirror::Digest(self.replication.digest), ctx);
-            self.replication
-                .keepers
-                .iter()
-                .for_each(|&keeper| self.channel.post(keeper, body.clone(), ctx));
+            self.tend_keepers(ctx);
         }
         for (&owner, ward) in &mut self.replication.wards {
             ward.doubt += 1;
@@ -171,8 +183,8 @@ impl<O: Overlay> Dht<O> {
         change: Mirror,
         ctx: &mut impl Context<Self>,
     ) {
-        if self.overlay_has_left {
-            return;
+        if self.leaving && matches!(change, Mirror::Digest(_)) {
+            self.channel.post(owner, Body::Resign, ctx);
         }
         if self.replication.wards.get(&owner).is_some_and(|ward| ward.life != life) {
             self.restore_replicas(owner, ctx);
@@ -180,7 +192,7 @@ impl<O: Overlay> Dht<O> {
         let replication = &mut self.replication;
         let ward = replication.wards.entry(owner).or_insert(Ward { life, ..Ward::default() });
         match change {
-            Mirror::Put(record) => replication.put(owner, record.item, Some(record)),
+            Mirror::Put(record) => self.put_replica(owner, record, ctx),
             Mirror::Remove(item) => replication.put(owner, item, None),
             Mirror::Follow(item) => {
                 let record = replication.replicas.get(&(owner, item)).cloned();
@@ -197,23 +209,32 @@ impl<O: Overlay> Dht<O> {
             }
             // A replica that the owner no longer has may be of a record that is still on its way.
             Mirror::All(records) => {
-                let mut former = replication.take_all(owner);
+                let kept = BTreeSet::from_iter(records.iter().map(|record| record.item));
+                let former = replication.take(owner, |record| !kept.contains(&record.item));
                 if records.is_empty() {
                     replication.wards.remove(&owner);
                 }
-                records
-                    .into_iter()
-                    .for_each(|record| replication.put(owner, record.item, Some(record)));
-                former.retain(|record| !replication.replicas.contains_key(&(owner, record.item)));
+                records.into_iter().for_each(|record| self.put_replica(owner, record, ctx));
                 former.into_iter().for_each(|record| self.restore(record, ctx));
             }
             Mirror::Release(digest) => {
                 if digest == ward.digest {
-                    replication.take_all(owner);
+                    replication.take(owner, |_| true);
                 }
                 self.restore_replicas(owner, ctx);
             }
         }
+        // The owner counts on it, so it may not go before it has a receipt.
+        if self.overlay_has_left {
+            self.restore_replicas(owner, ctx);
+        }
+    }
+
+    fn put_replica(&mut self, owner: NodeId, record: Record, ctx: &mut impl Context<Self>) {
+        let old = self.replication.replicas.get(&(owner, record.item));
+        let moved = old.and_then(|old| self.moved_copy(old, &record));
+        self.replication.put(owner, record.item, Some(record));
+        moved.into_iter().for_each(|record| self.restore(record, ctx));
     }
 
     pub(super) fn has_replica(&self, item: Item) -> bool {
@@ -227,14 +248,13 @@ impl<O: Overlay> Dht<O> {
 
     /// Writes the replicas of a lost owner to their points.
     pub(super) fn restore_replicas(&mut self, owner: NodeId, ctx: &mut impl Context<Self>) {
-        let records = self.replication.take_all(owner);
+        let records = self.replication.take(owner, |_| true);
         self.replication.wards.remove(&owner);
         records.into_iter().for_each(|record| self.restore(record, ctx));
     }
 
     fn restore(&mut self, record: Record, ctx: &mut impl Context<Self>) {
-        let moves = record.is_copy();
-        self.route(Envelope::write(record, self.placement.lifetime(), moves, None), ctx);
+        self.let_go(record, self.placement.lifetime(), None, ctx);
     }
 
     /// A leaving node keeps replicas to the last, and restores those that it has not been released

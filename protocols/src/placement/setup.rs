@@ -2,7 +2,8 @@
 
 use peerloop_core::{Duration, Protocol, Time};
 
-use super::message::{Body, Errand};
+use super::message::{Body, Envelope, Errand};
+use super::record::Record;
 use super::{Choices, Dht, DhtMessage, PlacementRules, Search};
 use crate::reliable::{Frame, Packet};
 use crate::{Abilities, About, Garbage, Hashes, Host, Overlay, Picture, Setup, Span, Totals};
@@ -101,7 +102,12 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
 
     /// Pointers go along. Expiry times do, too, though they are readings of another node's clock.
     fn uproot(&self, node: &mut Self::Node) -> Vec<MessageOf<S>> {
-        let parcel = |envelope| DhtMessage::Storage(Packet::bare((), Body::Routed(envelope)));
+        let parcel = |(record, lifetime): (Record, _)| {
+            DhtMessage::Storage(Packet::bare(
+                (),
+                Body::Routed(Envelope::write(record, lifetime, false, None)),
+            ))
+        };
         node.take_records(Span::ALL, Time::ZERO).into_iter().map(parcel).collect()
     }
 

@@ -175,7 +175,7 @@ impl<P: Payload> Reliable<P> {
 
     /// Call it once a period. Pings those of `lost` whose turn it is.
     pub fn ping_lost<N: Retrying<P>>(&self, lost: &mut LostContacts, ctx: &mut impl Context<N>) {
-        ctx.repairing(|ctx| lost.tick(|id| self.ping(id, ctx)));
+        lost.tick(|id, duty| ctx.on_duty(duty, |ctx| self.ping(id, ctx)));
     }
 
     /// Takes every packet that arrives. Returns the message to handle, if there is one.

@@ -15,8 +15,7 @@ impl<S: Shortcuts> RingNode<S> {
         tag: u8,
         ctx: &mut impl Context<Self>,
     ) {
-        let find =
-            Find { origin: self.member(index).me, point, tag: Some(tag), leg: Leg::START, hops: 0 };
+        let find = Find::new(self.member(index).me, point, Some(tag));
         self.send(self.id(), Body::Find(find), true, ctx);
     }
 
@@ -29,16 +28,12 @@ impl<S: Shortcuts> RingNode<S> {
     ) {
         let origin = self.member(index).me;
         let point = Point(origin.position.0.wrapping_add(1));
-        self.send(
-            via,
-            Body::Find(Find { origin, point, tag: None, leg: Leg::START, hops: 0 }),
-            true,
-            ctx,
-        );
+        self.send(via, Body::Find(Find::new(origin, point, None)), true, ctx);
     }
 
-    pub(super) fn start_over(&mut self, find: Find, ctx: &mut impl Context<Self>) {
-        self.forward(Find { leg: Leg::START, ..find }, ctx);
+    /// As it came here: one that was passed back to a dead predecessor has arrived.
+    pub(super) fn forward_again(&mut self, find: Find, ctx: &mut impl Context<Self>) {
+        self.forward(Find { leg: find.came_by, ..find }, ctx);
     }
 
     /// A search that gets nowhere is dropped; its origin repeats it in a later period.
@@ -54,9 +49,12 @@ impl<S: Shortcuts> RingNode<S> {
             // Sent back to the gateway it would only come here again, if this host has restarted
             // and the ring still takes it for its former self.
             _ if self.gateway.is_some() && find.origin.id == self.id() => {}
-            (Hop::To(next, leg), Some(hops)) => {
-                self.send(next, Body::Find(Find { leg, hops, ..find }), true, ctx)
-            }
+            (Hop::To(next, leg), Some(hops)) => self.send(
+                next,
+                Body::Find(Find { leg, hops, came_by: find.leg, ..find }),
+                true,
+                ctx,
+            ),
             _ => {}
         }
     }

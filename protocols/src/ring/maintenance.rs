@@ -41,6 +41,10 @@ impl<S: Shortcuts> RingNode<S> {
     }
 
     pub(super) fn join(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
+        if self.lost.is_alone() && self.is_in_ring() {
+            // It goes on as a ring of its own, which merges with the other when that answers.
+            return self.lost.add(gateway);
+        }
         if self.gateway.replace(gateway).is_none() {
             for member in self.members.iter_mut() {
                 (member.predecessor, member.successors, member.shortcuts) = Default::default();
@@ -66,6 +70,7 @@ impl<S: Shortcuts> RingNode<S> {
             // All that it knew have left with it, and it may still have records to hand over.
             ctx.report(Report::JoinFailed);
         }
+        self.lost.ask_if_alone(is_stranded && self.is_in_ring(), ctx);
         let Some(gateway) = gateway.filter(|&gateway| !self.channel.suspects(gateway)) else {
             return;
         };
@@ -160,7 +165,10 @@ impl<S: Shortcuts> RingNode<S> {
         let (me, successor) = (member.me, member.successor());
         if !theirs.in_ring {
             if successor == Some(sender) {
-                let beyond = member.successor_list(theirs.successors.iter().copied(), most);
+                // Only onwards, or peers that leave together would step over each other for ever.
+                let onwards = theirs.successors.iter().copied();
+                let beyond = member
+                    .successor_list(onwards.take_while(|peer| peer.is_between(sender, me)), most);
                 let list = if beyond.is_empty() { member.successors[1..].to_vec() } else { beyond };
                 self.set_successors(index, list, ctx);
             }
@@ -290,7 +298,7 @@ impl<S: Shortcuts> RingNode<S> {
         }
         for body in gone.undelivered {
             if let Body::Find(find) = body {
-                self.start_over(find, ctx);
+                self.forward_again(find, ctx);
             }
         }
     }

@@ -52,6 +52,15 @@ pub struct Find {
     pub(super) tag: Option<u8>,
     pub(super) leg: Leg,
     pub(super) hops: u8,
+    /// The leg by which it came to its sender, which keeps this for another try.
+    #[serde(skip)]
+    pub(super) came_by: Leg,
+}
+
+impl Find {
+    pub(super) fn new(origin: Peer, point: Point, tag: Option<u8>) -> Self {
+        Self { origin, point, tag, leg: Leg::START, hops: 0, came_by: Leg::START }
+    }
 }
 
 impl<M: Message> Message for Body<M> {

@@ -136,20 +136,25 @@ impl Shortcuts for Levels {
     }
 
     /// The shorter way round, as far as a list goes without overshooting, then one list down. The
-    /// leg is the level reached, plus 2.
-    fn next_hop(member: &Member<Self>, point: Point, leg: Leg) -> Option<(Peer, Leg)> {
+    /// leg is the highest level that has not overshot, plus 2. A list that this node lacks, as a
+    /// joiner does, says nothing of the next node's, so it does not lower the leg.
+    fn next_hop(member: &Member<Self>, point: Point, mut leg: Leg) -> Option<(Peer, Leg)> {
         let me = member.me;
         let (ahead, behind) = (me.position.clockwise_to(point), point.clockwise_to(me.position));
         let top = leg.0.checked_sub(2).unwrap_or(HIGHEST).min(member.shortcuts.0.len() as u8);
-        (0..=top).rev().find_map(|level| {
+        for level in (0..=top).rev() {
             let Level { left, right } = level_of(member, level);
-            let next = if ahead <= behind {
-                right.filter(|&peer| me.to(peer) <= ahead)
-            } else {
-                left.filter(|&peer| peer.to(me) <= behind)
+            let step = match ahead <= behind {
+                true => right.map(|peer| (peer, me.to(peer) <= ahead)),
+                false => left.map(|peer| (peer, peer.to(me) <= behind)),
             };
-            Some((next?, Leg(level + 2)))
-        })
+            match step {
+                Some((peer, true)) => return Some((peer, leg)),
+                Some((_, false)) => leg = Leg(level + 1),
+                None => {}
+            }
+        }
+        None
     }
 
     /// Refreshes the levels in turn, and any that lacks its right neighbour at once.

@@ -22,8 +22,11 @@ impl<O: Overlay> Dht<O> {
             Errand::Search(ticket, item) => return self.search(ticket, item, path, ctx),
             Errand::Repair(write) => return self.repair(write, ctx),
             Errand::Offer(item) => return self.steal(item, ctx),
+            Errand::Entrust(entrust) => return self.on_entrust(entrust, ctx),
             Errand::Write(Write { record, lifetime, confirm, .. }) => {
-                let had_copy = self.store.contains(record.item);
+                // An earlier try of this very deletion may have got here first.
+                let is_deleted = self.records.get(&record.item).is_some_and(Record::is_deleted);
+                let had_copy = self.store.contains(record.item) || is_deleted;
                 self.write(record, lifetime, ctx);
                 let Some(ticket) = confirm else { return };
                 (ticket, had_copy, None)
@@ -70,10 +73,25 @@ impl<O: Overlay> Dht<O> {
     /// Merges `record` into what is here. A copy that has come to a new owner is announced.
     pub(super) fn write(
         &mut self,
-        mut record: Record,
+        record: Record,
         lifetime: Option<Duration>,
         ctx: &mut impl Context<Self>,
     ) {
+        let remaining = self.remaining(record.item, ctx.now());
+        if let Some(moved) =
+            self.merge(record, lifetime, ctx).filter(|_| self.placement.is_redundant())
+        {
+            self.let_go(moved, lifetime.or(remaining), None, ctx);
+        }
+    }
+
+    /// Returns the copy that was here, if it now belongs at another point.
+    pub(super) fn merge(
+        &mut self,
+        mut record: Record,
+        lifetime: Option<Duration>,
+        ctx: &mut impl Context<Self>,
+    ) -> Option<Record> {
         let old = self.records.get(&record.item);
         let (mut copies, mut arrived) = (record.copies.to_vec(), false);
         for (place, copy) in copies.iter_mut().enumerate() {
@@ -84,6 +102,7 @@ impl<O: Overlay> Dht<O> {
             }
         }
         record.copies = copies.into();
+        let moved = old.and_then(|old| self.moved_copy(old, &record));
         let newly_deleted = record.is_deleted() && old.is_none_or(|old| !old.is_deleted());
         let lifetime =
             if newly_deleted { lifetime.max(Some(self.tombstone_lifetime())) } else { lifetime };
@@ -93,9 +112,13 @@ impl<O: Overlay> Dht<O> {
             *expiry = (ctx.now() + lifetime).max(*expiry);
         }
         self.put(record.item, is_kept.then(|| record.clone()));
+        if moved.is_some() && !is_kept {
+            self.replication.note_move(record.clone());
+        }
         if arrived {
             self.announce(&record, None, Errand::Write, ctx);
         }
+        moved
     }
 
     /// A location here that is newer than the holder's own names a node that has crashed since.
@@ -174,15 +197,18 @@ impl<O: Overlay> Dht<O> {
         self.records.range(span.items()).map(|(_, record)| record)
     }
 
-    /// Removes the records within `span`, each as the write that takes it elsewhere.
-    #[expect(clippy::vec_box, reason = "each goes into a message as it is")]
-    pub(super) fn take_records(&mut self, span: Span, now: Time) -> Vec<Box<Envelope>> {
+    /// Removes the records within `span`, each with the time that it has left.
+    pub(super) fn take_records(
+        &mut self,
+        span: Span,
+        now: Time,
+    ) -> Vec<(Record, Option<Duration>)> {
         let records: Vec<Record> = self.records_within(span).cloned().collect();
         let take = |record: Record| {
-            let (lifetime, moves) = (self.remaining(record.item, now), record.is_copy());
+            let lifetime = self.remaining(record.item, now);
             self.put(record.item, None);
             self.replication.note_handover(record.item);
-            Envelope::write(record, lifetime, moves, None)
+            (record, lifetime)
         };
         records.into_iter().map(take).collect()
     }
@@ -193,11 +219,8 @@ impl<O: Overlay> Dht<O> {
         heir: Option<NodeId>,
         ctx: &mut impl Context<Self>,
     ) {
-        for envelope in self.take_records(span, ctx.now()) {
-            match heir {
-                Some(heir) => self.deliver(heir, envelope, ctx),
-                None => self.route(envelope, ctx),
-            }
+        for (record, lifetime) in self.take_records(span, ctx.now()) {
+            self.let_go(record, lifetime, heir, ctx);
         }
     }
 

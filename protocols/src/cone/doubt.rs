@@ -1,0 +1,132 @@
+//! How `Robust` avoids answering across a gap.
+//!
+//! A node that is joining, or has lost a nearest neighbour, takes more of the line for its own than
+//! is, and lacks the nodes that its neighbours know. So it supervises nothing until everyone that it
+//! has asked has answered or been given up, and both nearest neighbours have sent it their lists.
+
+use peerloop_core::{Context, NodeId, Time};
+use serde::Serialize;
+
+use super::ConeNode;
+use super::lists::{Fit, Side, is_larger};
+use super::message::{Body, Errand, Horizon};
+use crate::Host;
+
+/// Periods, and times the wait for a silent peer, after which a node makes do with what it knows.
+const LONGEST: (u64, u64) = (8, 4);
+
+#[derive(Debug, Serialize)]
+pub(super) struct Doubt {
+    since: Time,
+    /// On each side, the neighbour that was asked for its lists, and whether they have come.
+    surveyed: [Option<(NodeId, bool)>; 2],
+    /// A joiner's neighbours may be joiners that have missed the same node, so it needs the word of
+    /// one that has no doubt. For others, the spares tell who is near.
+    is_vouched_for: bool,
+    pub(super) waiting: Vec<Errand>,
+}
+
+impl ConeNode {
+    pub(super) fn begin_doubt(&mut self, is_joining: bool, ctx: &impl Context<Self>) {
+        let old = self.doubt.take();
+        self.doubt = Some(Box::new(Doubt {
+            since: ctx.now(),
+            surveyed: [None; 2],
+            is_vouched_for: !is_joining && old.as_ref().is_none_or(|old| old.is_vouched_for),
+            waiting: old.map_or(Vec::new(), |old| old.waiting),
+        }));
+    }
+
+    pub(super) fn end_doubt(&mut self, ctx: &mut impl Context<Self>) {
+        for errand in self.doubt.take().into_iter().flat_map(|doubt| doubt.waiting) {
+            self.take_over(Body::Route(Box::new(errand)), ctx);
+        }
+    }
+
+    /// Each period: a neighbour that knew of a nearer node, or was in doubt too, is asked again.
+    pub(super) fn renew_doubt(&mut self, ctx: &mut impl Context<Self>) {
+        let longest = (self.config.period * LONGEST.0).max(self.channel.patience() * LONGEST.1);
+        let Some(doubt) = &mut self.doubt else { return };
+        if ctx.now() - doubt.since >= longest {
+            return self.end_doubt(ctx);
+        }
+        for surveyed in &mut doubt.surveyed {
+            surveyed.take_if(|(id, came)| {
+                !(*came && doubt.is_vouched_for || self.channel.suspects(*id))
+            });
+        }
+    }
+
+    /// After each event in doubt.
+    pub(super) fn review_doubt(&mut self, ctx: &mut impl Context<Self>) {
+        let Some(doubt) = &mut self.doubt else { return };
+        let mut is_sure = doubt.is_vouched_for && !self.contacts.is_asking();
+        for (side, surveyed) in Side::BOTH.into_iter().zip(&mut doubt.surveyed) {
+            let Some(nearest) = self.lists.side(side).first() else { continue };
+            if surveyed.is_none_or(|(id, _)| id != nearest.id) {
+                *surveyed = Some((nearest.id, false));
+                self.channel.send(nearest.id, Body::Survey, ctx);
+            }
+            is_sure &= *surveyed == Some((nearest.id, true));
+        }
+        if is_sure {
+            return self.end_doubt(ctx);
+        }
+        // Those that are no longer for this node need not wait.
+        let (waiting, supervised) = (std::mem::take(&mut doubt.waiting), self.supervised());
+        if waiting.iter().all(|errand| supervised.contains(errand.request.operation.point())) {
+            self.doubt.iter_mut().for_each(|doubt| doubt.waiting.clone_from(&waiting));
+        } else {
+            waiting.into_iter().for_each(|errand| self.route(Box::new(errand), ctx));
+        }
+    }
+
+    /// Tells a nearest neighbour all that it may lack, and any other node who is nearer to it.
+    pub(super) fn on_survey(&mut self, asker: Host, ctx: &mut impl Context<Self>) {
+        let side = self.lists.side_of(asker.position);
+        let is_nearest = self.lists.side(side).first().is_some_and(|host| host.id == asker.id);
+        let mut hosts = Vec::new();
+        if is_nearest {
+            hosts.extend(self.lists.all());
+            // The asker may hide its other neighbour, which is then among these.
+            for (to, body) in self.channel.unacknowledged() {
+                if let Body::BuildTriangle(host) = body
+                    && to == asker.id
+                {
+                    hosts.push(*host);
+                }
+            }
+            hosts.extend(self.spares[side as usize].ids.iter().map(|&id| self.as_spare(id)));
+        } else {
+            hosts.extend(self.lists.last_before(asker.position));
+        }
+        let horizon = Horizon { is_nearest, is_sure: self.doubt.is_none(), hosts: hosts.into() };
+        self.channel.send(asker.id, Body::Horizon(Box::new(horizon)), ctx);
+    }
+
+    pub(super) fn on_horizon(
+        &mut self,
+        sender: Host,
+        horizon: &Horizon,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let Some(doubt) = &mut self.doubt else { return };
+        let surveyed = &mut doubt.surveyed[self.lists.side_of(sender.position) as usize];
+        if horizon.is_nearest && surveyed.is_some_and(|(id, _)| id == sender.id) {
+            *surveyed = Some((sender.id, true));
+            doubt.is_vouched_for |= horizon.is_sure;
+        }
+        // The sender keeps them all, so those that are hidden from here need no delegation.
+        let mut hosts = horizon.hosts.to_vec();
+        hosts.retain(|host| host.id != ctx.id() && self.lists.fit(host) == Fit::Belongs);
+        hosts.sort_by_key(|host| self.lists.distance(host.position));
+        let mut largest: [Option<Host>; 2] = [None; 2];
+        for host in hosts {
+            let largest = &mut largest[self.lists.side_of(host.position) as usize];
+            if largest.is_none_or(|nearer| is_larger(&host, &nearer)) {
+                *largest = Some(host);
+                self.approach(host, ctx);
+            }
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Copies on their way, where items are kept on more than one node.
+//!
+//! Passed on from hop to hop, all of an item's copies could meet at one node, and go down with it.
+//! So whoever has no more use for a copy or a replica takes it into custody instead: it sends it to
+//! the owner of its point, and keeps it until that owner says that all its keepers have it too.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use peerloop_core::{Context, Duration, Item, NodeId, Time, Watched};
+use serde::Serialize;
+
+use super::Dht;
+use super::message::{Body, Entrust, Envelope, Errand, Mirror};
+use super::record::Record;
+use crate::Overlay;
+
+#[derive(Debug, Serialize)]
+struct Charge {
+    record: Record,
+    lifetime: Option<Duration>,
+    /// Random, so that a receipt for an earlier charge of this item does not count.
+    number: u64,
+    sent: Time,
+}
+
+#[derive(Debug, Default, Serialize)]
+pub(super) struct Custody {
+    charges: Watched<BTreeMap<Item, Charge>>,
+    /// As owner: what it has taken, and has yet to give a receipt for.
+    #[serde(skip)]
+    owed: BTreeMap<Item, Vec<Entrust>>,
+}
+
+impl Custody {
+    pub fn items(&self) -> impl Iterator<Item = Item> {
+        self.charges.keys().copied()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.charges.is_empty()
+    }
+
+    #[inline]
+    pub fn take_change(&self) -> bool {
+        self.charges.take_change()
+    }
+
+    pub fn on_receipt(&mut self, item: Item, number: u64) {
+        if self.charges.get(&item).is_some_and(|charge| charge.number == number) {
+            self.charges.remove(&item);
+        }
+    }
+}
+
+impl<O: Overlay> Dht<O> {
+    /// Sends a record that this node no longer keeps to the owner of its point, which may be `heir`.
+    pub(super) fn let_go(
+        &mut self,
+        record: Record,
+        lifetime: Option<Duration>,
+        heir: Option<NodeId>,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let moves = record.is_copy();
+        let envelope = if moves && self.placement.is_redundant() {
+            let (item, number, sent) = (record.item, ctx.random().bits(), ctx.now());
+            self.custody.charges.insert(item, Charge { record, lifetime, number, sent });
+            self.entrust(item)
+        } else {
+            Envelope::write(record, lifetime, moves, None)
+        };
+        match heir {
+            Some(heir) => self.deliver(heir, envelope, ctx),
+            None => self.route(envelope, ctx),
+        }
+    }
+
+    fn entrust(&self, item: Item) -> Box<Envelope> {
+        let Charge { ref record, lifetime, number, .. } = self.custody.charges[&item];
+        let (record, sender, is_leaving) = (record.clone(), self.me.id, self.leaving);
+        let entrust = Entrust { record, lifetime, sender, is_leaving, tag: (item, number) };
+        Envelope::new(item.point, Errand::Entrust(entrust))
+    }
+
+    /// If `new` says that the copy which `old` was has moved to another point: the record there.
+    pub(super) fn moved_copy(&self, old: &Record, new: &Record) -> Option<Record> {
+        let place = old.copies.iter().position(|copy| copy.choice == old.choice)?;
+        let choice = new.copies[place].choice;
+        new.is_pointer().then(|| Record {
+            item: self.at_choice(new.item, choice),
+            choice,
+            copies: new.copies.clone(),
+        })
+    }
+
+    pub(super) fn on_entrust(&mut self, entrust: Entrust, ctx: &mut impl Context<Self>) {
+        let item = entrust.record.item;
+        let before = self.records.get(&item).cloned();
+        self.write(entrust.record.clone(), entrust.lifetime, ctx);
+        let kept = self.records.get(&item);
+        if let Some(record) = kept.and_then(|kept| self.moved_copy(&entrust.record, kept)) {
+            let point = record.item.point;
+            return self
+                .route(Envelope::new(point, Errand::Entrust(Entrust { record, ..entrust })), ctx);
+        }
+        // Keepers that had it may have let it go, as the sender has.
+        let is_keeper = self.replication.keepers.has(entrust.sender);
+        if before.as_ref() == kept && (is_keeper || !self.custody.owed.contains_key(&item)) {
+            self.replication.send_again(before);
+        }
+        if !entrust.is_leaving {
+            self.recruit(&[entrust.sender], ctx);
+        }
+        self.custody.owed.entry(item).or_default().push(entrust);
+    }
+
+    /// After each event. Looking through all that is unacknowledged can wait for the period.
+    #[inline]
+    pub(super) fn give_receipts_if_idle(&mut self, ctx: &mut impl Context<Self>) {
+        if !self.custody.owed.is_empty() && (self.channel.is_idle() || self.placement.replicas == 0)
+        {
+            self.give_receipts(ctx);
+        }
+    }
+
+    fn give_receipts(&mut self, ctx: &mut impl Context<Self>) {
+        let (mut unsafe_items, mut is_anyone_new) = (BTreeSet::new(), false);
+        for (_, body) in self.channel.unacknowledged() {
+            match body {
+                Body::Mirror { change, .. } if let Mirror::Put(record) = &**change => {
+                    unsafe_items.insert(record.item);
+                }
+                Body::Mirror { change, .. } => is_anyone_new |= matches!(**change, Mirror::All(_)),
+                _ => {}
+            }
+        }
+        // One that stays has been made a keeper if there were too few.
+        let has_enough = self.replication.keepers.are_all_there_are(self.placement.replicas);
+        for (item, all) in std::mem::take(&mut self.custody.owed) {
+            for entrust in all {
+                let is_met = has_enough
+                    || entrust.sender == self.me.id
+                    || self.replication.keepers.has(entrust.sender) && !entrust.is_leaving;
+                if self.records.get(&item).is_none_or(Record::is_pointer) {
+                    self.route(Envelope::new(item.point, Errand::Entrust(entrust)), ctx);
+                } else if is_met && !is_anyone_new && !unsafe_items.contains(&item) {
+                    self.send(entrust.sender, Body::Receipt(entrust.tag.0, entrust.tag.1), ctx);
+                } else {
+                    self.custody.owed.entry(item).or_default().push(entrust);
+                }
+            }
+        }
+    }
+
+    /// Each period. What was entrusted may have gone down with a node on its way.
+    pub(super) fn tend_custody(&mut self, ctx: &mut impl Context<Self>) {
+        if !self.custody.owed.is_empty() {
+            self.flush_replicas(ctx);
+            self.give_receipts(ctx);
+        }
+        let (now, patience) = (ctx.now(), self.channel.patience() * 2);
+        let overdue =
+            self.custody.charges.iter().filter(|(_, charge)| now - charge.sent >= patience);
+        for item in Vec::from_iter(overdue.map(|(&item, _)| item)) {
+            if let Some(charge) = self.custody.charges.get_mut(&item) {
+                charge.sent = now;
+                self.route(self.entrust(item), ctx);
+            }
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! Which nodes keep an owner's replicas: its neighbours, and if those are too few, theirs.
+
+use peerloop_core::{Context, NodeId};
+use serde::Serialize;
+
+use super::Dht;
+use super::message::{Body, Mirror};
+use crate::Overlay;
+
+/// Periods in which an owner finds no further keeper before it takes it that there is none.
+const SEARCH_FOR: u8 = 3;
+
+#[derive(Debug, Default, Serialize)]
+pub(super) struct Keepers {
+    pub ids: Vec<NodeId>,
+    /// Nodes beyond the neighbours to choose from.
+    recruits: Vec<NodeId>,
+    /// Former keepers, which are released once the present ones have everything.
+    relieved: Vec<NodeId>,
+    /// Periods for which it has asked in vain for more.
+    short_for: u8,
+}
+
+impl Keepers {
+    pub fn has(&self, id: NodeId) -> bool {
+        self.ids.contains(&id)
+    }
+
+    pub fn are_all_there_are(&self, wanted: u8) -> bool {
+        self.ids.len() >= wanted.into() || self.short_for >= SEARCH_FOR
+    }
+}
+
+impl<O: Overlay> Dht<O> {
+    fn neighbours(&self) -> impl Iterator<Item = NodeId> {
+        self.overlay.neighbours().chain(self.overlay.links()).filter(|&id| id != self.me.id)
+    }
+
+    fn is_mirroring(&self, wanted: impl Fn(NodeId, &Mirror) -> bool) -> bool {
+        let mut all = self.channel.unacknowledged();
+        all.any(|(to, body)| matches!(body, Body::Mirror { change, .. } if wanted(to, change)))
+    }
+
+    pub(super) fn choose_keepers(&mut self, ctx: &mut impl Context<Self>) {
+        let (keepers, mut chosen) = (&self.replication.keepers, Vec::new());
+        // A release that is still on its way would undo what is sent now.
+        let is_released = |id| {
+            !keepers.has(id)
+                && self.is_mirroring(|to, change| to == id && matches!(change, Mirror::Release(_)))
+        };
+        for id in self.neighbours().chain(keepers.recruits.iter().copied()) {
+            if chosen.len() < self.placement.replicas.into()
+                && !chosen.contains(&id)
+                && !is_released(id)
+            {
+                chosen.push(id);
+            }
+        }
+        let keepers = &mut self.replication.keepers;
+        let former = std::mem::replace(&mut keepers.ids, chosen.clone());
+        keepers.relieved.extend(&former);
+        keepers.relieved.retain(|id| !chosen.contains(id));
+        keepers.recruits.retain(|id| chosen.contains(id));
+        if former != chosen {
+            keepers.short_for = 0;
+        }
+        let relieves = former.iter().any(|id| !chosen.contains(id));
+        for id in chosen {
+            if !former.contains(&id) {
+                self.send_all(id, ctx);
+            } else if relieves {
+                // No live keeper must be released in favour of one that has died unnoticed.
+                let digest = self.digest(ctx);
+                ctx.repairing(|ctx| self.channel.send(id, digest, ctx));
+            }
+        }
+    }
+
+    pub(super) fn recruit(&mut self, candidates: &[NodeId], ctx: &mut impl Context<Self>) {
+        let keepers = &mut self.replication.keepers;
+        let is_new = |id: &&NodeId| **id != self.me.id && !keepers.ids.contains(id);
+        let new = Vec::from_iter(candidates.iter().filter(is_new).copied());
+        if keepers.ids.len() < self.placement.replicas.into() && !new.is_empty() {
+            keepers.recruits.extend(new);
+            ctx.repairing(|ctx| self.choose_keepers(ctx));
+        }
+    }
+
+    pub(super) fn on_recruit(&mut self, asker: NodeId, ctx: &mut impl Context<Self>) {
+        let mut ids = Vec::from_iter(self.neighbours().filter(|&id| id != asker));
+        ids.sort_unstable();
+        ids.dedup();
+        self.channel.send(asker, Body::Candidates(ids.into()), ctx);
+    }
+
+    /// `id` is gone or leaving. If it is a neighbour, that is for the overlay to say.
+    pub(super) fn drop_recruit(&mut self, id: NodeId, ctx: &mut impl Context<Self>) {
+        self.replication.keepers.recruits.retain(|&other| other != id);
+        if self.replication.keepers.has(id) {
+            self.choose_keepers(ctx);
+        }
+    }
+
+    /// Each period.
+    pub(super) fn tend_keepers(&mut self, ctx: &mut impl Context<Self>) {
+        if !self.records.is_empty() {
+            self.choose_keepers(ctx);
+        }
+        self.release_keepers(ctx);
+        if !self.records.is_empty() {
+            self.send_digests(ctx);
+        }
+        let keepers = &mut self.replication.keepers;
+        if keepers.ids.len() < self.placement.replicas.into() && !self.records.is_empty() {
+            let is_asking =
+                self.channel.unacknowledged().any(|(_, body)| matches!(body, Body::Recruit));
+            if !is_asking {
+                keepers.short_for = keepers.short_for.saturating_add(1);
+                keepers.ids.iter().for_each(|&id| self.channel.send(id, Body::Recruit, ctx));
+            }
+        }
+    }
+
+    /// A recruit is no link of the overlay, so only an acknowledged digest shows that it lives.
+    fn send_digests(&mut self, ctx: &mut impl Context<Self>) {
+        let (body, keepers) = (self.digest(ctx), &self.replication.keepers);
+        for &id in &keepers.ids {
+            match keepers.recruits.contains(&id) && !self.channel.suspects(id) {
+                true => self.channel.send(id, body.clone(), ctx),
+                false => self.channel.post(id, body.clone(), ctx),
+            }
+        }
+    }
+
+    /// Whether a keeper has yet to show that it lives and has everything.
+    fn awaits_keepers(&self) -> bool {
+        self.is_mirroring(|to, change| {
+            self.replication.keepers.has(to) && matches!(change, Mirror::All(_) | Mirror::Digest(_))
+        })
+    }
+
+    fn can_spare_others(&self) -> bool {
+        self.replication.keepers.ids.len() >= self.placement.replicas.into()
+            && !self.awaits_keepers()
+    }
+
+    pub(super) fn release_keepers(&mut self, ctx: &mut impl Context<Self>) {
+        if !self.replication.keepers.relieved.is_empty() && !self.awaits_keepers() {
+            for id in std::mem::take(&mut self.replication.keepers.relieved) {
+                self.send_release(id, self.can_spare_others(), ctx);
+            }
+        }
+    }
+
+    /// Sends `asker` all that it should keep, which may be nothing.
+    pub(super) fn on_inquire(&mut self, asker: NodeId, ctx: &mut impl Context<Self>) {
+        match self.replication.keepers.has(asker) {
+            true => self.send_all(asker, ctx),
+            false => self.send_release(asker, self.can_spare_others(), ctx),
+        }
+    }
+}
