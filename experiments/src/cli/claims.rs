@@ -9,7 +9,7 @@ use super::test::experiments_in;
 use super::{Input, Printed, note};
 use crate::Registry;
 use crate::batch::Batch;
-use crate::output::{Folder, Results};
+use crate::output::{Folder, Manifest, Results};
 use crate::report::{Claims, write_report};
 
 #[derive(Args)]
@@ -52,7 +52,7 @@ pub(super) fn claims(options: &Options, registry: &Registry) -> Printed {
             file.file_stem().unwrap_or_default().display(),
             &experiment.fingerprint()[..8]
         )));
-        let journal = folder.claim(experiment, None, false)?;
+        let journal = folder.claim(experiment, &Manifest::of(experiment, None), false)?;
         let finished = folder
             .finished()?
             .into_iter()

@@ -27,7 +27,7 @@ pub(super) struct Options {
 
 pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
     let shards = whole_set(options)?;
-    let experiment = shards[0].1.experiment(registry)?;
+    let (experiment, is_of_0_1) = shards[0].1.experiment_of_any_release(registry)?;
     let mut entries: Vec<(&Folder, Entry)> = Vec::new();
     for (shard, folder) in &shards {
         let mut finished = folder.finished()?;
@@ -46,6 +46,16 @@ pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
         entries.extend(finished.into_iter().map(|entry| (folder, entry)));
     }
     entries.sort_by_key(|(_, entry)| entry.run.index);
+    if is_of_0_1 {
+        note(
+            "warning: peerloop 0.1 made these runs, so they lack its later corrections and metrics\n",
+        );
+        let plans =
+            experiment.points().iter().flat_map(|point| point.plan.seeds().map(|_| &point.plan));
+        plans
+            .zip(&mut entries)
+            .for_each(|(plan, (_, entry))| plan.migrate_from_0_1(&mut entry.run.outcome));
+    }
     let extras = |entry: &Entry| (entry.has_trace, entry.has_snapshot);
     if let Some(pair) = entries.windows(2).find(|pair| extras(&pair[0].1) != extras(&pair[1].1)) {
         let [a, b] =
@@ -58,7 +68,10 @@ pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
     }
 
     let out = Folder(options.out.clone());
-    let journal = out.claim(&experiment, None, options.force)?;
+    // It keeps the shards' fingerprint, so that results of an earlier release stay known as such.
+    let mut manifest = shards[0].1.manifest()?;
+    manifest.shard = None;
+    let journal = out.claim(&experiment, &manifest, options.force)?;
     for (folder, Entry { has_trace, has_snapshot, run, .. }) in &entries {
         let files = [
             (*has_trace, Folder::trace as fn(&Folder, usize) -> PathBuf),

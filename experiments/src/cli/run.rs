@@ -66,7 +66,7 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
         .map(Folder)
         .or(resumed)
         .unwrap_or_else(|| free_folder(&options.input.file, &experiment, shard));
-    let journal = folder.claim(&experiment, shard, options.force)?;
+    let journal = folder.claim(&experiment, &Manifest::of(&experiment, shard), options.force)?;
     if options.cluster.slurm {
         drop(journal);
         return slurm::submit(options, &experiment, &folder, &batch);

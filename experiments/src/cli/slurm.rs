@@ -65,7 +65,7 @@ pub(super) fn submit(
         if part.manifest().is_err()
             || part.obstacle(&Manifest::of(experiment, Some(shard))).is_some()
         {
-            part.claim(experiment, Some(shard), options.force)?;
+            part.claim(experiment, &Manifest::of(experiment, Some(shard)), options.force)?;
         }
         let finished = part.finished()?.iter().filter(|entry| batch.accepts(entry)).count();
         unfinished.extend(

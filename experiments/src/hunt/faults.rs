@@ -59,10 +59,10 @@ impl Dice {
     }
 
     fn lookup(&mut self) -> String {
+        let (count, rate) = self.one_of(&[(40, 2), (40, 20), (40, 1000), (400, 200)]);
         format!(
-            r#"Lookup(count: 40, of: {}, per_second: {}, timeout: "{}")"#,
+            r#"Lookup(count: {count}, of: {}, per_second: {rate}, timeout: "{}")"#,
             self.one_of(&["Points", "Points", "Items", "Names"]),
-            self.one_of(&[2, 20, 1000]),
             self.one_of(&["1s", "1m", "5m"])
         )
     }
@@ -171,26 +171,38 @@ pub(super) fn with_faults(document: &Value, scenario: &Scenario, seed: u64) -> V
         .map_or(r#"Uniform(min: "10ms", max: "100ms")"#.into(), Value::to_string);
     // Giving a peer up takes seconds, however short the period is.
     let time = |periods| period.max(Duration::from_secs(1)) * periods;
+    // Balancing may move an item at any time, and soft state does so for ever. Meanwhile the state
+    // is not legal.
+    let has = |field| document.at(&format!("placement.{field}")).is_some();
+    let is_soft = has("refresh") || has("expiry");
+    let closed: &[&str] = match has("steal") || has("shed_above") {
+        _ if is_soft => &[],
+        true => &["edge_changes"],
+        false => &["edge_changes", "illegal_s"],
+    };
     // Waiting for rest takes longer than all else, so only some runs do.
     let closure = if dice.random.chance(0.25) { time_to_rest(period) } else { time(40) };
     steps.extend([
         format!(r#"SetNetwork(name: "{AFTER}heal", latency: {latency}, loss: 0, burst: None, duplicate: 0, reorder: 0)"#),
         format!(r#"Hold(name: "{AFTER}wait", time: "{}")"#, time(LONGEST + 3)),
-        format!(r#"Converge(name: "{AFTER}recovery", within: "{}", stable_for: "{}")"#, time(1800), time(100)),
+        format!(r#"Converge(name: "{AFTER}recovery", within: "{}", stable_for: "{}")"#, time(1800), time(if is_soft { 0 } else { 100 })),
         format!(r#"Hold(name: "{AFTER}closure", time: "{closure}")"#),
     ]);
     let mut expect = expectations(document, |metric| {
         !metric.starts_with("final.") || metric.starts_with(BREACHES)
     });
     expect.extend(
-        ["edge_changes", "illegal_s"]
-            .map(|metric| format!(r#"(metric: "{AFTER}closure.{metric}", at_most: 0)"#)),
+        closed.iter().map(|metric| format!(r#"(metric: "{AFTER}closure.{metric}", at_most: 0)"#)),
     );
     if abilities.storage {
-        // An item may be lost to crashes. The law of answers knows which, so needs no expectation.
+        // Where items may be lost, the law of answers alone knows which must be found.
+        let crashes =
+            |step: &String| ["Crash", "Restart", "Churn"].iter().any(|kind| step.contains(kind));
+        if !is_soft && !steps.iter().any(crashes) {
+            expect.push(format!(r#"(metric: "{AFTER}search.success", at_least: 1)"#));
+        }
         steps.push(format!(r#"Lookup(name: "{AFTER}search", count: 40, of: Items)"#));
         steps.push(format!(r#"Lookup(name: "{AFTER}lookup", count: 40, of: Points)"#));
-        expect.push(format!(r#"(metric: "{AFTER}search.unanswered", at_most: 0)"#));
         expect.push(format!(r#"(metric: "{AFTER}lookup.success", at_least: 1)"#));
     }
     document

@@ -118,11 +118,10 @@ impl Folder {
     pub fn claim(
         &self,
         experiment: &Experiment,
-        shard: Option<Shard>,
+        wanted: &Manifest,
         force: bool,
     ) -> Result<Journal, Problem> {
-        let wanted = Manifest::of(experiment, shard);
-        let obstacle = self.obstacle(&wanted);
+        let obstacle = self.obstacle(wanted);
         if let Some(obstacle) = obstacle.as_ref().filter(|_| !force) {
             return Err(Problem::new(format!("{} holds {obstacle}", self.0.display()))
                 .with_help("choose another --out, or replace it with --force"));
@@ -136,7 +135,7 @@ impl Folder {
             })?;
             journal = Journal::open(&self.journal())?;
         }
-        write_json(&self.0.join(MANIFEST), &wanted)?;
+        write_json(&self.0.join(MANIFEST), wanted)?;
         for (index, bytes) in experiment.data_files().values().enumerate() {
             write_whole(&within.join(format!("{index}.data")), |out| out.write_all(bytes))?;
         }
@@ -146,6 +145,21 @@ impl Folder {
 
     /// The experiment whose runs are under way here.
     pub fn experiment(&self, registry: &Registry) -> Result<Experiment, Problem> {
+        match self.experiment_of_any_release(registry)? {
+            (experiment, false) => Ok(experiment),
+            (_, true) => Err(Problem::new(format!(
+                "{} was written by peerloop 0.1, which gives other results",
+                self.0.display()
+            ))
+            .with_help("finish its runs with that version; this one merges its finished shards")),
+        }
+    }
+
+    /// The same, and whether version 0.1 wrote it.
+    pub fn experiment_of_any_release(
+        &self,
+        registry: &Registry,
+    ) -> Result<(Experiment, bool), Problem> {
         let within = self.0.join(JOURNAL);
         if !within.exists() {
             return Err(Problem::new(format!(
@@ -157,13 +171,15 @@ impl Folder {
         let file = |(index, path)| Ok((path, read(&within.join(format!("{index}.data")))?));
         let files = paths.into_iter().enumerate().map(file).collect::<Result<_, Problem>>()?;
         let experiment = Experiment::read(recipe, Library::of(files), registry)?;
-        if experiment.fingerprint() != self.manifest()?.fingerprint {
+        let fingerprint = self.manifest()?.fingerprint;
+        let is_of_0_1 = experiment.fingerprint() != fingerprint;
+        if is_of_0_1 && experiment.fingerprint_of_0_1() != fingerprint {
             return Err(Problem::new(format!(
                 "{} was written by a version of peerloop that gives other results, or is damaged",
                 self.0.display()
             )));
         }
-        Ok(experiment)
+        Ok((experiment, is_of_0_1))
     }
 
     fn journal(&self) -> PathBuf {

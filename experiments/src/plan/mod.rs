@@ -7,6 +7,7 @@ mod idle;
 mod laws;
 mod library;
 mod network;
+mod released;
 mod results;
 mod scenario;
 mod steps;

@@ -125,18 +125,24 @@ impl Experiment {
 
     /// Differs whenever the runs could: by the plans, their data, or the program's behaviour.
     pub(crate) fn fingerprint(&self) -> String {
+        self.fingerprint_by(ENGINE_REVISION, |plan| (plan.about.revision, plan.metrics.to_vec()))
+    }
+
+    /// `of_plan` gives a plan's revision and metrics.
+    pub(super) fn fingerprint_by(
+        &self,
+        engine: u32,
+        of_plan: impl Fn(&Plan) -> (u32, Vec<String>),
+    ) -> String {
         let fold = |sum: u64, bytes: &[u8]| {
             bytes.iter().fold(mix(sum), |sum, &byte| mix(sum ^ u64::from(byte)))
         };
-        let of_points = self.points.iter().fold(ENGINE_REVISION.into(), |sum, point| {
+        let of_points = self.points.iter().fold(engine.into(), |sum, point| {
             let document = ["expect", "watch"]
                 .iter()
                 .fold(Value::of(&point.plan.text), |document, field| document.without(field));
-            let text = format!(
-                "{} {document} {}",
-                point.plan.about.revision,
-                point.plan.metrics.join(" ")
-            );
+            let (revision, metrics) = of_plan(&point.plan);
+            let text = format!("{revision} {document} {}", metrics.join(" "));
             fold(sum, text.as_bytes())
         });
         let files = self.library.files.values();

@@ -7,7 +7,8 @@ use crate::{Experiment, Hooks, Plan, Problem};
 
 impl Experiment {
     /// Makes all runs, on all cores, and requires that every expectation holds, that every
-    /// `Converge` without one of its own succeeds, and that no claimed law is broken. This is `peerloop test` without a baseline.
+    /// `Converge` without one of its own succeeds, and that no claimed law is broken. This is
+    /// `peerloop test` without a baseline.
     ///
     /// The error says what is wrong with which nodes, and gives the seed. It writes no file.
     pub fn verify(&self) -> Result<(), Problem> {

@@ -16,8 +16,7 @@ impl<S: Setup> World<'_, S> {
             Operation::Insert(item) => ledger.was_stored(item.key),
             Operation::Search(item) => {
                 let was_there = self.judge.copies().has_held(answer.owner, item.key, request.clock);
-                (was_there || self.keeps_aside(answer.owner, item))
-                    && self.versions.get(&item.key).is_none_or(|&least| answer.version >= least)
+                (was_there || self.keeps_aside(answer.owner, item)) && !self.is_stale(item, answer)
             }
             Operation::Update(item, version) => {
                 self.versions.insert(item.key, version);
@@ -28,6 +27,10 @@ impl<S: Setup> World<'_, S> {
             Operation::Locate(point) => self.judge.legality().is_answer(answer.owner, point),
             _ => unreachable!("no step asks for anything else"),
         }
+    }
+
+    fn is_stale(&self, item: Item, answer: Answer) -> bool {
+        answer.found && self.versions.get(&item.key).is_some_and(|&least| answer.version < least)
     }
 
     /// By key, since a placement keeps an item under other points.
@@ -52,6 +55,12 @@ impl<S: Setup> World<'_, S> {
         let (copies, history) = (self.judge.copies(), self.judge.history());
         // A true "no" is a failure, but no fault.
         let (is_due, is_steady) = match request.operation {
+            // The confirmed version may be gone, and an older one left.
+            Operation::Search(item)
+                if self.is_stale(item, answer) && copies.has_seen_crash(item.key) =>
+            {
+                return;
+            }
             Operation::Search(item) | Operation::Update(item, _) => (
                 copies.has_rested(item.key, request.clock),
                 copies.has_rested(item.key, history.copies_clock)

@@ -17,6 +17,8 @@ const FACTOR: f64 = 2.0;
 const SLACK: f64 = 0.25;
 /// Most overlays pass against a network of this size, which costs next to nothing.
 const SMALL: usize = 32;
+/// The traffic of so few nodes depends much on where they lie, so this many seeds may be tried.
+const SEEDS: u64 = 16;
 
 /// The time that the aftermath of a fault may take, and the length of one stretch.
 fn times(period: Duration) -> (Duration, Duration) {
@@ -62,6 +64,11 @@ impl Upkeep {
         }
     }
 
+    fn most(self, other: Self) -> Self {
+        let keeps_repairing = self.keeps_repairing || other.keeps_repairing;
+        Self { messages: self.messages.max(other.messages), keeps_repairing }
+    }
+
     fn is_about(self, usual: Self) -> bool {
         self.messages <= usual.messages * FACTOR + SLACK
     }
@@ -104,16 +111,22 @@ impl<S: Setup> World<'_, S> {
         }
         let upkeep = Upkeep::of(&self.rest.looks, self.period());
         if self.rest.small.is_none() {
-            self.rest.small = Some(self.usual_upkeep(SMALL.min(self.members.len()), 0));
+            self.rest.small = Some(self.usual_upkeep(SMALL.min(self.members.len()), 0, self.seed));
         }
         if !upkeep.keeps_repairing
             && self.rest.small.flatten().is_none_or(|small| upkeep.is_about(small))
         {
             return;
         }
-        let Some(usual) = self.usual_upkeep(self.members.len(), self.sizes.len() as u32) else {
-            return;
-        };
+        let (nodes, items) = (self.members.len(), self.sizes.len() as u32);
+        let mut usual = Upkeep::default();
+        for seed in (0..if nodes <= SMALL { SEEDS } else { 1 }).map(|i| self.seed.wrapping_add(i)) {
+            let Some(other) = self.usual_upkeep(nodes, items, seed) else { return };
+            usual = usual.most(other);
+            if upkeep.is_about(usual) && upkeep.keeps_repairing <= usual.keeps_repairing {
+                return;
+            }
+        }
         if upkeep.keeps_repairing && !usual.keeps_repairing {
             let repairs = (self.rest.looks[STRETCHES] - self.rest.looks[0]).repair.messages;
             let details = format!("{repairs} messages towards the end of {calm} of calm");
@@ -130,7 +143,7 @@ impl<S: Setup> World<'_, S> {
 
     /// Of a network that begins legal with the first `nodes` members' capacities, at its busiest.
     /// `None` if the protocol cannot build one.
-    fn usual_upkeep(&self, nodes: usize, items: u32) -> Option<Upkeep> {
+    fn usual_upkeep(&self, nodes: usize, items: u32, seed: u64) -> Option<Upkeep> {
         let capacities =
             self.members[..nodes].iter().map(|id| Positive(self.hosts[id.index()].capacity));
         let plan = Scenario {
@@ -145,7 +158,7 @@ impl<S: Setup> World<'_, S> {
             ..*self.plan
         };
         let hooks = Hooks { is_late: self.is_late, ..Hooks::default() };
-        let mut twin = World::new(self.setup, &plan, self.seed, hooks);
+        let mut twin = World::new(self.setup, &plan, seed, hooks);
         twin.rest.is_reference = true;
         twin.start().ok()?;
         let mut looks = Vec::new();
@@ -158,11 +171,7 @@ impl<S: Setup> World<'_, S> {
             twin.hold(times(self.period()).1).ok()?;
             looks.push(twin.totals());
         }
-        looks.windows(STRETCHES + 1).map(|looks| Upkeep::of(looks, self.period())).reduce(|a, b| {
-            Upkeep {
-                messages: a.messages.max(b.messages),
-                keeps_repairing: a.keeps_repairing || b.keeps_repairing,
-            }
-        })
+        let spans = looks.windows(STRETCHES + 1);
+        spans.map(|looks| Upkeep::of(looks, self.period())).reduce(Upkeep::most)
     }
 }

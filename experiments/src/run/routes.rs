@@ -15,7 +15,12 @@ const FAR: u32 = 2;
 impl<S: Setup> World<'_, S> {
     pub fn check_route(&mut self, request: &Open, answer: Answer) {
         let Some(trail) = self.judge.trail(answer.id) else { return };
-        let (route, history) = (trail.route(answer.owner), self.judge.history());
+        let (route, nodes) = (trail.route(answer.owner), Vec::from_iter(trail.nodes()));
+        let history = self.judge.history();
+        // One that comes or goes can only pass a request to whomever it knows.
+        let is_lap = route.is_lap
+            && matches!(request.operation, Operation::Locate(_))
+            && nodes.iter().all(|&id| history.is_steady(id) && self.is_member(id));
         let Answer { id, owner, hops, .. } = answer;
         let is_orderly = self.was_orderly(request);
         // Each change may cost a hop, but only while some node has yet to catch up with it.
@@ -26,7 +31,6 @@ impl<S: Setup> World<'_, S> {
         };
         let nodes = (self.members.len() + history.departed.len()).max(1) as u32;
         let bound = self.setup.most_hops(nodes).filter(|bound| length > bound * FAR + detours);
-        let is_lap = route.is_lap && matches!(request.operation, Operation::Locate(_));
         let (rule, details) = if let Some(shortest) = route.shortest.filter(|&least| hops < least) {
             (
                 Rule::HopsUnderstated,
@@ -34,7 +38,7 @@ impl<S: Setup> World<'_, S> {
             )
         } else if let Some(bound) = bound {
             (Rule::LongRoute, format!("took {length} hops, where the bound is {bound}"))
-        } else if is_lap && is_orderly && history.is_steady(owner) {
+        } else if is_lap && is_orderly {
             (Rule::SilentRestart, format!("reached node {owner}, and went round to it again"))
         } else {
             return;

@@ -1,19 +1,23 @@
-//! Random fault schedules. Once the faults end an overlay must converge, stay legal, and have lost
-//! no items but those on crashed nodes.
+//! Random fault schedules. Once the faults end an overlay must converge, stay legal, and answer.
+//! It must have kept the laws on the way, and have lost no items but to crashes. A split passes only
+//! with the proof that departures made it.
 //!
 //! `PEERLOOP_CASES=10000` runs more cases. A failure prints its experiment, shrunk.
 
 use std::cell::Cell;
 
+use peerloop::{Experiment, Outcome, Registry};
 use proptest::prelude::*;
 use proptest::test_runner::{RngSeed, TestRunner};
 
-use crate::support::{get, run};
+use crate::support::get;
 
 #[derive(Clone, Debug)]
 struct Case {
     setting: String,
     steps: Vec<String>,
+    /// The fields of the last `Converge`.
+    patience: &'static str,
 }
 
 fn one_of(options: &[&'static str]) -> impl Strategy<Value = &'static str> + use<> {
@@ -80,17 +84,12 @@ fn case() -> impl Strategy<Value = Case> {
             )
         },
     );
-    (setting, insert(), prop::collection::vec(step(), 1..9))
-        .prop_map(|(setting, first, rest)| Case { setting, steps: [vec![first], rest].concat() })
+    (setting, insert(), prop::collection::vec(step(), 1..9)).prop_map(|(setting, first, rest)| {
+        Case { setting, steps: [vec![first], rest].concat(), patience: r#"within: "10m""# }
+    })
 }
 
 impl Case {
-    /// The first `count` steps, then `ending`.
-    fn text(&self, count: usize, ending: &str) -> String {
-        let steps: String = self.steps[..count].iter().map(|step| format!("{step}, ")).collect();
-        format!("{}, steps: [{steps}{ending}]", self.setting)
-    }
-
     /// Seconds until the faults in the background have ended and their last messages have landed.
     fn aftermath(&self) -> u32 {
         let lasts = |time| {
@@ -100,46 +99,39 @@ impl Case {
     }
 
     fn whole(&self) -> String {
-        let heal = self.aftermath();
-        let ending = format!(
-            r#"SetNetwork(latency: Uniform(min: "10ms", max: "100ms"), loss: 0, burst: None,
-            duplicate: 0, reorder: 0), Hold(name: "heal", time: "{heal}s"), Converge(within: "10m"),
-            Hold(name: "closure", time: "90s"), Lookup(count: 40, per_second: 2)"#
-        );
-        self.text(self.steps.len(), &ending)
+        format!(
+            r#"Experiment({}, steps: [{}, SetNetwork(latency: Uniform(min: "10ms", max: "100ms"), loss: 0, burst: None,
+            duplicate: 0, reorder: 0), Hold(name: "heal", time: "{}s"), Converge({}),
+            Hold(name: "closure", time: "90s"), Lookup(count: 40, per_second: 2),
+            Lookup(name: "points", count: 40, of: Points)])"#,
+            self.setting,
+            self.steps.join(", "),
+            self.aftermath(),
+            self.patience,
+        )
     }
 
-    /// The numbers of the steps that wipe nodes' state.
-    fn crashes(&self) -> impl Iterator<Item = usize> {
-        let wipes = |step: &str| step.starts_with("Crash") || step.contains("keep_state: false");
-        (0..self.steps.len()).filter(move |&index| wipes(&self.steps[index]))
-    }
-
-    /// Whether a crash took the last id that connected two groups. No protocol can mend that.
-    /// Pending handovers finish first: the last holder of an id may be keeping it only for lack of
-    /// an acknowledgement, while the copy that counts went on to the crashed node.
-    fn is_cut_by_a_crash(&self) -> bool {
-        let components = |text: String| get(&run(&text), "converge.components");
-        self.crashes().any(|index| {
-            // A node that restarts without its state joins anew, so it connects nothing.
-            let share = self.steps[index].split(['(', ',', ')']).nth(1).unwrap();
-            let crash = format!("Crash({share})");
-            let look = &format!(
-                r#"SetNetwork(loss: 1, lossless: ["ack", "build_triangle", "spares"]), Hold(time: "{}s"), Converge(within: "0s")"#,
-                self.aftermath()
-            );
-            components(self.text(index, &format!("{crash}, {look}")))
-                > components(self.text(index, look))
-        })
-    }
-
-    /// A node that is cut off for longer than a leaving node lingers may come back to find its
-    /// only link gone. The leaver cannot know that anyone holds its id.
-    fn may_be_cut_by_a_leave(&self) -> bool {
-        let is_blackout =
-            |step: &String| !step.starts_with("Hold") && step.contains(r#"time: "30s""#);
-        self.steps.iter().any(|step| step.starts_with("Leave"))
-            && self.steps.iter().any(is_blackout)
+    /// Checks what holds for every overlay. `None` if departures have cut it.
+    fn run(&self) -> Result<Option<Outcome>, TestCaseError> {
+        let experiment = Experiment::parse(&self.whole(), &Registry::standard()).unwrap();
+        let plan = &experiment.points()[0].plan;
+        let (outcome, breaches, is_severed) = plan.examine(plan.seeds().next().unwrap()).unwrap();
+        let metric = |name| get(&outcome, name);
+        prop_assert!(breaches.is_empty(), "{:?}", breaches);
+        prop_assert_eq!(metric("final.items_lost_by_protocol"), 0.0);
+        let wipes = |step: &String| step.starts_with("Crash") || step.contains("keep_state: false");
+        if !self.steps.iter().any(wipes) {
+            prop_assert_eq!(metric("final.items_lost"), 0.0);
+        }
+        if metric("converge.ok") == 0.0 {
+            prop_assert!(is_severed, "{}", outcome.failures[0].1);
+            return Ok(None);
+        }
+        prop_assert_eq!([metric("closure.edge_changes"), metric("points.success")], [0.0, 1.0]);
+        if metric("final.items_lost") == 0.0 {
+            prop_assert_eq!(metric("lookup.success"), 1.0);
+        }
+        Ok(Some(outcome))
     }
 }
 
@@ -157,7 +149,7 @@ fn check(
     };
     match TestRunner::new(config).run(&case, property) {
         Err(proptest::test_runner::TestError::Fail(why, case)) => {
-            panic!("{why}\nExperiment({})", case.whole())
+            panic!("{why}\n{}", case.whole())
         }
         other => other.unwrap(),
     }
@@ -166,48 +158,26 @@ fn check(
 
 #[test]
 fn robust_cone_recovers_from_random_faults() {
-    let (by_crash, by_leave) = (Cell::new(0), Cell::new(0));
+    let cut = Cell::new(0);
     let cases = check(case(), |case| {
-        let outcome = run(&case.whole());
-        let metric = |name| get(&outcome, name);
-        prop_assert_eq!(metric("final.items_lost_by_protocol"), 0.0);
-        if case.crashes().next().is_none() {
-            prop_assert_eq!(metric("final.items_lost"), 0.0);
-        }
-        if metric("converge.ok") == 0.0 {
-            let (crash, why) = (case.is_cut_by_a_crash(), &outcome.failures[0].1);
-            prop_assert!(metric("converge.components") > 1.0, "{}", why);
-            prop_assert!(crash || case.may_be_cut_by_a_leave(), "{}", why);
-            if crash { &by_crash } else { &by_leave }.update(|count| count + 1);
+        let Some(outcome) = case.run()? else {
+            cut.update(|count| count + 1);
             return Ok(());
-        }
+        };
         // An insertion that timed out may still be under way, to a node that was its owner then.
         let inserts = ["insert".into()].into_iter().chain((2..10).map(|n| format!("insert_{n}")));
         let all_inserted =
             inserts.filter_map(|step| outcome.metric(&format!("{step}.success"))).all(|s| s == 1.0);
         let closed = if all_inserted { "closure" } else { "lookup" };
-        for name in [
-            "closure.edge_changes".into(),
-            format!("{closed}.items_moved"),
-            format!("{closed}.illegal_s"),
-        ] {
+        for name in [format!("{closed}.items_moved"), format!("{closed}.illegal_s")] {
             prop_assert_eq!(get(&outcome, &name), 0.0, "{}", name);
-        }
-        if metric("final.items_lost") == 0.0 {
-            prop_assert_eq!(metric("lookup.success"), 1.0);
         }
         Ok(())
     });
-    let (by_crash, by_leave) = (by_crash.get(), by_leave.get());
-    println!(
-        "{cases} cases; cut for good by a crash: {by_crash}, by a leave in a blackout: {by_leave}"
-    );
-    assert!((by_crash + by_leave) * 20 < cases, "too many cases prove nothing about convergence");
+    assert!(cut.get() * 20 < cases, "too many cases prove nothing about convergence");
 }
 
-/// The same schedules for the protocols that are not self-stabilizing, from a legal start. Crashes
-/// can cut their overlays too, which is told here by the overlay having split and some having
-/// crashed or left; all else must converge and stay.
+/// The same schedules for the protocols that are not self-stabilizing, from a legal start.
 #[test]
 fn every_other_overlay_recovers_from_random_faults() {
     let protocols = one_of(&[
@@ -232,32 +202,16 @@ fn every_other_overlay_recovers_from_random_faults() {
                 "seed: {seed}, nodes: {nodes}, protocol: {protocol}, network: ({network})"
             ),
             steps: [vec![first], rest].concat(),
+            patience: r#"within: "30m", stable_for: "100s""#,
         },
     );
-    let split = Cell::new(0);
+    let cut = Cell::new(0);
     let cases = check(case, |case| {
-        let outcome =
-            run(&case.whole().replace(r#"within: "10m""#, r#"within: "30m", stable_for: "100s""#));
-        let metric = |name| get(&outcome, name);
-        if case.crashes().next().is_none() {
-            prop_assert_eq!(metric("final.items_lost"), 0.0);
-        }
-        if metric("converge.ok") == 0.0 {
-            let removes = case.crashes().next().is_some() || case.may_be_cut_by_a_leave();
-            prop_assert!(
-                removes && metric("converge.components") > 1.0,
-                "{}",
-                outcome.failures[0].1
-            );
-            split.update(|count| count + 1);
-        } else {
-            prop_assert_eq!(
-                [metric("closure.edge_changes"), metric("closure.illegal_s")],
-                [0.0; 2]
-            );
+        match case.run()? {
+            Some(outcome) => prop_assert_eq!(get(&outcome, "closure.illegal_s"), 0.0),
+            None => cut.update(|count| count + 1),
         }
         Ok(())
     });
-    println!("{cases} cases; split: {}", split.get());
-    assert!(split.get() * 50 < cases, "too many cases prove nothing about convergence");
+    assert!(cut.get() * 50 < cases, "too many cases prove nothing about convergence");
 }

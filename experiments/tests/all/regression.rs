@@ -20,6 +20,7 @@ fn the_projects_own_suite_has_the_same_digests() {
     let mut texts = String::new();
     for file in walkdir::WalkDir::new(folder)
         .into_iter()
+        .filter_entry(|entry| entry.file_name() != "laws")
         .map(|entry| entry.unwrap().into_path())
         .filter(|path| path.is_file())
     {
@@ -32,6 +33,15 @@ fn the_projects_own_suite_has_the_same_digests() {
     for name in desk.protocols() {
         assert!(texts.contains(&format!(" {name}")), "the suite lacks {name}");
     }
+}
+
+/// These have expectations in place of baselines, since they need many runs.
+#[test]
+fn the_cases_for_the_laws_pass() {
+    let desk = Desk::with("");
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/regression/laws");
+    let out = Desk::expect(desk.command("test").arg(folder), 0).out;
+    assert!(out.matches("passed, no baseline").count() > 10, "{out}");
 }
 
 #[test]

@@ -46,3 +46,45 @@ fn files_of_0_1_open_whole_and_their_columns_stay() {
         assert!(columns.split(',').all(|column| today.contains(&column)), "{file}");
     }
 }
+
+#[test]
+fn traces_of_0_1_replay_or_name_the_release_that_does_and_show_their_payloads() {
+    let reader = Reader::new();
+    reader.copy(FOLDER);
+    assert!(
+        reader
+            .run(&format!("replay {FOLDER}/cone-paper.trace"), 0)
+            .contains("all 329 events agree")
+    );
+    assert!(
+        reader.run(&format!("replay {FOLDER}/skipnet.trace"), 1).contains("use peerloop 0.1.0")
+    );
+    let events = reader.run(&format!("show {FOLDER}/skipnet.trace"), 0);
+    let messages = Vec::from_iter(events.lines().filter(|line| line.contains(" -> ")));
+    assert!(
+        messages.len() > 100 && messages.iter().all(|line| line.contains("Packet {")),
+        "{events}"
+    );
+}
+
+#[test]
+fn finished_shards_of_0_1_merge_to_what_0_1_made_of_them() {
+    let reader = Reader::new();
+    reader.copy(FOLDER);
+    reader.run(&format!("merge {FOLDER}/shard-0 {FOLDER}/shard-1 --out o"), 0);
+    let cells = |table: &str| {
+        let rows = Vec::from_iter(table.lines().map(|line| Vec::from_iter(line.split(','))));
+        let of_row = |row: &Vec<&str>| {
+            Vec::from_iter(
+                rows[0].iter().zip(row).map(|(name, cell)| format!("{} {name}={cell}", row[0])),
+            )
+        };
+        Vec::from_iter(rows[1..].iter().flat_map(of_row))
+    };
+    let then = cells(&page(&format!("{FOLDER}/merged.csv")));
+    let now = cells(&std::fs::read_to_string(reader.path("o/runs.csv")).unwrap());
+    assert!(then.len() > 100 && then.iter().all(|cell| now.contains(cell)));
+    // What 0.1 did not measure is missing, never 0.
+    assert!(now.iter().all(|cell| then.contains(cell) || cell.ends_with('=')));
+    assert!(reader.run(&format!("run {FOLDER}/shard-0"), 2).contains("peerloop 0.1"));
+}

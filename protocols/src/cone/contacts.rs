@@ -4,7 +4,7 @@
 //! say of a node is merely a reason to ask it. So a departed node or an old capacity cannot come
 //! back from stale copies, and there are no version numbers that a corruption could spoil.
 
-use peerloop_core::{Context, NodeId, prefetch};
+use peerloop_core::{Context, NodeId, Report, prefetch};
 use serde::Serialize;
 
 use super::ConeNode;
@@ -142,7 +142,12 @@ impl ConeNode {
         } else if self.contacts.release(host.id) | self.unlink(host, ctx) {
             self.contacts.lost.add(host.id);
         }
-        gone.undelivered.into_iter().for_each(|body| self.take_over(body, ctx));
+        for body in gone.undelivered {
+            match body {
+                Body::Answer(answer) => ctx.report(Report::Dropped(answer.id)),
+                body => self.take_over(body, ctx),
+            }
+        }
     }
 
     /// Removes `host` from the lists and the intervals; true if it was in either.
@@ -153,8 +158,8 @@ impl ConeNode {
             let was_nearest = self.lists.side(side)[0].id == host.id;
             self.lists_mut().remove(host.id);
             if was_nearest {
-                self.use_spares(side, 0, ctx);
                 self.begin_doubt(false, ctx);
+                self.use_spares(side, 0, ctx);
                 self.contacts.was_in = true;
             }
         }

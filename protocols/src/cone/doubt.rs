@@ -23,15 +23,23 @@ pub(super) struct Doubt {
     /// A joiner's neighbours may be joiners that have missed the same node, so it needs the word of
     /// one that has no doubt. For others, the spares tell who is near.
     is_vouched_for: bool,
+    /// Spares that lie behind a link, and are asked if that goes too.
+    spares: Vec<NodeId>,
     pub(super) waiting: Vec<Errand>,
 }
 
 impl ConeNode {
     pub(super) fn begin_doubt(&mut self, is_joining: bool, ctx: &impl Context<Self>) {
         let old = self.doubt.take();
+        let known =
+            self.spares.iter().map(|spares| &spares.ids).chain(old.iter().map(|old| &old.spares));
+        let mut spares = Vec::from_iter(known.flatten().copied());
+        spares.sort_unstable();
+        spares.dedup();
         self.doubt = Some(Box::new(Doubt {
             since: ctx.now(),
             surveyed: [None; 2],
+            spares,
             is_vouched_for: !is_joining && old.as_ref().is_none_or(|old| old.is_vouched_for),
             waiting: old.map_or(Vec::new(), |old| old.waiting),
         }));
@@ -59,6 +67,7 @@ impl ConeNode {
 
     /// After each event in doubt.
     pub(super) fn review_doubt(&mut self, ctx: &mut impl Context<Self>) {
+        ctx.repairing(|ctx| self.ask_bare_spares(ctx));
         let Some(doubt) = &mut self.doubt else { return };
         let mut is_sure = doubt.is_vouched_for && !self.contacts.is_asking();
         for (side, surveyed) in Side::BOTH.into_iter().zip(&mut doubt.surveyed) {
@@ -79,6 +88,23 @@ impl ConeNode {
         } else {
             waiting.into_iter().for_each(|errand| self.route(Box::new(errand), ctx));
         }
+    }
+
+    fn ask_bare_spares(&mut self, ctx: &mut impl Context<Self>) {
+        let Some(doubt) = &mut self.doubt else { return };
+        let mut hidden = Vec::new();
+        for id in std::mem::take(&mut doubt.spares)
+            .into_iter()
+            .filter(|&id| id != self.lists.me.id)
+            .collect::<Vec<_>>()
+        {
+            match self.lists.fit(&self.as_spare(id)) {
+                Fit::Belongs => self.approach(self.as_spare(id), ctx),
+                Fit::Hidden => hidden.push(id),
+                Fit::Stored(_) => {}
+            }
+        }
+        self.doubt.iter_mut().for_each(|doubt| doubt.spares = std::mem::take(&mut hidden));
     }
 
     /// Tells a nearest neighbour all that it may lack, and any other node who is nearer to it.

@@ -190,8 +190,10 @@ impl GroupPeer {
             self.confirm_write(None, gone.peer, ctx);
         }
         for body in gone.undelivered {
-            if let Body::Routed(parcel) = body {
-                self.forward_message(*parcel, ctx);
+            match body {
+                Body::Routed(parcel) => self.forward_message(*parcel, ctx),
+                Body::Answer(answer) => ctx.report(Report::Dropped(answer.id)),
+                _ => {}
             }
         }
     }

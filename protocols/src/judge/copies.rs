@@ -72,6 +72,11 @@ impl Copies {
         item.is_some_and(|item| item.nodes > 0 && item.changed_at <= clock && !item.is_exempt)
     }
 
+    /// Whether a node has ever crashed with the item.
+    pub fn has_seen_crash(&self, key: u64) -> bool {
+        self.items.get(key as usize).is_some_and(|item| item.crashed_at > 0)
+    }
+
     /// [`Self::has_held`] will be asked about no earlier moment than this, or not at all.
     pub(super) fn remember_since(&mut self, clock: Option<u64>) {
         self.remembers = clock.is_some();

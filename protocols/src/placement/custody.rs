@@ -134,13 +134,9 @@ impl<O: Overlay> Dht<O> {
                 _ => {}
             }
         }
-        // One that stays has been made a keeper if there were too few.
-        let has_enough = self.replication.keepers.are_all_there_are(self.placement.replicas);
         for (item, all) in std::mem::take(&mut self.custody.owed) {
             for entrust in all {
-                let is_met = has_enough
-                    || entrust.sender == self.me.id
-                    || self.replication.keepers.has(entrust.sender) && !entrust.is_leaving;
+                let is_met = self.can_do_without(entrust.sender, entrust.is_leaving);
                 if self.records.get(&item).is_none_or(Record::is_pointer) {
                     self.route(Envelope::new(item.point, Errand::Entrust(entrust)), ctx);
                 } else if is_met && !is_anyone_new && !unsafe_items.contains(&item) {

@@ -25,10 +25,6 @@ impl Keepers {
     pub fn has(&self, id: NodeId) -> bool {
         self.ids.contains(&id)
     }
-
-    pub fn are_all_there_are(&self, wanted: u8) -> bool {
-        self.ids.len() >= wanted.into() || self.short_for >= SEARCH_FOR
-    }
 }
 
 impl<O: Overlay> Dht<O> {
@@ -130,6 +126,15 @@ impl<O: Overlay> Dht<O> {
                 false => self.channel.post(id, body.clone(), ctx),
             }
         }
+    }
+
+    /// Whether `id` may drop what this node and its keepers have. If those are too few, one that
+    /// stays must be among them, and one that leaves must wait until no more can be found.
+    pub(super) fn can_do_without(&self, id: NodeId, is_leaving: bool) -> bool {
+        let keepers = &self.replication.keepers;
+        keepers.ids.len() >= self.placement.replicas.into()
+            || id == self.me.id
+            || if is_leaving { keepers.short_for >= SEARCH_FOR } else { keepers.has(id) }
     }
 
     /// Whether a keeper has yet to show that it lives and has everything.

@@ -58,5 +58,12 @@ impl Lineages {
         self.latest += u32::from(is_new);
         let lineage = if is_new { self.latest } else { inherited };
         self.titles[id.index()] = Some(Title { prefix, view, lineage });
+        // Peers with the very same view are one group, whichever had it first.
+        for peer in peers {
+            let title = self.titles.get_mut(peer.index()).and_then(Option::as_mut);
+            if let Some(title) = title.filter(|title| title.view == view) {
+                title.lineage = lineage;
+            }
+        }
     }
 }
