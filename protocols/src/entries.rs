@@ -44,6 +44,8 @@ pub struct Entries {
     store: Store,
     versions: BTreeMap<Item, u32>,
     digest: u64,
+    #[serde(skip)]
+    fingerprint: u64,
 }
 
 impl Entries {
@@ -56,6 +58,11 @@ impl Entries {
     /// Equal for nodes that have the same entries.
     pub fn digest(&self) -> u64 {
         self.digest
+    }
+
+    /// As [`Self::digest`], but blind to markers, as the store's journal is. For observers.
+    pub(crate) fn fingerprint(&self) -> u64 {
+        self.fingerprint
     }
 
     /// Whether there is no entry, not even a marker.
@@ -80,7 +87,7 @@ impl Entries {
             return;
         }
         self.versions.insert(entry.item, entry.version);
-        self.digest ^= entry.fingerprint() ^ old.map_or(0, Entry::fingerprint);
+        old.into_iter().chain([entry]).for_each(|entry| self.toggle(entry));
         match entry.version {
             Entry::DELETED => _ = self.store.remove(entry.item),
             _ if old.is_some() => self.store.rewrite(entry.item),
@@ -91,9 +98,17 @@ impl Entries {
 
     /// Drops the entries within `span`, and leaves no markers.
     pub fn forget(&mut self, span: Span) {
-        for (item, version) in self.versions.extract_if(span.items(), |_, _| true) {
-            self.digest ^= Entry { item, version }.fingerprint();
-            self.store.remove(item);
+        for entry in Vec::from_iter(self.within(span)) {
+            self.versions.remove(&entry.item);
+            self.toggle(entry);
+            self.store.remove(entry.item);
+        }
+    }
+
+    fn toggle(&mut self, entry: Entry) {
+        self.digest ^= entry.fingerprint();
+        if entry.version != Entry::DELETED {
+            self.fingerprint ^= entry.fingerprint();
         }
     }
 }

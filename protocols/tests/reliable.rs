@@ -101,7 +101,10 @@ impl Pair {
     }
 
     fn wait(&mut self, millis: u64) {
-        self.0.run_until(self.0.now() + Duration::from_millis(millis), &mut ()).unwrap();
+        let end = self.0.now() + Duration::from_millis(millis);
+        while !self.0.run_until(end, &mut ()).unwrap() {
+            while self.0.take_report().is_some() {}
+        }
     }
 
     /// Transmissions of (acknowledgements, pings, numbers).

@@ -13,7 +13,7 @@ use crate::batch::{execute, pool};
 use crate::document::{Shape, Value};
 use crate::hunt::{Case, Effort, Failure, Lab, shrink};
 use crate::output::write_whole;
-use crate::run::{Rule, Spin, stopwatch, supervised};
+use crate::run::{Spin, stopwatch, supervised};
 use crate::{Hooks, Outcome, Plan, Problem, Registry};
 
 #[derive(Args)]
@@ -201,13 +201,18 @@ fn symptoms(outcome: &Outcome, case: &Case) -> String {
         .and_then(|metric| Some(format!("{metric} is {}", outcome.metric(metric)?)));
     let breaches = outcome.breaches.iter().filter(|breach| match case.failure {
         Failure::Breach(rule) => breach.rule == rule,
-        _ => case.failure.metric().is_some_and(|metric| {
-            metric == Plan::breaches_metric(breach.rule.law())
-                || (metric.starts_with("final.items_lost") && breach.rule == Rule::TooFewCopies)
-        }),
+        _ => case.failure.metric() == Some(&Plan::breaches_metric(breach.rule.law())),
     });
     let breaches = breaches.map(|breach| format!("at {}: {}", breach.time, breach.details));
-    value.into_iter().chain(breaches).chain(reasons).map(|line| format!("  {line}\n")).collect()
+    let is_loss = case.failure.metric().is_some_and(|name| name.starts_with("final.items_lost"));
+    let losses = outcome.losses.iter().filter(|_| is_loss).cloned();
+    value
+        .into_iter()
+        .chain(breaches)
+        .chain(losses)
+        .chain(reasons)
+        .map(|line| format!("  {line}\n"))
+        .collect()
 }
 
 /// Writes the case with copies of its data files, so that the folder can be passed on.

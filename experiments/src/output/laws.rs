@@ -38,6 +38,11 @@ impl Run {
             format!("run {index} (seed {seed}) breaks the law of {law}: {breach}\n")
         })
     }
+
+    pub fn losses(&self) -> impl Iterator<Item = String> {
+        let lines = self.outcome.losses.iter();
+        lines.map(|line| format!("run {} (seed {}): {line}\n", self.index, self.seed))
+    }
 }
 
 impl Results<'_> {

@@ -38,7 +38,11 @@ impl<'a> Results<'a> {
             self.write_table(&folder.join(name), fill)?;
         }
         let mut failures = self.points().flat_map(|point| {
-            point.runs.iter().flat_map(|run| run.failures().chain(run.breaches(&point.point.plan)))
+            let plan = &point.point.plan;
+            point
+                .runs
+                .iter()
+                .flat_map(|run| run.failures().chain(run.breaches(plan)).chain(run.losses()))
         });
         write_whole(&folder.join("failures.txt"), |out| {
             failures.try_for_each(|text| out.write_all(text.as_bytes()))

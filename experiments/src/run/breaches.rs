@@ -7,7 +7,7 @@ use peerloop_protocols::Law;
 use serde::{Deserialize, Serialize};
 
 /// Of each rule, so many are described. All are counted.
-const EXAMPLES: usize = 3;
+pub(super) const EXAMPLES: usize = 3;
 
 /// A way to break a law.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -67,6 +67,8 @@ pub struct Outcome {
     pub(crate) wall_s: f64,
     /// The first few of each sort.
     pub(crate) breaches: Vec<Breach>,
+    /// The first few lost items, each with its last holders.
+    pub(crate) losses: Vec<String>,
     /// The `Converge` steps that failed because departures took the last ids that joined the
     /// overlay's parts. Known only in a hunt.
     #[serde(skip)]
@@ -169,6 +171,7 @@ impl<S: Setup> World<'_, S> {
             setup_s,
             wall_s,
             breaches: std::mem::take(&mut self.laws.breaches.examples),
+            losses: self.judge.explain_losses(breaches::EXAMPLES, &self.sim),
             severed: std::mem::take(&mut self.severed),
             beginning: self.beginning,
         })

@@ -60,7 +60,7 @@ fn each_vice_breaks_its_own_law_and_no_other() {
         ("Miscounts", "routes", "counts 0, but took 1"),
         ("Wanders", "routes", "where the bound is 1"),
     ] {
-        // It confirms no insertion, which would be a second breach.
+        // `Miscounts` confirms insertions that it has not stored, which is another breach.
         let steps = if vice == "Miscounts" {
             STEPS.replace("Insert(items: 5), ", "")
         } else {
@@ -98,10 +98,8 @@ fn failures_are_split_into_wrong_and_unanswered() {
 fn a_breach_fails_a_protocol_that_claims_the_law_and_warns_one_that_says_nothing() {
     let desk = Desk::with(&fields("vice: Lies, claims: true"));
     assert!(rogue(&desk, "run x.ron --out o", 0).out.contains("FAULT: the law of answers"));
-    assert!(
-        desk.text("o/failures.txt").contains("names node")
-            && desk.text("o/report.html").contains("break a law")
-    );
+    assert!(desk.text("o/failures.txt").contains("a wrong answer in a legal state"));
+    assert!(desk.text("o/report.html").contains("break a law"));
     assert!(rogue(&desk, "test x.ron --bless", 1).out.contains("not blessed"));
     assert!(rogue(&desk, "hunt x.ron --out h", 1).out.contains("the law of answers is broken"));
     rogue(&desk, "run h/minimal.ron --no-files", 1);
@@ -217,4 +215,14 @@ fn net_edge_changes_end_where_the_other_costs_of_converging_do() {
         [0.0; 2]
     );
     assert!(get(&outcome, "hold.edge_changes") > 100.0);
+}
+
+#[test]
+fn a_lost_item_is_named_with_its_last_holders() {
+    let desk = Desk::with(
+        "nodes: 1, protocol: Chord, start: Legal, steps: [Insert(items: 1), Crash(ids: [0])]",
+    );
+    desk.peerloop("run x.ron --out o", 0);
+    let text = desk.text("o/failures.txt");
+    assert!(text.contains("item 0 is lost; its last holders: node 0 (crashed)"), "{text}");
 }

@@ -12,7 +12,8 @@ use crate::{Host, Legality, Look};
 use lineage::Lineages;
 
 /// The groups cover the key space once; each peer knows exactly who is in its group and in those of
-/// its table; sizes are within bounds; and all peers of a group hold the same items.
+/// its table; sizes are within bounds; and all peers of a group hold the same items, in one
+/// version.
 pub struct GroupShape {
     sizes: (usize, usize),
     cover: Cover,
@@ -105,8 +106,7 @@ impl Legality<GroupPeer> for GroupShape {
         let group = view.map(|view| (view.group.prefix, &*view.group.peers));
         self.lineages.follow(id, group, &self.cover);
         self.cover.update(id, claim);
-        let content =
-            view.map(|view| (view.group.prefix, peer.items.entries.store().fingerprint()));
+        let content = view.map(|view| (view.group.prefix, peer.items.entries.fingerprint()));
         self.contents.resize(self.contents.len().max(id.index() + 1), None);
         let old = std::mem::replace(&mut self.contents[id.index()], content);
         if old != content {

@@ -36,8 +36,9 @@ impl TreeNode {
         }
         for body in gone.undelivered {
             match body {
+                // By now the joiner asks again. A second range would only move leaves about.
+                Body::Find(Find { joins: true, .. }) | Body::Split { .. } => {}
                 Body::Find(find) => self.forward(Find { leg: Leg::START, ..find }, ctx),
-                Body::Split { joiner, .. } => self.split_or_pass(joiner, None, ctx),
                 Body::Grant(mut grant) => {
                     // Or two dead siblings would return as pointers, and take turns for ever.
                     if grant.leaves.iter().any(|leaf| leaf.id == gone.peer) {

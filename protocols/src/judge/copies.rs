@@ -170,7 +170,23 @@ impl Copies {
     }
 }
 
+/// The keys in pending handovers and in replicas.
+pub(super) fn keys_aside<N: Inspect>(sim: &Simulation<'_, N>) -> BTreeSet<u64> {
+    let held = sim.running().flat_map(|(_, node)| [node.cargo(), node.replicas()].concat());
+    held.map(|item| item.key).collect()
+}
+
 impl<L> Judge<L> {
+    /// A line for each of the `first` items that the protocol has lost, and then for those of
+    /// crashes.
+    pub fn explain_losses<N: Inspect>(&self, first: usize, sim: &Simulation<'_, N>) -> Vec<String> {
+        let mut keys = [Vec::new(), Vec::new()];
+        let lost = |key, in_crash| keys[usize::from(in_crash)].push(key);
+        self.ledger.account(&keys_aside(sim), &self.copies, lost);
+        let keys = keys.iter().flat_map(|keys| keys.iter().take(first));
+        keys.map(|&key| self.copies.explain(key, 0)).collect()
+    }
+
     /// Whether [`Self::audit_copies`] has anything to look at.
     pub fn doubts_copies(&self) -> bool {
         !self.copies.short.is_empty()

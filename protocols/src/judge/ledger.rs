@@ -171,7 +171,13 @@ impl Ledger {
         &mut self.entry(key).in_channels
     }
 
-    pub(super) fn account(&self, held: &BTreeSet<u64>, copies: &Copies) -> Account {
+    /// `lost` gets the key of each lost item, and whether crashes explain that.
+    pub(super) fn account(
+        &self,
+        held: &BTreeSet<u64>,
+        copies: &Copies,
+        mut lost: impl FnMut(u64, bool),
+    ) -> Account {
         let mut account = Account::default();
         for (key, entry) in (0..).zip(&self.entries).filter(|(_, entry)| entry.was_stored) {
             *match entry {
@@ -180,9 +186,13 @@ impl Ledger {
                 Entry { doomed: true, .. } => &mut account.deleted,
                 Entry { expired: true, .. } => &mut account.expired,
                 Entry { crashed: true, .. } if copies.margin(key) == 0 => {
+                    lost(key, true);
                     &mut account.lost_in_crash
                 }
-                _ => &mut account.lost_by_protocol,
+                _ => {
+                    lost(key, false);
+                    &mut account.lost_by_protocol
+                }
             } += 1;
         }
         account

@@ -192,8 +192,7 @@ impl<L> Judge<L> {
 
     /// Where every item is.
     pub fn account<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Account {
-        let held = sim.running().flat_map(|(_, node)| [node.cargo(), node.replicas()].concat());
-        self.ledger.account(&held.map(|item| item.key).collect(), &self.copies)
+        self.ledger.account(&copies::keys_aside(sim), &self.copies, |_, _| ())
     }
 
     #[inline(never)]

@@ -127,8 +127,16 @@ impl KademliaNode {
         } else if !found_anyone {
             return ctx.report(Report::JoinFailed);
         }
-        self.gateway = None;
+        self.enter(ctx);
         (0..self.table.split_buckets()).for_each(|index| self.refresh(index, ctx));
+    }
+
+    pub(super) fn enter(&mut self, ctx: &mut impl Context<Self>) {
+        self.gateway = None;
+        for request in std::mem::take(&mut self.postponed) {
+            ctx.report(Report::Restarted(request.id));
+            ctx.on_duty(Duty::Request, |ctx| self.begin_request(request, ctx));
+        }
     }
 
     pub(super) fn leave(&mut self, ctx: &mut impl Context<Self>) {

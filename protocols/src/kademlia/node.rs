@@ -29,6 +29,9 @@ pub struct KademliaNode {
     pub(super) lost: LostContacts,
     /// The node through which this one is joining.
     pub(super) gateway: Option<NodeId>,
+    /// Requests that wait for the end of that.
+    #[serde(skip)]
+    pub(super) postponed: Vec<Request>,
     pub(super) leaving_since: Option<Time>,
 }
 
@@ -48,6 +51,7 @@ impl KademliaNode {
             channel: Reliable::new(true, config.attempts),
             lost: LostContacts::default(),
             gateway: None,
+            postponed: Vec::new(),
             leaving_since: None,
         }
     }
@@ -58,6 +62,10 @@ impl KademliaNode {
 
     pub(super) fn stays(&self) -> bool {
         self.leaving_since.is_none()
+    }
+
+    pub(super) fn is_joining(&self) -> bool {
+        self.gateway.is_some() && self.stays()
     }
 }
 
@@ -106,7 +114,7 @@ impl Protocol for KademliaNode {
         match command {
             Command::Request(request) => self.begin_request(request, ctx),
             Command::Join(gateway) => self.join(gateway, ctx),
-            Command::Found => self.gateway = None,
+            Command::Found => self.enter(ctx),
             Command::Leave => self.leave(ctx),
             _ => {}
         }
@@ -130,6 +138,10 @@ impl Inspect for KademliaNode {
 
     fn store(&self) -> Option<&Store> {
         Some(self.entries.store())
+    }
+
+    fn requests(&self) -> Vec<u64> {
+        self.postponed.iter().map(|request| request.id).collect()
     }
 
     fn ids_in(from: NodeId, _packet: &Packet<Rpc>) -> Vec<NodeId> {

@@ -93,19 +93,24 @@ impl<O: Overlay> Dht<O> {
         })
     }
 
+    /// The same for a copy that has just come, and met a newer pointer.
+    pub(super) fn overtaken(&self, copy: &Record) -> Option<Record> {
+        self.moved_copy(copy, self.records.get(&copy.item)?)
+    }
+
     pub(super) fn on_entrust(&mut self, entrust: Entrust, ctx: &mut impl Context<Self>) {
         let item = entrust.record.item;
         let before = self.records.get(&item).cloned();
         self.write(entrust.record.clone(), entrust.lifetime, ctx);
-        let kept = self.records.get(&item);
-        if let Some(record) = kept.and_then(|kept| self.moved_copy(&entrust.record, kept)) {
+        if let Some(record) = self.overtaken(&entrust.record) {
             let point = record.item.point;
             return self
                 .route(Envelope::new(point, Errand::Entrust(Entrust { record, ..entrust })), ctx);
         }
         // Keepers that had it may have let it go, as the sender has.
         let is_keeper = self.replication.keepers.has(entrust.sender);
-        if before.as_ref() == kept && (is_keeper || !self.custody.owed.contains_key(&item)) {
+        let is_unchanged = before.as_ref() == self.records.get(&item);
+        if is_unchanged && (is_keeper || !self.custody.owed.contains_key(&item)) {
             self.replication.send_again(before);
         }
         if !entrust.is_leaving {

@@ -23,11 +23,14 @@ impl<O: Overlay> Dht<O> {
             Errand::Repair(write) => return self.repair(write, ctx),
             Errand::Offer(item) => return self.steal(item, ctx),
             Errand::Entrust(entrust) => return self.on_entrust(entrust, ctx),
-            Errand::Write(Write { record, lifetime, confirm, .. }) => {
+            Errand::Write(Write { record, lifetime, confirm, moves }) => {
                 // An earlier try of this very deletion may have got here first.
                 let is_deleted = self.records.get(&record.item).is_some_and(Record::is_deleted);
                 let had_copy = self.store.contains(record.item) || is_deleted;
-                self.write(record, lifetime, ctx);
+                self.write(record.clone(), lifetime, ctx);
+                if moves && let Some(moved) = self.overtaken(&record) {
+                    self.let_go(moved, lifetime, None, ctx);
+                }
                 let Some(ticket) = confirm else { return };
                 (ticket, had_copy, None)
             }
@@ -78,9 +81,8 @@ impl<O: Overlay> Dht<O> {
         ctx: &mut impl Context<Self>,
     ) {
         let remaining = self.remaining(record.item, ctx.now());
-        if let Some(moved) =
-            self.merge(record, lifetime, ctx).filter(|_| self.placement.is_redundant())
-        {
+        // The newer holder may have crashed, so the copy that was here follows it.
+        if let Some(moved) = self.merge(record, lifetime, ctx) {
             self.let_go(moved, lifetime.or(remaining), None, ctx);
         }
     }
