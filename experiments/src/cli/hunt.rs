@@ -60,7 +60,7 @@ pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
     );
     let is_foreign =
         |path: &&PathBuf| std::fs::read(path).is_ok_and(|old| !old.starts_with(mark.as_bytes()));
-    if let Some(path) = [&minimal, &folder.join("found.ron")]
+    if let Some(path) = [&minimal, &folder.join("found.ron"), &folder.join("slow.ron")]
         .into_iter()
         .find(is_foreign)
         .filter(|_| !options.force)
@@ -75,16 +75,8 @@ pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
     }
 
     let last_words = |spin: Spin| {
-        let (document, path) = (Value::of(&spin.text), folder.join("found.ron"));
-        let (seed, failure) = (spin.seed, Failure::Runaway);
-        let case = Case {
-            document,
-            seed,
-            failure,
-            is_severed: false,
-            is_drawn: false,
-            is_deserted: false,
-        };
+        let (case, path) =
+            (Case::runaway(Value::of(&spin.text), spin.seed), folder.join("found.ron"));
         let text =
             format!("found: {}\nit cannot be shrunk; wrote {}\n", spin.problem, path.display());
         let written = save(lab, &case, &mark, &path).and_then(|_| print(&text));
@@ -110,7 +102,17 @@ fn search_and_shrink(lab: Lab<'_>, options: &Options, folder: &Path, mark: &str)
             counted(effort.warned as usize, "run")
         ));
     }
-    let Some(found) = found else { return nothing_found(&effort, options.faults) };
+    let Some(found) = found else {
+        if let Some(case) = effort.stalled.as_ref().filter(|_| effort.runs > 0) {
+            let path = folder.join("slow.ron");
+            save(lab, case, mark, &path)?;
+            note(&format!(
+                "warning: one run took over half of the budget and did not end; wrote {}\n",
+                path.display()
+            ));
+        }
+        return nothing_found(&effort, options.faults);
+    };
     print(&format!(
         "found with seed {}, after {}: {}\n",
         found.seed,

@@ -96,6 +96,12 @@ impl Lab<'_> {
 }
 
 impl Case {
+    /// A run that does not end.
+    pub fn runaway(document: Value, seed: u64) -> Self {
+        let failure = Failure::Runaway;
+        Self { document, seed, failure, is_severed: false, is_drawn: false, is_deserted: false }
+    }
+
     /// The experiment that runs this case alone, and fails by it.
     pub fn experiment(&self) -> Value {
         let bare = ["runs", "watch", "source"]

@@ -28,6 +28,8 @@ pub(crate) struct Effort {
     pub unfit: u64,
     /// Runs that were under way when the budget was spent.
     pub cut_short: u64,
+    /// One of those that took most of the budget, as a storm of messages would.
+    pub stalled: Option<Case>,
     /// By the run's number: its first breach of a law that the protocol neither claims nor waives.
     pub warning: Option<(u64, String)>,
     pub warned: u64,
@@ -36,7 +38,7 @@ pub(crate) struct Effort {
 /// What came of one try.
 enum Finding {
     Unfit,
-    CutShort,
+    CutShort(Case),
     Run { events: u64, is_excused: bool, warning: Option<String>, case: Option<Case> },
 }
 
@@ -61,13 +63,19 @@ impl Lab<'_> {
             let is_late = || elapsed() >= seconds || lock().0.keys().any(|&first| first < index);
             // Or all sweep points would meet the same faults.
             let draws = draws_faults.then_some(points[point].plan.seed.wrapping_add(index));
+            let began = elapsed();
             let finding =
                 self.try_once(&points[point].plan, &documents[point], round, draws, &is_late);
             let (found, effort) = &mut *lock();
             match finding {
                 Err(problem) => _ = found.insert(index, Err(problem)),
                 Ok(Finding::Unfit) => effort.unfit += 1,
-                Ok(Finding::CutShort) => effort.cut_short += 1,
+                Ok(Finding::CutShort(case)) => {
+                    effort.cut_short += 1;
+                    if began < seconds / 2.0 {
+                        effort.stalled.get_or_insert(case);
+                    }
+                }
                 Ok(Finding::Run { events, is_excused, warning, case }) => {
                     (effort.runs, effort.events) = (effort.runs + 1, effort.events + events);
                     effort.excused += u64::from(is_excused);
@@ -103,7 +111,9 @@ impl Lab<'_> {
         let failure = Failure::of(plan, &result, is_drawn);
         let (is_severed, is_deserted) = (is_severed(&result), is_deserted(&result));
         let outcome = match result {
-            Err(problem) if problem.kind == Kind::Late => return Ok(Finding::CutShort),
+            Err(problem) if problem.kind == Kind::Late => {
+                return Ok(Finding::CutShort(Case::runaway(document.clone(), seed)));
+            }
             Err(problem) if problem.kind == Kind::Input && is_drawn => return Ok(Finding::Unfit),
             _ if is_deserted && is_drawn => return Ok(Finding::Unfit),
             Err(problem) if failure.is_none() => {

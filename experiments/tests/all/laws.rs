@@ -152,6 +152,13 @@ fn a_hunt_keeps_its_budget_inside_one_long_run() {
     assert!(
         desk.peerloop("hunt x.ron --budget 200ms", 0).out.contains("before any run had finished")
     );
+    let desk = Desk::with(
+        r#"nodes: 8, protocol: Chord, steps: [Hold(time: "1s")], sweep: {"steps.hold.time": ["1s", "36500d"]}"#,
+    );
+    assert!(
+        desk.peerloop("hunt x.ron --budget 3s --jobs 1 --out h", 0).err.contains("did not end")
+    );
+    assert!(desk.text("h/slow.ron").contains("36500d"));
 }
 
 #[test]

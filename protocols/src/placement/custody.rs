@@ -20,7 +20,8 @@ struct Charge {
     lifetime: Option<Duration>,
     /// Random, so that a receipt for an earlier charge of this item does not count.
     number: u64,
-    sent: Time,
+    /// None if it is to be sent in the next period.
+    sent: Option<Time>,
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -63,8 +64,16 @@ impl<O: Overlay> Dht<O> {
     ) {
         let moves = record.is_copy();
         let envelope = if moves && self.placement.is_redundant() {
-            let (item, number, sent) = (record.item, ctx.random().bits(), ctx.now());
+            // Sending makes the owner mirror it, and a leaving keeper lets go of each mirror at once.
+            // With several such keepers, an answer to each would grow without bound.
+            let (item, number) = (record.item, ctx.random().bits());
+            let is_under_way = heir.is_none()
+                && self.custody.charges.get(&item).is_some_and(|old| old.record == record);
+            let sent = (!is_under_way).then(|| ctx.now());
             self.custody.charges.insert(item, Charge { record, lifetime, number, sent });
+            if is_under_way {
+                return;
+            }
             self.entrust(item)
         } else {
             Envelope::write(record, lifetime, moves, None)
@@ -160,11 +169,11 @@ impl<O: Overlay> Dht<O> {
             self.give_receipts(ctx);
         }
         let (now, patience) = (ctx.now(), self.channel.patience() * 2);
-        let overdue =
-            self.custody.charges.iter().filter(|(_, charge)| now - charge.sent >= patience);
+        let is_overdue = |charge: &Charge| charge.sent.is_none_or(|sent| now - sent >= patience);
+        let overdue = self.custody.charges.iter().filter(|(_, charge)| is_overdue(charge));
         for item in Vec::from_iter(overdue.map(|(&item, _)| item)) {
             if let Some(charge) = self.custody.charges.get_mut(&item) {
-                charge.sent = now;
+                charge.sent = Some(now);
                 self.route(self.entrust(item), ctx);
             }
         }
