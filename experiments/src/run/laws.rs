@@ -82,17 +82,28 @@ impl<S: Setup> World<'_, S> {
         }
     }
 
-    /// A leaver cannot wait for ever. It need find no members but those that were there when the
-    /// overlay was settled, and one will do if it may have lost sight of them.
+    /// How many members a leaver must find, or none if it may have lost sight of them. It cannot
+    /// wait for ever, so only those count that were there when the overlay was settled.
+    fn members_in_reach(&self) -> Option<u32> {
+        let history = self.judge.history();
+        let is_orderly = history.is_within(self.setup.departures_borne());
+        is_orderly.then(|| (self.members.len() - history.newcomers.len()) as u32)
+    }
+
+    /// Call it before `id`, which is no member any more, crashes.
+    pub fn excuse_leavers(&mut self, id: NodeId) {
+        if self.judge.history().has_leavers && self.members_in_reach().unwrap_or(0) == 0 {
+            self.judge.count_on_alone(id, self.sim.node(id));
+        }
+    }
+
     pub fn audit_copies(&mut self) {
         if !self.judge.doubts_copies() {
             return;
         }
-        let history = self.judge.history();
-        let enough = match (history.has_leavers, history.is_within(self.setup.departures_borne())) {
-            (false, _) => u32::MAX,
-            (true, true) => (self.members.len() - history.newcomers.len()) as u32,
-            (true, false) => 1,
+        let enough = match self.judge.history().has_leavers {
+            true => self.members_in_reach().unwrap_or(1),
+            false => u32::MAX,
         };
         for details in self.judge.audit_copies(enough, &self.sim) {
             self.breach(Rule::TooFewCopies, details);

@@ -72,6 +72,9 @@ impl<S: Setup> World<'_, S> {
     /// Stops a node that is no longer a member.
     pub fn switch_off(&mut self, id: NodeId, crash: bool, keep_state: bool) {
         if self.sim.status(id) != Status::Down {
+            if crash {
+                self.excuse_leavers(id);
+            }
             self.judge.switching_off(id, crash, &self.sim);
             self.sim.stop(id, &mut self.judge);
             self.paused_until.remove(&id);

@@ -9,12 +9,12 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use peerloop_core::{NodeId, Simulation};
+use peerloop_core::{Item, NodeId, Simulation};
 use smallvec::SmallVec;
 
 use super::Judge;
-use crate::Inspect;
 use crate::store::Change;
+use crate::{Inspect, Span};
 
 #[derive(Clone, Default)]
 struct Holding {
@@ -185,6 +185,19 @@ impl<L> Judge<L> {
         self.ledger.account(&keys_aside(sim), &self.copies, lost);
         let keys = keys.iter().flat_map(|keys| keys.iter().take(first));
         keys.map(|&key| self.copies.explain(key, 0)).collect()
+    }
+
+    /// Leavers need find no holder but `id`, whose confirmation may be on its way. So of what only
+    /// they have besides, its crash uses up the margin.
+    pub fn count_on_alone(&mut self, id: NodeId, node: &impl Inspect) {
+        let stored = node.store().into_iter().flat_map(|store| store.within(Span::ALL));
+        for Item { key, .. } in stored.chain(node.replicas()) {
+            self.copies.change(key, |item| {
+                if item.holders.iter().all(|other| *other == id || self.leavers.contains(other)) {
+                    item.margin = item.margin.min(1);
+                }
+            });
+        }
     }
 
     /// Whether [`Self::audit_copies`] has anything to look at.

@@ -27,9 +27,9 @@ struct Charge {
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Custody {
     charges: Watched<BTreeMap<Item, Charge>>,
-    /// As owner: what it has taken, and has yet to give a receipt for.
+    /// As owner: what it has taken and when, and has yet to give a receipt for.
     #[serde(skip)]
-    owed: BTreeMap<Item, Vec<Entrust>>,
+    owed: BTreeMap<Item, Vec<(Entrust, Time)>>,
 }
 
 impl Custody {
@@ -44,6 +44,11 @@ impl Custody {
     #[inline]
     pub fn take_change(&self) -> bool {
         self.charges.take_change()
+    }
+
+    /// Or waiting for the receipt would bring the item back.
+    pub fn on_expiry(&mut self, item: Item) {
+        self.owed.remove(&item);
     }
 
     pub fn on_receipt(&mut self, item: Item, number: u64) {
@@ -125,7 +130,7 @@ impl<O: Overlay> Dht<O> {
         if !entrust.is_leaving {
             self.recruit(&[entrust.sender], ctx);
         }
-        self.custody.owed.entry(item).or_default().push(entrust);
+        self.custody.owed.entry(item).or_default().push((entrust, ctx.now()));
     }
 
     /// After each event. Looking through all that is unacknowledged can wait for the period.
@@ -149,17 +154,22 @@ impl<O: Overlay> Dht<O> {
             }
         }
         for (item, all) in std::mem::take(&mut self.custody.owed) {
-            for entrust in all {
+            for (entrust, since) in all {
                 let is_met = self.can_do_without(entrust.sender, entrust.is_leaving);
                 if self.records.get(&item).is_none_or(Record::is_pointer) {
                     self.route(Envelope::new(item.point, Errand::Entrust(entrust)), ctx);
                 } else if is_met && !is_anyone_new && !unsafe_items.contains(&item) {
                     self.send(entrust.sender, Body::Receipt(entrust.tag.0, entrust.tag.1), ctx);
-                } else {
-                    self.custody.owed.entry(item).or_default().push(entrust);
+                } else if ctx.now() - since < self.repeat_after() {
+                    // After that its sender has asked again, or is gone.
+                    self.custody.owed.entry(item).or_default().push((entrust, since));
                 }
             }
         }
+    }
+
+    fn repeat_after(&self) -> Duration {
+        self.channel.patience() * 2
     }
 
     /// Each period. What was entrusted may have gone down with a node on its way.
@@ -168,7 +178,7 @@ impl<O: Overlay> Dht<O> {
             self.flush_replicas(ctx);
             self.give_receipts(ctx);
         }
-        let (now, patience) = (ctx.now(), self.channel.patience() * 2);
+        let (now, patience) = (ctx.now(), self.repeat_after());
         let is_overdue = |charge: &Charge| charge.sent.is_none_or(|sent| now - sent >= patience);
         let overdue = self.custody.charges.iter().filter(|(_, charge)| is_overdue(charge));
         for item in Vec::from_iter(overdue.map(|(&item, _)| item)) {

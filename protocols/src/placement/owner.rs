@@ -237,6 +237,7 @@ impl<O: Overlay> Dht<O> {
             self.expiries.extract_if(.., |_, expiry| *expiry <= now).collect::<Vec<_>>()
         {
             self.store.expire(item);
+            self.custody.on_expiry(item);
             self.put(item, None);
         }
         if now >= self.next_repair && self.placement.d > 1 {
