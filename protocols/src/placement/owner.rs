@@ -188,9 +188,12 @@ impl<O: Overlay> Dht<O> {
                 choice,
                 copies: record.copies.clone(),
             };
-            if self.placement.search == Search::Redirect || other.is_copy() {
-                let write = Write { record: other, lifetime, moves: false, confirm: None };
-                self.route(Envelope::new(write.record.item.point, errand(write)), ctx);
+            let (point, is_kept) =
+                (other.item.point, self.placement.search == Search::Redirect || other.is_copy());
+            let errand = errand(Write { record: other, lifetime, moves: false, confirm: None });
+            // Even where no pointers are kept, a late try of the insertion may have left a copy.
+            if is_kept || matches!(errand, Errand::Repair(_)) {
+                self.route(Envelope::new(point, errand), ctx);
             }
         }
     }
