@@ -35,6 +35,9 @@ pub struct ConeNode {
     pub(super) spares: [Spares; 2],
     /// The node through which this one is joining, until it is safely in.
     pub(super) gateway: Option<NodeId>,
+    /// Periods for which it has had links, but no spares to take the gateway's place.
+    #[serde(skip)]
+    pub(super) spareless_for: u8,
     pub(super) departure: Option<Box<Departure>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) doubt: Option<Box<Doubt>>,
@@ -65,6 +68,7 @@ impl ConeNode {
             contacts: Contacts::default(),
             spares: Default::default(),
             gateway: None,
+            spareless_for: 0,
             departure: None,
             doubt: None,
             derived: Derived::default(),
@@ -154,7 +158,7 @@ impl ConeNode {
     }
 
     fn join(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
-        self.gateway = Some(gateway);
+        (self.gateway, self.spareless_for) = (Some(gateway), 0);
         if self.is_robust() {
             self.begin_doubt(true, ctx);
             self.verify(self.hashes.host(gateway, self.me().capacity), ctx);
@@ -165,8 +169,7 @@ impl ConeNode {
     fn continue_joining(&mut self, ctx: &mut impl Context<Self>) {
         let Some(gateway) = self.gateway else { return };
         if !self.lists.is_empty() {
-            // Until it has spares, a single crash can leave it with nobody.
-            self.gateway.take_if(|_| self.spares.iter().any(|spares| !spares.ids.is_empty()));
+            self.outgrow_gateway(gateway, ctx);
         } else if !self.is_robust() {
             self.post(gateway, Body::BuildTriangle(self.me()), ctx);
         } else if self.channel.is_idle() {

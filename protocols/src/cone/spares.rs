@@ -87,6 +87,18 @@ impl ConeNode {
         displaced.into_iter().for_each(|id| self.introduce_spare(id, ctx));
     }
 
+    /// Each period of a joiner with links. Until it has spares, a single crash can cut it off, so
+    /// its gateway serves as an unconfirmed one.
+    pub(super) fn outgrow_gateway(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
+        self.spareless_for += u8::from(self.is_robust());
+        if self.spares.iter().any(|spares| !spares.ids.is_empty()) {
+            self.gateway = None;
+        } else if self.spareless_for >= KEEP_UNCONFIRMED {
+            self.gateway = None;
+            self.introduce_spare(gateway, ctx);
+        }
+    }
+
     /// Introduces the spares on `side`, but for the first `keep`.
     pub(super) fn use_spares(&mut self, side: Side, keep: usize, ctx: &mut impl Context<Self>) {
         let spares = &mut self.spares[side as usize];

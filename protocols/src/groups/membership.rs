@@ -161,6 +161,14 @@ impl GroupPeer {
         }
     }
 
+    /// A coordinator that disowns this peer may have a group that never heard of it.
+    pub(super) fn on_outside(&mut self, from: NodeId, ctx: &mut impl Context<Self>) {
+        if self.coordinator() == Some(from) {
+            self.query_later(from, ctx);
+        }
+        self.drop_peer(from, ctx);
+    }
+
     /// `peer` is dead, or has said that it is not in this group.
     pub(super) fn drop_peer(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
         let Some(view) = self.view.clone().filter(|view| view.has(peer) && self.config.maintenance)

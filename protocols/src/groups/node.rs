@@ -96,7 +96,7 @@ impl GroupPeer {
             Body::Heartbeat(heartbeat) => self.on_heartbeat(from, heartbeat, ctx),
             Body::Beat(digest) => self.on_beat(from, digest, ctx),
             Body::View(view, cause) => self.on_view(from, view, cause, ctx),
-            Body::Outside => self.drop_peer(from, ctx),
+            Body::Outside => self.on_outside(from, ctx),
             Body::Entries(entries, cause, answer) => {
                 self.on_entries(from, &entries, cause, answer, ctx)
             }
