@@ -24,8 +24,8 @@ pub(super) struct Contacts {
     asked: Vec<NodeId>,
     pub(super) lost: LostContacts,
     since_roll_call: u8,
-    /// It has had a neighbour, or has founded the overlay. A node that merely starts without links
-    /// must wait to be found: asking for a gateway would not be self-stabilization.
+    /// It has had a neighbour, began legal, or founded the overlay. One that merely starts without
+    /// links must wait to be found: asking for a gateway would not be self-stabilization.
     #[serde(skip)]
     pub(super) was_in: bool,
 }
