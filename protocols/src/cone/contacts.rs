@@ -24,16 +24,22 @@ pub(super) struct Contacts {
     asked: Vec<NodeId>,
     pub(super) lost: LostContacts,
     since_roll_call: u8,
-    /// It has had a neighbour, began legal, or founded the overlay. One that merely starts without
+    /// It has had a neighbour, has restarted, or founded the overlay. One that merely starts without
     /// links must wait to be found: asking for a gateway would not be self-stabilization.
     #[serde(skip)]
     pub(super) was_in: bool,
+    #[serde(skip)]
+    has_started: bool,
 }
 
 impl Contacts {
     /// The nodes whose ids would be lost if these records were.
     pub(super) fn all(&self) -> impl Iterator<Item = NodeId> {
         self.asked.iter().copied().chain(self.lost.ids())
+    }
+
+    pub(super) fn start(&mut self) {
+        self.was_in |= std::mem::replace(&mut self.has_started, true);
     }
 
     pub(super) fn is_asking(&self) -> bool {

@@ -215,6 +215,7 @@ impl Protocol for ConeNode {
     fn on_start(&mut self, ctx: &mut impl Context<Self>) {
         ctx.set_timer_within(Tick::Period, self.config.period);
         self.channel.start(ctx);
+        self.contacts.start();
     }
 
     fn on_message(&mut self, from: NodeId, packet: Packet<Body>, ctx: &mut impl Context<Self>) {

@@ -19,7 +19,6 @@ pub(super) fn link_legally(hosts: &[Host], nodes: &mut [&mut ConeNode]) {
         for (place, host) in line.iter().enumerate() {
             let node = &mut nodes[host.id.index()];
             node.lists_mut().sides[side as usize] = visible.iter().rev().copied().collect();
-            node.contacts.was_in = true;
             if node.is_robust() {
                 let beyond = line[..place].iter().rev().skip(1).take(node.config.spares.into());
                 node.spares[side as usize] =

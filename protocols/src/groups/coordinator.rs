@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use peerloop_core::{Context, Duty, NodeId, Point, Time};
+use peerloop_core::{Context, Duration, Duty, NodeId, Point, Time};
 use serde::Serialize;
 
 use super::GroupPeer;
@@ -16,6 +16,8 @@ use super::view::{Group, View};
 const MOST_HOPS: u8 = 80;
 /// Periods, at least, in which nothing answers from across a bit before all there counts as dead.
 const VACANT_AFTER: u64 = 3;
+/// A query and its answer take a few hops, however short the period is.
+const LATE_AFTER: Duration = Duration::from_millis(900);
 
 /// What a coordinator keeps, for as long as its prefix stays the same.
 #[derive(Debug, Default, Serialize)]
@@ -196,7 +198,8 @@ impl GroupPeer {
         let wait = (self.config.period * VACANT_AFTER).max(self.channel.patience() * 2);
         let mut queries = Vec::new();
         for bit in 0..own.depth() {
-            let is_repeat = office.unanswered.contains_key(&bit);
+            let is_late = |&since: &Time| now - since >= LATE_AFTER;
+            let is_repeat = office.unanswered.get(&bit).is_some_and(is_late);
             if is_due || is_repeat || !view.is_exact(bit) {
                 office.unanswered.entry(bit).or_insert(now);
                 queries.push((bit, is_repeat));

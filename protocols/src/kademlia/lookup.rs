@@ -138,7 +138,9 @@ impl KademliaNode {
         ctx: &mut impl Context<Self>,
     ) -> Rpc {
         let closest = self.table.closest(target, |id| id != asker && !self.passes_over(id, ctx));
-        Rpc::Nodes(ticket, closest.iter().map(|peer| peer.id).collect())
+        // Or a joiner that has yet to hear from anyone would pass for the whole network.
+        let gateway = self.gateway.filter(|&id| closest.is_empty() && id != asker);
+        Rpc::Nodes(ticket, closest.iter().map(|peer| peer.id).chain(gateway).collect())
     }
 
     pub(super) fn find_value(

@@ -11,7 +11,9 @@ use crate::Overlay;
 impl<O: Overlay> Dht<O> {
     /// Each period: asks for one item, and if overloaded offers one.
     pub(super) fn balance(&mut self, ctx: &mut impl Context<Self>) {
+        // The pointers of a node that is alone lead only to the dead.
         if self.placement.steal
+            && self.overlay.links().next().is_some()
             && let Some(pointer) = self.random_record(Record::is_pointer, ctx)
         {
             self.steal(pointer.item, ctx);
