@@ -39,7 +39,8 @@ impl<S: Setup> World<'_, S> {
 
     /// Tells members to leave.
     pub fn release(&mut self, nodes: &[NodeId]) {
-        self.dismiss(nodes, false);
+        // Leavers belong to no part, so those who joined through them must have a side by now.
+        self.watch_for_cut(|world| world.dismiss(nodes, false));
         self.meter.own.leaves += nodes.len() as u64;
         nodes.iter().for_each(|&id| self.sim.command(id, Command::Leave, &mut self.judge));
     }

@@ -87,6 +87,9 @@ impl ConeNode {
         }
         let mut held = self.contacts.release(sender.id);
         if sender.capacity == LEAVING {
+            if held {
+                self.look_behind(ctx);
+            }
             // It has our id, and will name a node to take its place.
             self.unlink(sender, ctx);
             return;
@@ -143,6 +146,7 @@ impl ConeNode {
     pub(super) fn give_up(&mut self, gone: Gone<Body>, ctx: &mut impl Context<Self>) {
         tracing::info!(peer = %gone.peer, "gives up on a peer");
         let host = self.hashes.host(gone.peer, self.me().capacity);
+        self.look_behind(ctx);
         if self.departure.is_some() {
             self.give_up_while_leaving(host, ctx);
         } else if self.contacts.release(host.id) | self.unlink(host, ctx) {

@@ -25,6 +25,8 @@ pub(super) struct Doubt {
     is_vouched_for: bool,
     /// Spares that lie behind a link, and are asked if that goes too.
     spares: Vec<NodeId>,
+    /// Nodes that a neighbour named, and that lie behind one which has been asked.
+    behind: Vec<Host>,
     pub(super) waiting: Vec<Errand>,
 }
 
@@ -40,6 +42,7 @@ impl ConeNode {
             since: ctx.now(),
             surveyed: [None; 2],
             spares,
+            behind: Vec::new(),
             is_vouched_for: !is_joining && old.as_ref().is_none_or(|old| old.is_vouched_for),
             waiting: old.map_or(Vec::new(), |old| old.waiting),
         }));
@@ -142,16 +145,33 @@ impl ConeNode {
             *surveyed = Some((sender.id, true));
             doubt.is_vouched_for |= horizon.is_sure;
         }
-        // The sender keeps them all, so those that are hidden from here need no delegation.
-        let mut hosts = horizon.hosts.to_vec();
+        self.approach_visible(horizon.hosts.to_vec(), ctx);
+    }
+
+    /// A node that was asked is leaving or gone, so it hides nobody.
+    pub(super) fn look_behind(&mut self, ctx: &mut impl Context<Self>) {
+        if let Some(doubt) = &mut self.doubt {
+            let hosts = std::mem::take(&mut doubt.behind);
+            self.approach_visible(hosts, ctx);
+        }
+    }
+
+    /// A neighbour keeps all of `hosts`, so those that are hidden from here need no delegation.
+    fn approach_visible(&mut self, mut hosts: Vec<Host>, ctx: &mut impl Context<Self>) {
         hosts.retain(|host| host.id != ctx.id() && self.lists.fit(host) == Fit::Belongs);
         hosts.sort_by_key(|host| self.lists.distance(host.position));
         let mut largest: [Option<Host>; 2] = [None; 2];
         for host in hosts {
             let largest = &mut largest[self.lists.side_of(host.position) as usize];
             if largest.is_none_or(|nearer| is_larger(&host, &nearer)) {
-                *largest = Some(host);
+                if self.contacts.lost.ids().all(|id| id != host.id) {
+                    *largest = Some(host);
+                }
                 self.approach(host, ctx);
+            } else if let Some(doubt) = &mut self.doubt
+                && !doubt.behind.contains(&host)
+            {
+                doubt.behind.push(host);
             }
         }
     }

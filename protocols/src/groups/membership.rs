@@ -215,16 +215,19 @@ impl GroupPeer {
     /// Two sides merge through their coordinators. One of those may have just crashed, so `peer` is
     /// queried when they have had time to fail over.
     fn query_later(&mut self, peer: NodeId, ctx: &impl Context<Self>) {
-        let failover = self.config.period * (u64::from(DOUBT_AFTER) + 1) + self.channel.patience();
-        self.regained.retain(|&(_, id)| id != peer);
-        self.regained.extend([2, 6].map(|factor| (ctx.now() + failover * factor, peer)));
+        self.regained.retain(|&(.., id)| id != peer);
+        self.regained.extend([2, 6].map(|failovers| (ctx.now(), failovers, peer)));
     }
 
     /// Each period.
     pub(super) fn query_regained(&mut self, ctx: &mut impl Context<Self>) {
         let Some(view) = self.view.clone().filter(|_| !self.regained.is_empty()) else { return };
+        // By today's round trips, or a slow spell would keep repair going long after its end.
+        let failover = self.config.period * (u64::from(DOUBT_AFTER) + 1) + self.channel.patience();
         let now = ctx.now();
-        for (_, peer) in self.regained.extract_if(.., |(due, _)| *due <= now).collect::<Vec<_>>() {
+        let due =
+            self.regained.extract_if(.., |(since, count, _)| now - *since >= failover * *count);
+        for (.., peer) in due.collect::<Vec<_>>() {
             if !view.has(peer) {
                 ctx.repairing(|ctx| self.on_regained(peer, ctx));
             }

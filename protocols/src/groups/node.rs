@@ -37,8 +37,8 @@ pub struct GroupPeer {
     /// The parcels that it has passed on.
     pub(super) seen: Seen,
     pub(super) lost: LostContacts,
-    /// Peers that live but may be of another hypercube, with the times at which to query them.
-    pub(super) regained: Vec<(Time, NodeId)>,
+    /// Peers that live but may be of another hypercube: since when, and how many failovers to wait.
+    pub(super) regained: Vec<(Time, u64, NodeId)>,
     /// What it keeps as coordinator.
     pub(super) office: Option<Box<Office>>,
 }
@@ -195,7 +195,7 @@ impl Inspect for GroupPeer {
     }
 
     fn acquaintances(&self) -> Vec<NodeId> {
-        let regained = self.regained.iter().map(|&(_, id)| id);
+        let regained = self.regained.iter().map(|&(.., id)| id);
         self.links()
             .chain(self.lost.ids())
             .chain(regained)

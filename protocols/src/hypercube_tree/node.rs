@@ -28,6 +28,8 @@ pub struct TreeNode {
     pub(super) config: HypercubeTree,
     /// Where a node without a range sends everything: its gateway, or the heir of its range.
     pub(super) guide: Option<NodeId>,
+    /// When it was given that guide, or last heard from a leaf.
+    pub(super) guided_at: Time,
     /// Nodes that it has known of lately, latest last, for when pointers or the guide fail.
     pub(super) fallbacks: Vec<NodeId>,
     /// Its guides since it gave up its range. Each has been introduced to the one before.
@@ -54,6 +56,7 @@ impl TreeNode {
             channel: Reliable::new(Some(Prefix::ROOT), config.attempts),
             config,
             guide: None,
+            guided_at: Time::ZERO,
             fallbacks: Vec::new(),
             introduced: Vec::new(),
             rangeless_since: Time::ZERO,

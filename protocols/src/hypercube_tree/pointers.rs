@@ -124,6 +124,7 @@ impl TreeNode {
     /// The latest leaf is the best guide. The one before must hear of it, for this node may be all
     /// that still connects them; but only once, since its acknowledgement makes it the latest again.
     fn follow(&mut self, leaf: NodeId, ctx: &mut impl Context<Self>) {
+        self.guided_at = ctx.now();
         let former = self.guide.replace(leaf).filter(|&former| former != leaf);
         if let Some(former) = former.filter(|_| !self.introduced.contains(&leaf)) {
             self.introduced.retain(|&id| id != former);

@@ -1,6 +1,6 @@
 //! Arrivals and departures: splitting a leaf, and finding a holder for a vacant range.
 
-use peerloop_core::{Context, NodeId, Point, Report};
+use peerloop_core::{Context, NodeId, Point, Report, Time};
 
 use super::message::{Body, Find, Grant, Leaf};
 use super::{Count, SplitRule, TreeNode};
@@ -11,6 +11,8 @@ use crate::prefix::Prefix;
 const MOST_HOPS: u8 = 32;
 /// Periods that a node stays at least after giving up its range, to forward what still comes.
 const LINGER: u64 = 3;
+/// Requests for a range after which a guide that has none either is of no use.
+const GUIDED_FOR: u64 = 4;
 
 impl TreeNode {
     pub(super) fn join(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {
@@ -27,15 +29,22 @@ impl TreeNode {
     /// Lets go of the range, which `guide`'s tree covers, and asks that tree for another.
     pub(super) fn abdicate(&mut self, guide: NodeId, ctx: &mut impl Context<Self>) {
         self.move_to(None, &[], Some(guide), ctx);
-        (self.guide, self.rangeless_since) = (Some(guide), ctx.now());
+        (self.guide, self.rangeless_since, self.guided_at) = (Some(guide), ctx.now(), ctx.now());
         if !self.leaving {
             self.ask_for_range(ctx);
         }
     }
 
+    /// Nodes without a range could guide each other for ever.
+    fn useful_guide(&self, now: Time) -> Option<NodeId> {
+        self.guide.filter(|_| now - self.guided_at < self.channel.patience() * GUIDED_FOR)
+    }
+
     pub(super) fn ask_for_range(&mut self, ctx: &mut impl Context<Self>) {
         self.rangeless_since = ctx.now();
-        let Some(guide) = self.guide else { return ctx.report(Report::JoinFailed) };
+        let Some(guide) = self.useful_guide(ctx.now()) else {
+            return ctx.report(Report::JoinFailed);
+        };
         let find = Find {
             origin: ctx.id(),
             point: Point(ctx.random().bits()),
@@ -99,7 +108,7 @@ impl TreeNode {
                 self.abdicate(heir.id, ctx);
                 self.channel.send(heir.id, Body::Grant(Box::new(grant)), ctx);
             }
-        } else if self.guide.is_none() {
+        } else if self.useful_guide(ctx.now()).is_none() {
             // It may still have records to hand over.
             ctx.report(Report::JoinFailed);
         } else if ctx.now() - self.rangeless_since
