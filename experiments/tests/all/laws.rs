@@ -227,7 +227,7 @@ fn net_edge_changes_end_where_the_other_costs_of_converging_do() {
 #[test]
 fn a_lost_item_is_named_with_its_last_holders() {
     let desk = Desk::with(
-        "nodes: 1, protocol: Chord, start: Legal, steps: [Insert(items: 1), Crash(ids: [0])]",
+        "nodes: 1, protocol: Chord, steps: [Insert(items: 1), Join(count: 1), Crash(ids: [0])]",
     );
     desk.peerloop("run x.ron --out o", 0);
     let text = desk.text("o/failures.txt");

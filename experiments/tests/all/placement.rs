@@ -142,7 +142,10 @@ fn soft_state_brings_items_back_while_their_provider_lives_and_expires_them_when
         ["items", "items_expired", "items_deleted"]
             .map(|name| get(outcome, &format!("final.{name}")))
     };
-    for outcome in after(r#"Crash(ids: [3, 4, 5]), Hold(time: "3m"), Lookup(count: 200)"#) {
+    // It ends in a legal state, since a refresh may be moving an item at any other moment.
+    let steps =
+        r#"Crash(ids: [3, 4, 5]), Hold(time: "3m"), Lookup(count: 200), Converge(within: "10s")"#;
+    for outcome in after(steps) {
         assert_eq!((account(&outcome), get(&outcome, "lookup.success")), ([200.0, 0.0, 0.0], 1.0));
     }
     for outcome in after(r#"Leave(ids: [0]), Hold(time: "3m")"#) {

@@ -129,7 +129,9 @@ impl ConeNode {
         } else {
             hosts.extend(self.lists.last_before(asker.position));
         }
-        let horizon = Horizon { is_nearest, is_sure: self.doubt.is_none(), hosts: hosts.into() };
+        let spares = self.next_on(side.opposite()).filter(|_| is_nearest).collect();
+        let horizon =
+            Horizon { is_nearest, is_sure: self.doubt.is_none(), hosts: hosts.into(), spares };
         self.channel.send(asker.id, Body::Horizon(Box::new(horizon)), ctx);
     }
 
@@ -144,6 +146,9 @@ impl ConeNode {
         if horizon.is_nearest && surveyed.is_some_and(|(id, _)| id == sender.id) {
             *surveyed = Some((sender.id, true));
             doubt.is_vouched_for |= horizon.is_sure;
+        }
+        if !horizon.spares.is_empty() {
+            self.update_spares(sender, &horizon.spares, ctx);
         }
         self.approach_visible(horizon.hosts.to_vec(), ctx);
     }

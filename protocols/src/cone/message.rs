@@ -54,6 +54,8 @@ pub struct Horizon {
     /// The sender is in no doubt itself.
     pub(super) is_sure: bool,
     pub(super) hosts: Box<[Host]>,
+    /// For a nearest neighbour, which would otherwise have none until the sender's next period.
+    pub(super) spares: Box<[NodeId]>,
 }
 
 /// An interval and the node that supervises it.
@@ -176,7 +178,9 @@ impl Message for Body {
             Self::UpdateInterval(parts) => parts.len() as u32 * (ASSIGNMENT_BYTES + 8),
             Self::Spares(ids) => ids.len() as u32 * 8,
             Self::Survey => 0,
-            Self::Horizon(horizon) => 1 + horizon.hosts.len() as u32 * Host::BYTES,
+            Self::Horizon(horizon) => {
+                2 + horizon.hosts.len() as u32 * Host::BYTES + horizon.spares.len() as u32 * 8
+            }
             Self::ForwardData(_) => ITEM_BYTES,
             Self::StoreData(_) => ITEM_BYTES + ASSIGNMENT_BYTES,
             Self::Route(_) => ERRAND_BYTES,

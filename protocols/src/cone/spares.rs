@@ -39,23 +39,23 @@ impl ConeNode {
             let spares = &mut self.spares[side as usize];
             spares.unconfirmed_for =
                 if spares.confirmed < spares.ids.len() { spares.unconfirmed_for + 1 } else { 0 };
+            let is_overdue = spares.unconfirmed_for >= KEEP_UNCONFIRMED;
             if let Some(other) = other.filter(|_| self.config.spares > 0) {
-                let known = nearest
-                    .map(|host| host.id)
-                    .into_iter()
-                    .chain(spares.ids[..spares.confirmed].iter().copied());
-                self.channel.post(
-                    other.id,
-                    Body::Spares(known.take(self.config.spares.into()).collect()),
-                    ctx,
-                );
+                self.channel.post(other.id, Body::Spares(self.next_on(side).collect()), ctx);
             }
             if nearest.is_none() {
                 self.use_spares(side, 0, ctx);
-            } else if spares.unconfirmed_for >= KEEP_UNCONFIRMED {
+            } else if is_overdue {
                 self.use_spares(side, self.spares[side as usize].confirmed, ctx);
             }
         }
+    }
+
+    /// The spares of the nearest neighbour on the other side.
+    pub(super) fn next_on(&self, side: Side) -> impl Iterator<Item = NodeId> {
+        let (nearest, spares) = (self.lists.side(side).first(), &self.spares[side as usize]);
+        let beyond = spares.ids[..spares.confirmed].iter().copied();
+        nearest.map(|host| host.id).into_iter().chain(beyond).take(self.config.spares.into())
     }
 
     /// Takes the nearest neighbour's list. A short one, as a newcomer sends, leaves farther spares

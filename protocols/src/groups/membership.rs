@@ -222,7 +222,9 @@ impl GroupPeer {
     /// Each period.
     pub(super) fn query_regained(&mut self, ctx: &mut impl Context<Self>) {
         let Some(view) = self.view.clone().filter(|_| !self.regained.is_empty()) else { return };
-        // By today's round trips, or a slow spell would keep repair going long after its end.
+        // Heartbeats measure no round trips, so a slow spell would keep repair going long after.
+        let coordinator = self.coordinator().filter(|&id| id != self.id && self.channel.is_wary());
+        coordinator.into_iter().for_each(|id| ctx.repairing(|ctx| self.channel.ping(id, ctx)));
         let failover = self.config.period * (u64::from(DOUBT_AFTER) + 1) + self.channel.patience();
         let now = ctx.now();
         let due =

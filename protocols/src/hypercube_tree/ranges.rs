@@ -11,7 +11,7 @@ use crate::prefix::Prefix;
 const MOST_HOPS: u8 = 32;
 /// Periods that a node stays at least after giving up its range, to forward what still comes.
 const LINGER: u64 = 3;
-/// Requests for a range after which a guide that has none either is of no use.
+/// Requests for a range after which a guide that has none either is of no use. More than `LINGER`.
 const GUIDED_FOR: u64 = 4;
 
 impl TreeNode {
@@ -37,7 +37,8 @@ impl TreeNode {
 
     /// Nodes without a range could guide each other for ever.
     fn useful_guide(&self, now: Time) -> Option<NodeId> {
-        self.guide.filter(|_| now - self.guided_at < self.channel.patience() * GUIDED_FOR)
+        let between_requests = self.channel.patience().max(self.config.period);
+        self.guide.filter(|_| now - self.guided_at < between_requests * GUIDED_FOR)
     }
 
     pub(super) fn ask_for_range(&mut self, ctx: &mut impl Context<Self>) {

@@ -298,6 +298,11 @@ impl<P: Payload> Reliable<P> {
         self.round_trips.longest_for_strangers() * self.attempts.into()
     }
 
+    /// Whether slow answers have made it more patient than it was at first.
+    pub(crate) fn is_wary(&self) -> bool {
+        self.round_trips.have_grown()
+    }
+
     /// (receiver, message) for all that is not yet acknowledged.
     pub fn unacknowledged(&self) -> impl Iterator<Item = (NodeId, &P)> {
         self.outbox.iter().filter_map(|(_, pending)| Some((pending.to, pending.payload.as_ref()?)))

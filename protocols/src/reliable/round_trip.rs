@@ -72,6 +72,10 @@ impl RoundTrips {
         cap(self.for_strangers())
     }
 
+    pub(super) fn have_grown(&self) -> bool {
+        self.for_strangers() > INITIAL
+    }
+
     fn place(&self, peer: NodeId) -> Option<usize> {
         // Without an early exit, this becomes a few vector instructions.
         let places = self
