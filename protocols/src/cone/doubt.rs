@@ -142,13 +142,17 @@ impl ConeNode {
         ctx: &mut impl Context<Self>,
     ) {
         let Some(doubt) = &mut self.doubt else { return };
-        let surveyed = &mut doubt.surveyed[self.lists.side_of(sender.position) as usize];
+        let (side, is_joining) = (self.lists.side_of(sender.position), !doubt.is_vouched_for);
+        let surveyed = &mut doubt.surveyed[side as usize];
         if horizon.is_nearest && surveyed.is_some_and(|(id, _)| id == sender.id) {
             *surveyed = Some((sender.id, true));
             doubt.is_vouched_for |= horizon.is_sure;
         }
         if !horizon.spares.is_empty() {
             self.update_spares(sender, &horizon.spares, ctx);
+        }
+        if is_joining && horizon.is_nearest {
+            self.inherit_spares(side.opposite(), &horizon.hosts);
         }
         self.approach_visible(horizon.hosts.to_vec(), ctx);
     }

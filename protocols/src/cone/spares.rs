@@ -87,6 +87,23 @@ impl ConeNode {
         displaced.into_iter().for_each(|id| self.introduce_spare(id, ctx));
     }
 
+    /// A joiner fills up its spares on `side` from what its other neighbour knew there. If it has
+    /// come next to a crash, nobody else will name them.
+    pub(super) fn inherit_spares(&mut self, side: Side, hosts: &[Host]) {
+        let (lists, spares) = (&self.lists, &mut self.spares[side as usize].ids);
+        let last = spares.last().map(|&id| self.hashes.host(id, 0.0));
+        let reach = last.or(lists.side(side).first().copied()).map(|h| lists.distance(h.position));
+        let mut beyond = hosts.to_vec();
+        beyond.retain(|host| {
+            let is_beyond = Some(lists.distance(host.position)) > reach;
+            host.id != lists.me.id && lists.side_of(host.position) == side && is_beyond
+        });
+        beyond.sort_by_key(|host| lists.distance(host.position));
+        beyond.dedup_by_key(|host| host.id);
+        let room = usize::from(self.config.spares).saturating_sub(spares.len());
+        spares.extend(beyond.iter().take(room).map(|host| host.id));
+    }
+
     /// Each period of a joiner with links. Until it has spares, a single crash can cut it off, so
     /// its gateway serves as an unconfirmed one.
     pub(super) fn outgrow_gateway(&mut self, gateway: NodeId, ctx: &mut impl Context<Self>) {

@@ -4,7 +4,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use peerloop_core::{Context, Duration, Duty, NodeId, Point, Time};
+use peerloop_core::{Context, Duration, Duty, NodeId, Point, Report, Time};
 use serde::Serialize;
 
 use super::GroupPeer;
@@ -220,11 +220,9 @@ impl GroupPeer {
             self.query_elsewhere(view, own.span().first, ctx);
         }
         let bit = dead.filter(|&bit| own.is_leftmost_after(bit))?;
-        view.table[usize::from(bit)]
-            .iter()
-            .flat_map(|entry| entry.peers.iter())
-            .take(4)
-            .for_each(|&id| self.lost.add(id));
+        let peers = view.table[usize::from(bit)].iter().flat_map(|entry| entry.peers.iter());
+        peers.clone().for_each(|&id| ctx.report(Report::GaveUp(id)));
+        peers.take(4).for_each(|&id| self.lost.add(id));
         self.office.get_or_insert_default().unanswered.remove(&bit);
         Some(bit)
     }
@@ -277,6 +275,12 @@ impl GroupPeer {
     ) {
         let (own, coordinator) = (view.group.prefix, other.peers[0]);
         if coordinator != from {
+            // That group lives, though it may be between coordinators for long.
+            let unanswered = &mut self.office.get_or_insert_default().unanswered;
+            let bit = own.parts_from(other.prefix).filter(|_| other.peers.contains(&from));
+            if let Some(since) = bit.and_then(|bit| unanswered.get_mut(&bit)) {
+                *since = ctx.now();
+            }
             return self.greet(coordinator, ctx);
         }
         // A peer of this group that has yet to hear so.

@@ -3,6 +3,7 @@
 
 use peerloop_core::{Context, NodeId, Point, Report};
 
+use super::membership::DOUBT_AFTER;
 use super::message::{Body, Business, Cause, Content, Parcel};
 use super::{GroupPeer, Retry};
 
@@ -25,7 +26,11 @@ impl GroupPeer {
         let parcel = Parcel { hops: parcel.hops + 1, tried: Vec::new(), ..parcel };
         match parcel.content {
             // Every group on its way shows that it lives, in case the point's owner does not.
-            Content::Query(origin) if self.view.is_some() => {
+            Content::Query(origin) if let Some(view) = self.view.clone() => {
+                if self.silence > DOUBT_AFTER && origin != self.id {
+                    let card = Business::Card(view.group.clone(), view.epoch, false);
+                    self.send_business(origin, card, 0, ctx);
+                }
                 self.bring_to_coordinator(self.id, Business::Query(origin, parcel), 0, ctx);
             }
             _ => self.forward_message(parcel, ctx),

@@ -7,8 +7,8 @@ use super::Dht;
 use super::message::{Body, Mirror};
 use crate::Overlay;
 
-/// Periods in which an owner finds no further keeper before it takes it that there is none.
-const SEARCH_FOR: u8 = 3;
+/// Periods, at least, in which an owner finds no further keeper before it takes it that there is none.
+const SEARCH_FOR: u64 = 3;
 
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Keepers {
@@ -18,7 +18,7 @@ pub(super) struct Keepers {
     /// Former keepers, which are released once the present ones have everything.
     relieved: Vec<NodeId>,
     /// Periods for which it has asked in vain for more.
-    short_for: u8,
+    short_for: u32,
 }
 
 impl Keepers {
@@ -132,9 +132,12 @@ impl<O: Overlay> Dht<O> {
     /// stays must be among them, and one that leaves must wait until no more can be found.
     pub(super) fn can_do_without(&self, id: NodeId, is_leaving: bool) -> bool {
         let keepers = &self.replication.keepers;
+        // A neighbour that is silent for less than the wait for a peer may yet turn up.
+        let enough = (self.period * SEARCH_FOR).max(self.channel.patience());
+        let has_searched = self.period * keepers.short_for.into() >= enough;
         keepers.ids.len() >= self.placement.replicas.into()
             || id == self.me.id
-            || if is_leaving { keepers.short_for >= SEARCH_FOR } else { keepers.has(id) }
+            || if is_leaving { has_searched } else { keepers.has(id) }
     }
 
     /// Whether a keeper has yet to show that it lives and has everything.
