@@ -114,7 +114,10 @@ impl GroupPeer {
         match own {
             // The sender counts on this peer, and must learn better.
             None if new.has(self.id) => self.channel.post(from, Body::Outside, ctx),
-            Some(own) if new.has(self.id) && own.stamp().1 != from => {
+            // From the coordinator itself it is merely late, unless that never learnt of its office.
+            Some(own)
+                if new.has(self.id) && (own.stamp().1 != from || self.dead.contains(&from)) =>
+            {
                 self.channel.post(from, Body::View(own, Cause::Repair), ctx)
             }
             // One of this coordinator's peers follows another view.
