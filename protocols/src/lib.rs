@@ -3,44 +3,26 @@
 //! This is a part of `peerloop`. Depend on that: only what it re-exports, which is [`protocol`],
 //! is kept across releases.
 
-mod about;
-mod capacity;
-mod chord;
-mod cone;
-mod entries;
-mod garbage;
-mod groups;
-mod host;
-mod hypercube_tree;
-mod inspect;
-pub mod judge;
-mod kademlia;
-mod law;
-mod legality;
-pub mod models;
-mod overlay;
-pub mod placement;
-mod prefix;
-pub mod protocol;
-mod relay;
-mod reliable;
-mod ring;
-mod setup;
-mod skipnet;
-mod span;
-mod store;
+// The floors, lowest first. Each imports only those before it.
+mod basics;
 
-pub use capacity::{Capacity, Positive};
-pub use chord::Chord;
-pub use cone::{Cone, Height};
-pub use groups::Groups;
-pub use hypercube_tree::HypercubeTree;
-pub use kademlia::Kademlia;
-pub use law::Stance;
-pub use protocol::{
-    Abilities, About, Garbage, Hashes, Host, Inspect, Invalid, Law, Legality, Overlay, Picture,
-    Setup, Span, Totals,
+mod interface;
+
+mod parts;
+
+pub mod protocol;
+
+pub mod judge;
+
+pub mod placement;
+
+mod overlays;
+
+pub mod models;
+
+pub use basics::{Capacity, Hashes, Host, Positive, Span};
+pub use interface::{
+    Abilities, About, Garbage, Inspect, Invalid, Law, Legality, Overlay, Picture, Setup, Stance,
+    Totals,
 };
-use protocol::{Disowned, Hop, Leg, Look, Store};
-pub use relay::Relay;
-pub use skipnet::SkipNet;
+pub use overlays::{Chord, Cone, Groups, HypercubeTree, Kademlia, Relay, SkipNet};

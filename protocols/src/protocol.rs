@@ -14,16 +14,12 @@ pub use peerloop_core::{
     Purpose, Report, Request, Soon, Stream, Time, Timer, Traffic, Watched, mix, prefetch,
 };
 
-pub use crate::about::{Abilities, About, Invalid};
-pub use crate::entries::{Entries, Entry};
-pub use crate::garbage::Garbage;
-pub use crate::host::{Hashes, Host};
-pub use crate::inspect::Inspect;
-pub use crate::law::Law;
-pub use crate::legality::{Legality, Look};
-pub use crate::overlay::{Disowned, Hop, Leg, Overlay};
-pub use crate::prefix::Prefix;
-pub use crate::reliable::{Call, Gone, LostContacts, Packet, Payload, Reliable, Retrying, Tick};
-pub use crate::setup::{Picture, Setup, Totals};
-pub use crate::span::Span;
-pub use crate::store::Store;
+pub use crate::basics::{Hashes, Host, Prefix, Span, Store};
+pub use crate::interface::{
+    Abilities, About, Disowned, Garbage, Hop, Inspect, Invalid, Law, Leg, Legality, Look, Overlay,
+    Picture, Setup, Totals,
+};
+pub use crate::parts::reliable::{
+    Call, Gone, LostContacts, Packet, Payload, Reliable, Retrying, Tick,
+};
+pub use crate::parts::{Entries, Entry};

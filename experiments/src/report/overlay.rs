@@ -4,7 +4,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::TAU;
 
 use peerloop_core::NodeId;
-use peerloop_protocols::Height;
 use peerloop_protocols::Picture;
 
 use crate::run::{Figurine, View};
@@ -35,7 +34,7 @@ fn around(share: f64, radius: f64) -> Spot {
 
 pub(super) fn draw(kind: Picture, view: &View) -> String {
     let mut picture = Svg::new(WIDTH, HEIGHT);
-    let is_round = !matches!(kind, Picture::Cones(_) | Picture::Prefixes);
+    let is_round = !matches!(kind, Picture::Line { .. } | Picture::Prefixes);
     let on_band = |share: f64, offset: f64| {
         if is_round {
             around(share, RADIUS + 12.0 + offset)
@@ -45,7 +44,7 @@ pub(super) fn draw(kind: Picture, view: &View) -> String {
     };
     let places: Places = match kind {
         Picture::Prefixes => tree(&mut picture, view),
-        Picture::Cones(height) => cones(&mut picture, view, height),
+        Picture::Line { is_straight } => cones(&mut picture, view, is_straight),
         _ => view.nodes.iter().map(|node| (node.id, around(node.position, RADIUS))).collect(),
     };
     let ends = view.owners.iter().skip(1).map(|(start, _)| *start).chain([1.0]);
@@ -161,21 +160,19 @@ fn links(picture: &mut Svg, view: &View, places: &Places, is_round: bool) {
 }
 
 /// The scale shows the highest point at which some cone is the lowest, with room above it.
-fn cones(picture: &mut Svg, view: &View, height: Height) -> Places {
+fn cones(picture: &mut Svg, view: &View, is_straight: bool) -> Places {
     let rise =
-        |node: &Figurine, point: f64| match (height, (point - node.position).abs().min(0.999)) {
-            (Height::Linear, distance) => distance / node.capacity,
+        |node: &Figurine, point: f64| match (is_straight, (point - node.position).abs().min(0.999))
+        {
+            (true, distance) => distance / node.capacity,
             (_, distance) => -libm::log1p(-distance) / node.capacity,
         };
     let lowest =
         |point| view.nodes.iter().map(|node| rise(node, point)).fold(f64::INFINITY, f64::min);
     let top = 1.6 * (0..=400).map(|step| lowest(f64::from(step) / 400.0)).fold(0.0, f64::max);
     for node in &view.nodes {
-        let reach = if height == Height::Linear {
-            top * node.capacity
-        } else {
-            -libm::expm1(-top * node.capacity)
-        };
+        let reach =
+            if is_straight { top * node.capacity } else { -libm::expm1(-top * node.capacity) };
         let points =
             (-5..=5).map(|step| (node.position + reach * f64::from(step) / 5.0).clamp(0.0, 1.0));
         let outline = Vec::from_iter(points.map(|point| {

@@ -3,7 +3,7 @@
 #[path = "../../blocks.rs"]
 mod blocks;
 mod examples;
-#[path = "../../../protocols/src/kademlia/mod.rs"]
+#[path = "../../../protocols/src/overlays/kademlia/mod.rs"]
 mod kademlia;
 mod library;
 mod reader;

@@ -13,8 +13,8 @@ use peerloop_core::{Item, NodeId, Simulation};
 use smallvec::SmallVec;
 
 use super::Judge;
-use crate::store::Change;
-use crate::{Inspect, Span};
+use crate::basics::{Change, Span};
+use crate::interface::Inspect;
 
 #[derive(Clone, Default)]
 struct Holding {

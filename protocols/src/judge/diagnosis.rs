@@ -5,7 +5,7 @@ use std::fmt;
 use peerloop_core::{NodeId, Simulation};
 
 use super::{Judge, Standing, components};
-use crate::{Inspect, Legality};
+use crate::interface::{Inspect, Legality};
 
 /// How many nodes, items or components are named.
 const EXAMPLES: usize = 5;

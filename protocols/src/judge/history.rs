@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use peerloop_core::NodeId;
 
-use crate::Host;
+use crate::basics::Host;
 
 /// The changes since the overlay was last settled.
 #[derive(Default)]

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use peerloop_core::NodeId;
 
 use super::Copies;
-use crate::store::Change;
+use crate::basics::Change;
 
 #[derive(Clone, Copy, Default)]
 struct Entry {

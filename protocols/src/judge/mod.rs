@@ -17,8 +17,8 @@ use std::collections::BTreeSet;
 
 use peerloop_core::{Item, Message, NodeId, Observer, Simulation, Time};
 
-use crate::store::Change;
-use crate::{Inspect, Legality, Look, Span};
+use crate::basics::{Change, Span};
+use crate::interface::{Inspect, Legality, Look};
 pub use components::components;
 pub use copies::Copies;
 pub use diagnosis::Diagnosis;

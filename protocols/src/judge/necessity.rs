@@ -3,7 +3,7 @@
 
 use peerloop_core::{Item, NodeId};
 
-use crate::prefix::Prefix;
+use crate::basics::Prefix;
 
 #[derive(Clone, Copy, Default)]
 struct Arrival {

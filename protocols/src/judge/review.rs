@@ -5,7 +5,8 @@ use std::collections::BTreeSet;
 use peerloop_core::{Item, NodeId, Simulation, Status};
 
 use super::{Judge, Standing, stored};
-use crate::{Host, Inspect, Legality, Look};
+use crate::basics::Host;
+use crate::interface::{Inspect, Legality, Look};
 
 /// What has happened since the last review.
 pub(super) enum Unreviewed {

@@ -4,9 +4,10 @@ use peerloop_core::{NodeId, Point, Purpose, Stream};
 use serde::Deserialize;
 
 use super::{Model, load_quantiles, max_over_fair};
-use crate::cone::{ConeGraph, Height, Variant};
+use crate::basics::{Capacity, Hashes, Host};
+use crate::interface::{About, Invalid, Legality};
+use crate::overlays::cone::{ConeGraph, Height, Variant};
 use crate::placement::Ties;
-use crate::{About, Capacity, Hashes, Host, Invalid, Legality};
 
 /// Who owns a point.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]

@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::Model;
 use super::graph::{self, Graph, Lists};
-use crate::{About, Invalid};
+use crate::interface::{About, Invalid};
 
 /// What a step does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]

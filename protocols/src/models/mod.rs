@@ -9,7 +9,8 @@ pub use bins::Bins;
 pub use covering::Covering;
 pub use tree::Tree;
 
-use crate::{About, Capacity, Invalid};
+use crate::basics::Capacity;
+use crate::interface::{About, Invalid};
 
 /// A process that turns a seed into numbers.
 pub trait Model: Send + Sync + 'static {
@@ -36,7 +37,7 @@ pub trait Model: Send + Sync + 'static {
         None
     }
 
-    /// See [`Setup::theory`](crate::Setup::theory).
+    /// See [`Setup::theory`](crate::interface::Setup::theory).
     fn theory(&self) -> Vec<(&'static str, String)> {
         Vec::new()
     }

@@ -4,8 +4,8 @@ use peerloop_core::{Purpose, Stream};
 use serde::Deserialize;
 
 use super::Model;
-use crate::hypercube_tree::SplitRule;
-use crate::{About, Invalid};
+use crate::interface::{About, Invalid};
+use crate::overlays::hypercube_tree::SplitRule;
 
 const DEEPEST: usize = 127;
 const MOST_LEAVES: u64 = 1 << 25;

@@ -6,7 +6,7 @@ use peerloop_core::{Context, Item, NodeId};
 use super::Dht;
 use super::message::{Body, Envelope, Errand, Steal};
 use super::record::{Location, Record};
-use crate::Overlay;
+use crate::interface::Overlay;
 
 impl<O: Overlay> Dht<O> {
     /// Each period: asks for one item, and if overloaded offers one.

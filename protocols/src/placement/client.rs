@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::message::{Envelope, Errand, Path, Reply, Ticket};
 use super::record::{Location, Record};
 use super::{Dht, Search, Ties};
-use crate::Overlay;
+use crate::interface::Overlay;
 
 /// A node that crashes with a request takes it along, so the origin tries this often.
 const MOST_TRIES: u8 = 3;

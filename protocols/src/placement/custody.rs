@@ -12,7 +12,7 @@ use serde::Serialize;
 use super::Dht;
 use super::message::{Body, Entrust, Envelope, Errand, Mirror};
 use super::record::Record;
-use crate::Overlay;
+use crate::interface::Overlay;
 
 #[derive(Debug, Serialize)]
 struct Charge {

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::Dht;
 use super::message::{Body, Mirror};
-use crate::Overlay;
+use crate::interface::Overlay;
 
 /// Periods, at least, in which an owner finds no further keeper before it takes it that there is none.
 const SEARCH_FOR: u64 = 3;

@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Dht;
 use super::message::Body;
-use crate::Overlay;
-use crate::reliable::Packet;
+use crate::interface::Overlay;
+use crate::parts::reliable::Packet;
 
 /// A message of either layer. `M` is the overlay's.
 #[derive(Clone, Debug, Serialize, Deserialize)]

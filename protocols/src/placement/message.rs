@@ -6,8 +6,8 @@ use peerloop_core::{Duration, Duty, Item, Message, NodeId, Point};
 use serde::{Deserialize, Serialize};
 
 use super::record::{Location, Record};
-use crate::Leg;
-use crate::reliable::Payload;
+use crate::interface::Leg;
+use crate::parts::reliable::Payload;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Body {

@@ -1,4 +1,4 @@
-//! Storage and placement, once, over any [`Overlay`](crate::Overlay).
+//! Storage and placement, once, over any [`Overlay`](crate::interface::Overlay).
 //!
 //! An item has `d` points, and the owner of each keeps a record of it. Every record lists where the
 //! copies are: it is a copy if it names itself, and otherwise a redirection pointer. Each change is
@@ -20,7 +20,8 @@ mod setup;
 use peerloop_core::{Duration, Item, Point, mix};
 use serde::{Deserialize, Serialize};
 
-use crate::{Hashes, Invalid};
+use crate::basics::Hashes;
+use crate::interface::Invalid;
 use layering::{DhtMessage, DhtTimer};
 use node::Dht;
 use observer::PlacementRules;

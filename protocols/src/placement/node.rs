@@ -15,8 +15,9 @@ use super::message::{Body, Envelope, Errand};
 use super::record::Records;
 use super::replication::Replication;
 use super::{Choices, DhtMessage, DhtTimer};
-use crate::reliable::{Gone, Packet, Payload, Reliable, Retrying};
-use crate::{Hashes, Hop, Host, Inspect, Leg, Overlay, Span, Store};
+use crate::basics::{Hashes, Host, Span, Store};
+use crate::interface::{Hop, Inspect, Leg, Overlay};
+use crate::parts::reliable::{Gone, Packet, Payload, Reliable, Retrying};
 
 /// A message that has come a multiple of this far is going in circles, and waits for a period.
 const MOST_HOPS: u32 = 256;

@@ -7,8 +7,8 @@ use peerloop_core::{NodeId, Point, mix};
 
 use super::record::{Location, Record};
 use super::{Choices, Dht, Search};
-use crate::prefix::Prefix;
-use crate::{Host, Legality, Look, Overlay};
+use crate::basics::{Host, Prefix};
+use crate::interface::{Legality, Look, Overlay};
 
 const EXAMPLES: usize = 3;
 

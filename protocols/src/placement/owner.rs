@@ -6,7 +6,8 @@ use super::message::Body;
 use super::message::{Envelope, Errand, Load, Path, Reply, Ticket, Write};
 use super::record::{Location, Record};
 use super::{Dht, Search};
-use crate::{Overlay, Span};
+use crate::basics::Span;
+use crate::interface::Overlay;
 
 /// How long the record of a deletion stays at least, to outlast late writes.
 const TOMBSTONE_LIFETIME: Duration = Duration::from_secs(600);

@@ -8,7 +8,7 @@ use std::rc::Rc;
 use peerloop_core::{Item, NodeId};
 use serde::{Deserialize, Serialize};
 
-use crate::Look;
+use crate::interface::Look;
 
 /// Where one copy of an item is. The greater of two is the newer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -52,7 +52,7 @@ impl Record {
     }
 }
 
-/// Records that journal their changes for the observer, as [`Store`](crate::Store) does.
+/// Records that journal their changes for the observer, as [`Store`](crate::basics::Store) does.
 #[derive(Debug, Serialize)]
 pub(super) struct Records<K: Ord> {
     records: BTreeMap<K, Record>,

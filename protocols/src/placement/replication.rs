@@ -14,7 +14,8 @@ use super::Dht;
 use super::keepers::Keepers;
 use super::message::{Body, Mirror};
 use super::record::{Record, Records};
-use crate::{Overlay, Span};
+use crate::basics::Span;
+use crate::interface::Overlay;
 
 /// Periods without a digest, or with the same wrong one, after which a neighbour asks.
 const DOUBT_AFTER: u8 = 3;

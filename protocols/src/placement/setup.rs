@@ -5,8 +5,9 @@ use peerloop_core::{Duration, Protocol, Time};
 use super::message::{Body, Envelope, Errand};
 use super::record::Record;
 use super::{Choices, Dht, DhtMessage, PlacementRules, Search};
-use crate::reliable::{Frame, Packet};
-use crate::{Abilities, About, Garbage, Hashes, Host, Overlay, Picture, Setup, Span, Totals};
+use crate::basics::{Hashes, Host, Span};
+use crate::interface::{Abilities, About, Garbage, Overlay, Picture, Setup, Totals};
+use crate::parts::reliable::{Frame, Packet};
 
 /// The overlay that `S` builds, storing items by [`Choices`].
 pub struct Placed<S> {

@@ -1,0 +1,14 @@
+//! The lowest floor: hosts, ranges of the key space, and a node's store of items.
+
+mod capacity;
+mod host;
+pub(crate) mod prefix;
+mod span;
+mod store;
+
+pub use capacity::{Capacity, Positive};
+pub use host::{Hashes, Host};
+pub use prefix::Prefix;
+pub use span::Span;
+pub(crate) use store::Change;
+pub use store::Store;

@@ -1,0 +1,186 @@
+//! Split, coalesce and takeover: all that changes a group's prefix.
+
+use std::rc::Rc;
+
+use peerloop_core::{Context, NodeId, Report};
+
+use super::message::{Body, Business, Cause};
+use super::view::{Group, LEAP, View};
+use super::{Count, GroupPeer};
+use crate::basics::Prefix;
+
+impl GroupPeer {
+    /// Releases those who are leaving if the group can do without them, and keeps its size.
+    pub(super) fn resize(&mut self, ctx: &mut impl Context<Self>) {
+        let Some(view) = self.own_view() else { return };
+        let (stayers, is_root) = (view.stayers().len(), view.group.prefix == Prefix::ROOT);
+        if stayers < self.config.min.into() && !is_root {
+            self.ask_to_coalesce(&view, view.clone(), 0, ctx);
+        } else if !view.leaving.is_empty() {
+            self.release(&view, ctx);
+        } else if stayers > self.config.max.into()
+            && let Some(halves) = view.group.prefix.halves()
+        {
+            ctx.report(Report::Count(Count::Split as u8));
+            self.divide(&view, halves, Cause::Split, ctx);
+        }
+    }
+
+    fn release(&mut self, view: &View, ctx: &mut impl Context<Self>) {
+        let Some(next) = view.without(&view.leaving) else {
+            // All that it knows are leaving too, and the items need someone who stays.
+            return ctx.report(Report::JoinFailed);
+        };
+        let shared = Rc::new(next.clone());
+        for &id in view.leaving.iter().filter(|&&id| id != self.id) {
+            self.channel.send(id, Body::View(shared.clone(), Cause::Repair), ctx);
+        }
+        self.commit(next, self.leaving.then_some(Cause::Repair), ctx);
+        if !shared.has(self.id) {
+            self.step_outside(&shared, view.epoch, ctx);
+        }
+    }
+
+    /// Deals the peers out to two groups, alternately, so that each gets long-standing ones.
+    fn divide(
+        &mut self,
+        view: &View,
+        prefixes: [Prefix; 2],
+        cause: Cause,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let [first, second] = [0, 1].map(|half| {
+            let peers = view.group.peers.iter().copied().skip(half).step_by(2);
+            view.with_peers(peers).expect("there are at least two peers").moved(prefixes[half], [])
+        });
+        self.commit(second.moved(prefixes[1], [&first.group]), Some(cause), ctx);
+        self.commit(first.moved(prefixes[0], [&second.group]), Some(cause), ctx);
+    }
+
+    /// Asks across the last bit for `needy`, which is this group or one that it cannot help.
+    fn ask_to_coalesce(
+        &mut self,
+        view: &View,
+        needy: Rc<View>,
+        hops: u8,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let entry = view.table.last().and_then(Option::as_ref);
+        if let Some(&peer) = entry.and_then(|entry| ctx.random().pick(&entry.peers)) {
+            self.send_business(peer, Business::Coalesce(needy), hops, ctx);
+        }
+    }
+
+    /// A sibling coalesces. If that has itself split, one of its parts lends peers; or, having none
+    /// to spare, coalesces in turn, which brings it closer to being a sibling.
+    pub(super) fn on_coalesce(
+        &mut self,
+        view: &Rc<View>,
+        needy: Rc<View>,
+        hops: u8,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let (own, theirs, stayers) = (view.group.prefix, needy.group.prefix, view.stayers());
+        if view.has(needy.group.peers[0]) && needy.stamp() <= view.stamp() {
+            return;
+        }
+        if theirs == own || Some(theirs) == own.sibling() {
+            return self.coalesce(view, &needy, ctx);
+        }
+        if own.parts_from(theirs).is_none() || own.depth() < theirs.depth() {
+            return self.greet(needy.group.peers[0], ctx);
+        }
+        let lacking = usize::from(self.config.min).saturating_sub(needy.stayers().len());
+        let spare = lacking.min(stayers.len().saturating_sub(self.config.min.into()));
+        let lent: Vec<NodeId> =
+            stayers.into_iter().rev().filter(|&id| id != self.id).take(spare).collect();
+        if !lent.is_empty() {
+            self.commit(view.without(&lent).expect("this peer stays"), None, ctx);
+            self.send_business(
+                needy.group.peers[0],
+                Business::Admit(lent, view.epoch + LEAP, Cause::Coalesce),
+                0,
+                ctx,
+            );
+        } else if view.table.last().and_then(Option::as_ref).map(|entry| entry.prefix)
+            == own.sibling()
+        {
+            self.ask_to_coalesce(view, view.clone(), 0, ctx);
+        } else if hops < 64 {
+            self.ask_to_coalesce(view, needy, hops + 1, ctx);
+        }
+    }
+
+    fn coalesce(&mut self, view: &View, other: &View, ctx: &mut impl Context<Self>) {
+        let own = view.group.prefix;
+        let both = View {
+            leaving: [&view.leaving[..], &other.leaving].concat(),
+            epoch: view.epoch.max(other.epoch),
+            ..view.clone()
+        };
+        let both = both
+            .with_peers(view.group.peers.iter().chain(other.group.peers.iter()).copied())
+            .expect("this peer is in it");
+        let prefix = if own == other.group.prefix { own } else { own.parent() };
+        ctx.report(Report::Count(Count::Coalesce as u8));
+        self.commit(both.moved(prefix, other.table.iter().flatten()), Some(Cause::Coalesce), ctx);
+    }
+
+    /// Each former coordinator gives its group's items to the peers of the other.
+    pub(super) fn share_on_coalescing(
+        &mut self,
+        old: &View,
+        new: &View,
+        ctx: &mut impl Context<Self>,
+    ) {
+        for &id in new.group.peers.iter().filter(|&&id| !old.has(id)) {
+            self.send_entries(id, Cause::Coalesce, false, ctx);
+        }
+    }
+
+    /// Nothing answers across `bit`. A dead sibling's range is simply added; for any other, half
+    /// of the peers go and found a group there.
+    pub(super) fn take_over(&mut self, view: &Rc<View>, bit: u8, ctx: &mut impl Context<Self>) {
+        let own = view.group.prefix;
+        if bit + 1 < own.depth() && view.group.peers.len() < 2 {
+            return self.ask_to_coalesce(view, view.clone(), 0, ctx);
+        }
+        tracing::info!(range = ?own.across(bit), "takes over");
+        ctx.report(Report::Count(Count::Takeover as u8));
+        let mut view = (**view).clone();
+        view.table[usize::from(bit)] = None;
+        if bit + 1 == own.depth() {
+            self.commit(view.moved(own.parent(), []), Some(Cause::Repair), ctx);
+        } else {
+            self.divide(&view, [own, own.across(bit)], Cause::Repair, ctx);
+        }
+    }
+
+    /// The larger claim gives way, since it is the one that a mistaken takeover or a split cut short
+    /// leaves. Equal ones coalesce. `answered` says that the other is getting this group's card.
+    pub(super) fn resolve_overlap(
+        &mut self,
+        view: &Rc<View>,
+        other: &Group,
+        answered: bool,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let own = view.group.prefix;
+        if own.depth() < other.prefix.depth() {
+            self.commit(
+                view.moved(own.half_without(other.prefix), [other]),
+                Some(Cause::Repair),
+                ctx,
+            );
+        } else if own == other.prefix {
+            self.send_business(other.peers[0], Business::Coalesce(view.clone()), 0, ctx);
+        } else if !answered {
+            self.send_business(
+                other.peers[0],
+                Business::Card(view.group.clone(), view.epoch, false),
+                0,
+                ctx,
+            );
+        }
+    }
+}

@@ -1,0 +1,65 @@
+//! Chord: the [ring](crate::overlays::ring) with fingers, and optionally virtual peers.
+
+mod fingers;
+mod observer;
+
+use peerloop_core::Duration;
+use serde::Deserialize;
+
+use crate::interface::About;
+use crate::overlays::ring::{Ring, RingDesign, RingSetup};
+use fingers::Fingers;
+use observer::FingerShape;
+
+/// Chord's parameters.
+pub type Chord = RingSetup<Parameters>;
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Parameters {
+    /// Each period a peer stabilizes and refreshes one finger.
+    pub period: Duration,
+    /// The length of a successor list.
+    pub successors: u8,
+    /// Points on the ring for each host.
+    pub virtual_peers: u8,
+    /// Unanswered transmissions in a row after which a host counts as gone.
+    pub attempts: u16,
+}
+
+impl Default for Parameters {
+    fn default() -> Self {
+        Self { period: Duration::from_secs(1), successors: 8, virtual_peers: 1, attempts: 16 }
+    }
+}
+
+impl RingDesign for Parameters {
+    type Shape = FingerShape;
+
+    const ABOUT: About = About::new(
+        "Chord",
+        "consistent hashing on a ring, with fingers, successor lists and virtual peers",
+    )
+    .revision(2)
+    .decodes_since(1)
+    .starter(include_str!("starter.ron"));
+
+    const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = &[
+        ("period", &[r#""300ms""#, r#""5s""#, r#""30s""#]),
+        ("virtual_peers", &["2", "3", "10"]),
+        ("successors", &["3", "20"]),
+    ];
+
+    fn ring(&self) -> Ring {
+        let Self { period, successors, virtual_peers, attempts } = *self;
+        Ring { period, successors, virtual_peers, attempts }
+    }
+
+    fn most_hops(peers: u64) -> u32 {
+        peers.ilog2() + 3
+    }
+
+    fn theory() -> Vec<(&'static str, String)> {
+        vec![("hops_mean", "log2(final.nodes) / 2".into())]
+    }
+}
