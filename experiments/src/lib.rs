@@ -31,31 +31,34 @@
 //! All that these pages show keeps working in later releases. `docs/tutorial.md` in the repository
 //! writes a whole protocol.
 
-mod batch;
-mod cli;
-mod document;
-mod expect;
-mod formula;
-mod hunt;
-mod inspect;
-mod metrics;
-mod output;
-mod plan;
+// The stages, earliest first. Each imports only those before it.
 mod problem;
-mod registry;
-mod regression;
-mod report;
+mod words;
+
+mod file;
+
+mod metrics;
+
+mod driver;
+
+mod plan;
+
 mod run;
-mod schema;
-mod starter;
-mod statistics;
-mod svg;
+
+mod results;
+
+mod report;
+
+mod hunt;
+mod regression;
+mod trace_view;
+
+mod cli;
 
 pub use cli::{main, main_with};
+pub use driver::Registry;
 #[doc(inline)]
 pub use peerloop_protocols::protocol;
 pub use plan::{Experiment, Plan, SweepPoint};
 pub use problem::Problem;
-pub use registry::Registry;
-use run::Hooks;
 pub use run::Outcome;

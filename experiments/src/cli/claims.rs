@@ -7,10 +7,10 @@ use clap::Args;
 
 use super::test::experiments_in;
 use super::{Input, Printed, note};
-use crate::Registry;
-use crate::batch::Batch;
-use crate::output::{Folder, Manifest, Results};
+use crate::driver::Registry;
 use crate::report::{Claims, write_report};
+use crate::results::batch::Batch;
+use crate::results::{Folder, Manifest, Results};
 
 #[derive(Args)]
 pub(super) struct Options {
@@ -70,7 +70,7 @@ pub(super) fn claims(options: &Options, registry: &Registry) -> Printed {
     let paths: Vec<String> = options.paths.iter().map(|path| path.display().to_string()).collect();
     Ok(page.finish(&format!(
         "{} claims {}{}",
-        super::program(),
+        crate::words::program(),
         paths.join(" "),
         if options.full { " --full" } else { "" }
     )))

@@ -8,13 +8,16 @@ use clap::Args;
 use indicatif::ProgressBar;
 use peerloop_core::Duration;
 
-use super::{Input, Printed, counted, note, print};
-use crate::batch::{execute, pool};
-use crate::document::{Shape, Value};
+use super::{Input, Printed, note, print};
+use crate::driver::Registry;
+use crate::file::document::{Shape, Value};
 use crate::hunt::{Case, Effort, Failure, Lab, shrink};
-use crate::output::write_whole;
-use crate::run::{Spin, stopwatch, supervised};
-use crate::{Hooks, Outcome, Plan, Problem, Registry};
+use crate::plan::Plan;
+use crate::problem::Problem;
+use crate::results::batch::{execute, pool};
+use crate::results::write_whole;
+use crate::run::{Hooks, Outcome, Spin, stopwatch, supervised};
+use crate::words::counted;
 
 #[derive(Args)]
 pub(super) struct Options {

@@ -1,6 +1,6 @@
 //! `peerloop list`.
 
-use crate::Registry;
+use crate::driver::Registry;
 use crate::metrics::{self, Metric};
 
 const PLACEMENTS: [(&str, &str); 2] = [

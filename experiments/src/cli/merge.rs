@@ -8,9 +8,10 @@ use clap::Args;
 
 use super::run::publish;
 use super::{Printed, note};
-use crate::batch::Batch;
-use crate::output::{Entry, Folder, Results, Shard, write_whole};
-use crate::{Problem, Registry};
+use crate::driver::Registry;
+use crate::problem::Problem;
+use crate::results::batch::Batch;
+use crate::results::{Entry, Folder, Results, Shard, write_whole};
 
 #[derive(Args)]
 pub(super) struct Options {
@@ -54,7 +55,7 @@ pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
             experiment.points().iter().flat_map(|point| point.plan.seeds().map(|_| &point.plan));
         plans
             .zip(&mut entries)
-            .for_each(|(plan, (_, entry))| plan.migrate_from_0_1(&mut entry.run.outcome));
+            .for_each(|(plan, (_, entry))| plan.migrate_from_0_1(&mut entry.run.outcome.values));
     }
     let extras = |entry: &Entry| (entry.has_trace, entry.has_snapshot);
     if let Some(pair) = entries.windows(2).find(|pair| extras(&pair[0].1) != extras(&pair[1].1)) {

@@ -9,6 +9,7 @@ mod replay;
 mod run;
 mod show;
 mod slurm;
+mod starter;
 mod test;
 
 use std::ffi::OsString;
@@ -19,9 +20,12 @@ use std::process::ExitCode;
 use clap::builder::PossibleValuesParser;
 use clap::{Args, CommandFactory, Parser};
 
-use crate::output::Folder;
-use crate::starter::plain_starter;
-use crate::{Experiment, Problem, Registry};
+use crate::cli::starter::plain_starter;
+use crate::driver::Registry;
+use crate::plan::Experiment;
+use crate::problem::Problem;
+use crate::results::Folder;
+use crate::words::{counted, program};
 
 #[derive(Parser)]
 #[command(
@@ -142,10 +146,6 @@ fn check(input: &Input, registry: &Registry) -> Printed {
     Ok((format!("{} is valid: {runs} at {points}\n", input.file.display()), true))
 }
 
-pub(crate) fn counted(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}
-
 fn new(protocol: &str, registry: &Registry) -> Printed {
     let all: Vec<_> = registry.all().map(|(about, _)| about).collect();
     let about = all.iter().find(|about| about.name.eq_ignore_ascii_case(protocol));
@@ -167,12 +167,6 @@ fn completions(shell: clap_complete::Shell, registry: &Registry) -> String {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut command, program(), &mut script);
     String::from_utf8(script).expect("the help texts are UTF-8")
-}
-
-/// The name by which this program was called: somebody's own has protocols that `peerloop` lacks.
-pub(crate) fn program() -> String {
-    let path = PathBuf::from(std::env::args_os().next().unwrap_or_default());
-    path.file_stem().map_or("peerloop".into(), |name| name.display().to_string())
 }
 
 fn print(text: &str) -> Result<(), Problem> {

@@ -8,10 +8,11 @@ use peerloop_traces::trace::{Ending, Header, Verdict, Verifier};
 
 use super::logging::Logging;
 use super::{Printed, note};
-use crate::batch::header;
-use crate::inspect::{Recording, Side, explain};
-use crate::problem::Kind;
-use crate::{Hooks, Problem, Registry};
+use crate::driver::Registry;
+use crate::problem::{Kind, Problem};
+use crate::results::batch::header;
+use crate::run::Hooks;
+use crate::trace_view::{Recording, Side, explain};
 
 #[derive(Args)]
 pub(super) struct Options {

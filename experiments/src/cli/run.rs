@@ -6,11 +6,14 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::logging::Logging;
-use super::{Input, Printed, counted, note, print, slurm};
-use crate::batch::Batch;
-use crate::output::{Folder, Journal, Manifest, Results, Shard};
+use super::{Input, Printed, note, print, slurm};
+use crate::driver::Registry;
+use crate::plan::Experiment;
+use crate::problem::Problem;
 use crate::report::write_report;
-use crate::{Experiment, Problem, Registry};
+use crate::results::batch::Batch;
+use crate::results::{Folder, Journal, Manifest, Results, Shard};
+use crate::words::counted;
 
 #[derive(Args)]
 pub(super) struct Options {

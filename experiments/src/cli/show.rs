@@ -9,8 +9,11 @@ use peerloop_traces::trace::Event;
 use serde_json::json;
 
 use super::{Printed, note};
-use crate::inspect::{Chrome, MOST_IN_DIAGRAM, Recording, Selection, Senders, class_name, diagram};
-use crate::{Problem, Registry};
+use crate::driver::Registry;
+use crate::problem::Problem;
+use crate::trace_view::{
+    Chrome, MOST_IN_DIAGRAM, Recording, Selection, Senders, class_name, diagram,
+};
 
 #[derive(Args)]
 pub(super) struct Options {

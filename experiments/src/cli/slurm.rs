@@ -6,10 +6,12 @@ use std::process::Command;
 
 use clap::Args;
 
-use super::{Printed, counted, run};
-use crate::batch::Batch;
-use crate::output::{Folder, Manifest, Shard, write_whole};
-use crate::{Experiment, Problem};
+use super::{Printed, run};
+use crate::plan::Experiment;
+use crate::problem::Problem;
+use crate::results::batch::Batch;
+use crate::results::{Folder, Manifest, Shard, write_whole};
+use crate::words::counted;
 
 /// Well below the size that clusters allow an array by default.
 const USUAL_SHARDS: usize = 100;

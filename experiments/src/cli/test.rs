@@ -8,11 +8,12 @@ use clap::Args;
 use walkdir::WalkDir;
 
 use super::{Input, Printed, note, print};
-use crate::batch::Batch;
-use crate::output::write_whole;
+use crate::driver::Registry;
+use crate::problem::Problem;
 use crate::regression::{Case, Grade, Subject, write_junit};
+use crate::results::batch::Batch;
+use crate::results::write_whole;
 use crate::run::{Spin, supervised};
-use crate::{Problem, Registry};
 
 #[derive(Args)]
 pub(super) struct Options {

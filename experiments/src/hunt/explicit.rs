@@ -2,7 +2,7 @@
 
 use super::probe;
 use super::shrink::Shrinker;
-use crate::document::Value;
+use crate::file::document::Value;
 use crate::run::{Draws, start_edges};
 
 /// A longer list is not worth thinning, and is less clear than what it came from.

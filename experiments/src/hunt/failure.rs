@@ -4,10 +4,10 @@ use std::fmt;
 
 use peerloop_protocols::Stance;
 
-use crate::problem::Kind;
-use crate::run::Rule;
-use crate::schema::{Expectation, Stat};
-use crate::{Outcome, Plan, Problem};
+use crate::file::schema::{Expectation, Stat};
+use crate::plan::Plan;
+use crate::problem::{Kind, Problem};
+use crate::run::{Outcome, Rule};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Failure {

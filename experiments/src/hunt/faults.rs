@@ -3,7 +3,7 @@
 use peerloop_core::{Duration, Purpose, Stream};
 use peerloop_protocols::Abilities;
 
-use crate::document::Value;
+use crate::file::document::Value;
 use crate::plan::Scenario;
 use crate::run::time_to_rest;
 

@@ -7,9 +7,11 @@ mod search;
 mod shrink;
 mod variation;
 
-use crate::document::Value;
-use crate::run::{Draws, IsLate};
-use crate::{Experiment, Hooks, Outcome, Plan, Problem, Registry};
+use crate::driver::Registry;
+use crate::file::document::Value;
+use crate::plan::{Experiment, Plan};
+use crate::problem::Problem;
+use crate::run::{Draws, Hooks, IsLate, Outcome};
 pub(crate) use failure::Failure;
 pub(crate) use search::Effort;
 pub(crate) use shrink::shrink;
@@ -70,7 +72,7 @@ fn is_deserted(result: &Result<Outcome, Problem>) -> bool {
 
 impl Lab<'_> {
     pub fn plan(self, document: &Value) -> Result<Plan, Problem> {
-        Plan::of(document, &self.experiment.library, self.registry).map(|(plan, _)| plan)
+        Plan::of(document, &self.experiment.data_files, self.registry).map(|(plan, _)| plan)
     }
 
     /// Requires that two more runs of the case are alike, and fail as it did. Shrinking relies on that.

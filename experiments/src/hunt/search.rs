@@ -8,10 +8,10 @@ use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use super::faults::with_faults;
 use super::{Case, Failure, Lab, is_deserted, is_severed, probe};
-use crate::document::Value;
-use crate::problem::Kind;
+use crate::file::document::Value;
+use crate::plan::Plan;
+use crate::problem::{Kind, Problem};
 use crate::run::{IsLate, stopwatch};
-use crate::{Plan, Problem};
 
 /// Each sweep point's first run is made twice, and then that of every so many seeds.
 const REPEAT_EVERY: u64 = 64;

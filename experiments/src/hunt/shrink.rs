@@ -10,8 +10,8 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::faults::AFTER;
 use super::{Case, Failure, Lab, is_deserted, is_severed, probe};
-use crate::Plan;
-use crate::document::Value;
+use crate::file::document::Value;
+use crate::plan::Plan;
 use crate::run::stopwatch;
 
 /// Events to spend on other seeds for one candidate: for fewer nodes, and for anything else.
@@ -86,7 +86,7 @@ impl Shrinker<'_> {
     pub fn attempt(&mut self, document: Value, effort: u64) -> bool {
         // A warning would mean a start that is split already, or a step that cannot be survived.
         let warnings = |document| {
-            Plan::of(document, &self.lab.experiment.library, self.lab.registry).map(
+            Plan::of(document, &self.lab.experiment.data_files, self.lab.registry).map(
                 |(plan, all)| (plan, all.iter().filter(|text| !text.contains("is capped")).count()),
             )
         };

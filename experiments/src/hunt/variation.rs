@@ -4,7 +4,7 @@ use peerloop_core::{Purpose, Stream};
 
 use super::Lab;
 use super::faults::{BREACHES, expectations};
-use crate::document::Value;
+use crate::file::document::Value;
 use crate::plan::Scenario;
 
 const PLACEMENTS: [&str; 9] = [

@@ -1,27 +1,29 @@
 //! Checking one sweep point, and making its plan.
 
 use super::results::{check_watches, derive, expectations, formula};
-use super::{Library, Plan, Scenario, Subject, Theory};
-use crate::document::Value;
+use super::{Plan, Scenario, Subject, Theory};
+use crate::driver::Registry;
+use crate::file::DataFiles;
+use crate::file::document::Value;
+use crate::file::schema::{self, NETWORK_FIELDS};
 use crate::metrics::Metric;
-use crate::schema::{self, NETWORK_FIELDS};
-use crate::{Problem, Registry};
+use crate::problem::Problem;
 
 impl Plan {
-    /// The plan of a document without a sweep, and the warnings that it adds to `library`'s.
+    /// The plan of a document without a sweep, and the warnings that it adds.
     pub(crate) fn of(
         document: &Value,
-        library: &Library,
+        data_files: &DataFiles,
         registry: &Registry,
     ) -> Result<(Self, Vec<String>), Problem> {
-        let mut own = library.clone();
+        let mut own = data_files.clone();
         let plan = Self::build(document, &mut own, registry)?;
-        Ok((plan, own.warnings.split_off(library.warnings.len())))
+        Ok((plan, own.warnings.split_off(data_files.warnings.len())))
     }
 
     pub(super) fn build(
         document: &Value,
-        library: &mut Library,
+        data_files: &mut DataFiles,
         registry: &Registry,
     ) -> Result<Self, Problem> {
         let file: schema::Experiment = document.read()?;
@@ -38,7 +40,7 @@ impl Plan {
                     format!("a model has no network, so `{field}` does not go with `model`");
                 document.require(document.get(field).is_none(), field, message)?;
             }
-            let (about, metrics, trial) = registry.model(named, library)?;
+            let (about, metrics, trial) = registry.model(named, data_files)?;
             (
                 about,
                 full_names(vec![("final", metrics.to_vec())]),
@@ -46,7 +48,7 @@ impl Plan {
                 Subject::Model(trial),
             )
         } else {
-            let scenario = Scenario::build(&file, document, library, registry)?;
+            let scenario = Scenario::build(&file, document, data_files, registry)?;
             (
                 scenario.protocol.about(),
                 full_names(scenario.metrics()),
@@ -63,7 +65,7 @@ impl Plan {
         check_watches(document, file.watch.as_deref().unwrap_or_default(), &metrics)?;
         let schema::Experiment { name, source, seed, runs, watch, .. } = file;
         let (text, files, metrics) =
-            (document.to_string(), std::mem::take(&mut library.used), metrics.into());
+            (document.to_string(), std::mem::take(&mut data_files.used), metrics.into());
         Ok(Self {
             name,
             source,

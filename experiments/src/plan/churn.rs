@@ -6,8 +6,8 @@ use peerloop_core::Duration;
 use peerloop_traces::data::{Availability, read_date};
 
 use super::scenario::Checker;
-use crate::Problem;
-use crate::schema::{Churn, ChurnModel, Lifetime, Trace, Wave};
+use crate::file::schema::{Churn, ChurnModel, Lifetime, Trace, Wave};
+use crate::problem::Problem;
 
 /// The most joins and departures that one step may be expected to have.
 const MOST_CHANGES: f64 = 100_000_000.0;
@@ -175,7 +175,7 @@ impl Checker<'_> {
         if let Some(word) = layout.contradiction() {
             self.require(false, path, format!("the state \"{word}\" is listed with two meanings"))?;
         }
-        let trace = self.library.availability(&source.path, &layout);
+        let trace = self.data_files.availability(&source.path, &layout);
         let trace = trace.map_err(|problem| problem.or_at(self.document.origin_of(&at("path"))))?;
         let moment = |text: &Option<String>, field: &str| {
             let read = |text: &String| match read_date(text) {

@@ -5,7 +5,7 @@ use peerloop_protocols::placement::Choices;
 
 use super::Scenario;
 use super::scenario::Checker;
-use crate::schema::{Step, Target};
+use crate::file::schema::{Step, Target};
 
 impl Checker<'_> {
     /// `ids` is the number of nodes that the run will ever have, if that is known.

@@ -4,8 +4,6 @@
 mod build;
 mod churn;
 mod idle;
-mod laws;
-mod library;
 mod network;
 mod released;
 mod results;
@@ -21,13 +19,11 @@ use peerloop_protocols::About;
 use peerloop_traces::data::EdgeList;
 use peerloop_traces::trace::Files;
 
-use crate::formula::Formula;
+use crate::driver::{AnyModel, AnySetup};
+use crate::file::formula::Formula;
+use crate::file::schema::{Capacity, Clocks, Expectation, Start, Step, Watch};
 use crate::problem::Origin;
-use crate::registry::{Runner, Trial};
-use crate::schema::{Capacity, Clocks, Expectation, Start, Step, Watch};
-use crate::{Hooks, Outcome, Problem};
 pub(crate) use churn::{PlannedChurn, Steady, Window};
-pub(crate) use library::{Library, in_file};
 pub(crate) use sweep::Recipe;
 pub use sweep::{Experiment, SweepPoint};
 
@@ -47,13 +43,13 @@ pub struct Plan {
     pub(crate) seed: u64,
     pub(crate) runs: u32,
     pub(crate) about: About,
-    subject: Subject,
+    pub(crate) subject: Subject,
     pub(crate) expect: Vec<Expectation>,
     pub(crate) watch: Option<Vec<Watch>>,
     /// Every metric's full name, in the order of a run's values.
     pub(crate) metrics: Arc<[String]>,
     /// The formulas of the last of those.
-    derived: Vec<Formula>,
+    pub(crate) derived: Vec<Formula>,
     pub(crate) theory: Vec<Theory>,
     /// The RON that gives this plan, and the data files that it names.
     pub(crate) text: String,
@@ -67,15 +63,15 @@ pub(crate) struct Theory {
     pub formula: Formula,
 }
 
-enum Subject {
+pub(crate) enum Subject {
     Network(Box<Scenario>),
-    Model(Box<dyn Trial>),
+    Model(Box<dyn AnyModel>),
 }
 
 /// A network and what happens to it.
 pub(crate) struct Scenario {
     pub nodes: u32,
-    pub protocol: Arc<dyn Runner>,
+    pub protocol: Arc<dyn AnySetup>,
     pub capacity: Capacity,
     pub start: Start,
     /// The graph of `start: Edges`.
@@ -103,31 +99,12 @@ impl Plan {
         self.seed..=self.seed + u64::from(self.runs - 1)
     }
 
-    /// Runs the plan once, on this thread.
-    pub fn run(&self, seed: u64) -> Result<Outcome, Problem> {
-        self.run_with(seed, Hooks::default())
-    }
-
-    pub(crate) fn run_with(&self, seed: u64, hooks: Hooks<'_>) -> Result<Outcome, Problem> {
-        let mut outcome = match &self.subject {
-            Subject::Network(scenario) => {
-                scenario.protocol.run(scenario, seed, hooks, &self.text)?
-            }
-            Subject::Model(trial) => crate::run::run_model(|| trial.run(seed)),
-        };
-        for formula in &self.derived {
-            outcome.values.push(formula.value(&outcome.values));
-        }
-        assert_eq!(outcome.values.len(), self.metrics.len(), "each metric has its value");
-        Ok(Outcome { names: self.metrics.clone(), ..outcome })
-    }
-
     /// `None` for a model.
     pub(crate) fn scenario(&self) -> Option<&Scenario> {
         if let Subject::Network(scenario) = &self.subject { Some(scenario) } else { None }
     }
 
-    pub(crate) fn protocol(&self) -> Option<&dyn Runner> {
+    pub(crate) fn protocol(&self) -> Option<&dyn AnySetup> {
         self.scenario().map(|scenario| &*scenario.protocol)
     }
 

@@ -3,8 +3,8 @@
 use peerloop_core::{Burst, Duration, Latency, MessageId, Network, NodeId};
 
 use super::scenario::Checker;
-use crate::Problem;
-use crate::schema::{self, Dropped};
+use crate::file::schema::{self, Dropped};
+use crate::problem::Problem;
 
 impl Checker<'_> {
     /// `network` with the changes that are written at `path`.
@@ -92,7 +92,7 @@ impl Checker<'_> {
                 })?;
                 let scale = unit.0 as f64 / if round_trip { 2.0 } else { 1.0 };
                 Latency::Matrix(
-                    self.library.matrix(path, scale).map_err(|e| e.or_at(origin("path")))?,
+                    self.data_files.matrix(path, scale).map_err(|e| e.or_at(origin("path")))?,
                 )
             }
         })

@@ -4,7 +4,6 @@
 use peerloop_protocols::About;
 
 use super::{Experiment, Plan};
-use crate::Outcome;
 use crate::metrics::FINAL;
 
 /// The protocols that came with it, each at revision 1.
@@ -38,9 +37,9 @@ impl Experiment {
 
 impl Plan {
     /// Puts the values of a run of 0.1 at their places. Later metrics have none.
-    pub(crate) fn migrate_from_0_1(&self, outcome: &mut Outcome) {
-        let mut old = std::mem::take(&mut outcome.values).into_iter();
+    pub(crate) fn migrate_from_0_1(&self, values: &mut Vec<Option<f64>>) {
+        let mut old = std::mem::take(values).into_iter();
         let value = |metric: &String| had(self, metric).then(|| old.next().flatten()).flatten();
-        outcome.values = self.metrics.iter().map(value).collect();
+        *values = self.metrics.iter().map(value).collect();
     }
 }

@@ -1,11 +1,11 @@
 //! Checking what a file says about its results: derived metrics, expectations and figures.
 
 use super::SweepPoint;
-use crate::Problem;
-use crate::document::{Shape, Value};
-use crate::formula::Formula;
-use crate::run::Sample;
-use crate::schema::{Expectation, Figure, Watch};
+use crate::file::document::{Shape, Value};
+use crate::file::formula::Formula;
+use crate::file::schema::{Expectation, Figure, Watch};
+use crate::metrics::Sample;
+use crate::problem::Problem;
 
 /// A name in it is a metric, or the path of a number or duration in the file.
 pub(super) fn formula(text: &str, document: &Value, metrics: &[String]) -> Result<Formula, String> {

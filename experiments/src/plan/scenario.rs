@@ -7,24 +7,26 @@ use peerloop_protocols::judge::components;
 use peerloop_protocols::placement::Choices;
 use peerloop_traces::data::EdgeList;
 
-use super::{Library, MOST_NODES, Scenario};
-use crate::document::Value;
-use crate::registry::Runner;
-use crate::schema::{self, Placement, Start, Step};
-use crate::{Problem, Registry, metrics};
+use super::{MOST_NODES, Scenario};
+use crate::driver::{AnySetup, Registry};
+use crate::file::DataFiles;
+use crate::file::document::Value;
+use crate::file::schema::{self, Placement, Start, Step};
+use crate::metrics;
+use crate::problem::Problem;
 
 /// What the checks of one scenario share.
 pub(super) struct Checker<'a> {
     pub document: &'a Value,
-    pub library: &'a mut Library,
-    pub protocol: &'a dyn Runner,
+    pub data_files: &'a mut DataFiles,
+    pub protocol: &'a dyn AnySetup,
 }
 
 impl Scenario {
     pub(super) fn build(
         file: &schema::Experiment,
         document: &Value,
-        library: &mut Library,
+        data_files: &mut DataFiles,
         registry: &Registry,
     ) -> Result<Self, Problem> {
         let missing = |what| document.origin.problem(format!("missing field {what}"));
@@ -35,7 +37,7 @@ impl Scenario {
         placement.validate().map_err(at_placement)?;
         let named = document.get("protocol").ok_or_else(|| missing("`protocol` or `model`"))?;
         let protocol = registry.protocol(named, placement)?;
-        let mut checker = Checker { document, library, protocol: &*protocol };
+        let mut checker = Checker { document, data_files, protocol: &*protocol };
         let drift = (0.0..=500_000.0).contains(&file.clocks.drift_ppm);
         checker.require(drift, "clocks.drift_ppm", "`drift_ppm` must be from 0 to 500000")?;
         let sample_every =
@@ -46,7 +48,7 @@ impl Scenario {
             "this must be longer than zero",
         )?;
         let mut capacity = file.capacity.clone();
-        checker.library.complete(&mut capacity, document.get("capacity"))?;
+        checker.data_files.complete(&mut capacity, document.get("capacity"))?;
         let steps = file.steps.clone().ok_or_else(|| missing("`steps`"))?;
         let churn = |(index, step): (usize, &Step)| match step {
             Step::Churn(step) => checker.churn(step, &format!("steps.{index}")).map(Some),
@@ -112,7 +114,7 @@ impl Checker<'_> {
     }
 
     pub fn warn(&mut self, path: &str, message: impl std::fmt::Display) {
-        self.library.warn(format!("{}: {message}", self.document.origin_of(path)));
+        self.data_files.warn(format!("{}: {message}", self.document.origin_of(path)));
     }
 
     /// The number of nodes, and the start graph if one is given.
@@ -138,7 +140,7 @@ impl Checker<'_> {
         };
         let graph = match (path, list) {
             (Some(path), None) => self
-                .library
+                .data_files
                 .graph(path)
                 .map_err(|e| e.or_at(self.document.origin_of("start.path")))?,
             (None, Some(list)) => {

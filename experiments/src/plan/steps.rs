@@ -6,8 +6,8 @@ use peerloop_core::Network;
 
 use super::scenario::Checker;
 use super::{MOST_ITEMS, MOST_NODES, PlannedChurn, PlannedStep};
-use crate::Problem;
-use crate::schema::{Choice, Join, Step};
+use crate::file::schema::{Choice, Join, Step};
+use crate::problem::Problem;
 
 /// What exists before a step, if all went well.
 struct Census {
@@ -52,7 +52,8 @@ impl Checker<'_> {
             let message = format!("that makes more than the limit of {MOST_NODES} nodes");
             self.require(census.ids <= MOST_NODES, &path, message)?;
             if let Step::Join(Join { capacity: Some(capacity), .. }) = &mut step {
-                self.library.complete(capacity, self.document.at(&format!("{path}.capacity")))?;
+                self.data_files
+                    .complete(capacity, self.document.at(&format!("{path}.capacity")))?;
             }
             if let Step::SetNetwork(change) = &step {
                 network = self.network(&change.settings(), network, &path)?;

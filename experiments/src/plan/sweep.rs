@@ -8,13 +8,13 @@ use peerloop_traces::data;
 use peerloop_traces::trace::Files;
 use serde::{Deserialize, Serialize};
 
-use super::library::in_file;
 use super::results::figures;
-use super::{Library, MOST_POINTS, MOST_RUNS, Plan};
-use crate::document::{Shape, Value};
-use crate::problem::{Origin, Source};
-use crate::schema::Figure;
-use crate::{Problem, Registry};
+use super::{MOST_POINTS, MOST_RUNS, Plan};
+use crate::driver::Registry;
+use crate::file::document::{Shape, Value};
+use crate::file::schema::Figure;
+use crate::file::{DataFiles, in_file};
+use crate::problem::{Origin, Problem, Source};
 
 /// All the plans of one file.
 pub struct Experiment {
@@ -24,7 +24,7 @@ pub struct Experiment {
     pub(crate) figures: Vec<Figure>,
     pub(crate) recipe: Recipe,
     /// With all that the plans have read.
-    pub(crate) library: Library,
+    pub(crate) data_files: DataFiles,
 }
 
 /// What an experiment is read from, besides its data files.
@@ -82,13 +82,13 @@ impl Experiment {
         let bytes =
             data::read_file(file).map_err(|e| Problem::new(format!("cannot read {name}: {e}")))?;
         let text = data::decode_strictly(&bytes).map_err(|error| in_file(file, &error))?;
-        let library = Library::in_folder(file.parent().unwrap_or(Path::new("")));
-        Self::read(Recipe { name, text, settings: settings.into(), full }, library, registry)
+        let data_files = DataFiles::in_folder(file.parent().unwrap_or(Path::new("")));
+        Self::read(Recipe { name, text, settings: settings.into(), full }, data_files, registry)
     }
 
     /// Reads an experiment's text. Its paths are relative to the working directory.
     pub fn parse(text: &str, registry: &Registry) -> Result<Self, Problem> {
-        Self::read(Recipe::of("experiment", text), Library::in_folder(Path::new("")), registry)
+        Self::read(Recipe::of("experiment", text), DataFiles::in_folder(Path::new("")), registry)
     }
 
     /// The experiment's name, or else its file's.
@@ -108,11 +108,11 @@ impl Experiment {
 
     /// What is suspicious but not wrong.
     pub fn warnings(&self) -> &[String] {
-        &self.library.warnings
+        &self.data_files.warnings
     }
 
     pub(crate) fn data_files(&self) -> Files {
-        self.library.files.iter().map(|(path, bytes)| (path.clone(), bytes.to_vec())).collect()
+        self.data_files.files.iter().map(|(path, bytes)| (path.clone(), bytes.to_vec())).collect()
     }
 
     pub(crate) fn run_count(&self) -> usize {
@@ -120,7 +120,7 @@ impl Experiment {
     }
 
     pub(crate) fn data_paths(&self) -> Vec<&str> {
-        self.library.files.keys().map(String::as_str).collect()
+        self.data_files.files.keys().map(String::as_str).collect()
     }
 
     /// Differs whenever the runs could: by the plans, their data, or the program's behaviour.
@@ -145,7 +145,7 @@ impl Experiment {
             let text = format!("{revision} {document} {}", metrics.join(" "));
             fold(sum, text.as_bytes())
         });
-        let files = self.library.files.values();
+        let files = self.data_files.files.values();
         format!("{:016x}", files.fold(of_points, |sum, bytes| fold(sum, bytes)))
     }
 
@@ -156,7 +156,7 @@ impl Experiment {
 
     pub(crate) fn read(
         recipe: Recipe,
-        mut library: Library,
+        mut data_files: DataFiles,
         registry: &Registry,
     ) -> Result<Self, Problem> {
         let mut document = Value::parse(&recipe.name, &recipe.text)?;
@@ -193,7 +193,7 @@ impl Experiment {
             let numbers = swept.clone().map(|(_, value)| value.number()).collect();
             let values: Vec<String> = swept.map(|(_, value)| value.label()).collect();
             let plan = apply(document.clone(), chosen)
-                .and_then(|at| Plan::build(&at, &mut library, registry));
+                .and_then(|at| Plan::build(&at, &mut data_files, registry));
             let plan = plan.map_err(|problem| match index {
                 0 => problem,
                 _ => problem.during(format!("at {}", describe(&paths, &values))),
@@ -217,7 +217,7 @@ impl Experiment {
                 let message = "this expectation applies at no sweep point";
                 // Settings may have narrowed the sweep; without them, it must be a slip.
                 expectation.require(!recipe.settings.is_empty(), "at", message)?;
-                library.warn(format!("{}: {message}", expectation.origin));
+                data_files.warn(format!("{}: {message}", expectation.origin));
             }
         }
         let figures =
@@ -225,7 +225,7 @@ impl Experiment {
         let stem =
             || Path::new(&recipe.name).file_stem().unwrap_or_default().to_string_lossy().into();
         let name = points[0].plan.name.clone().unwrap_or_else(stem);
-        Ok(Self { name, paths, points, figures, recipe, library })
+        Ok(Self { name, paths, points, figures, recipe, data_files })
     }
 }
 

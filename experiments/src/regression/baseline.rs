@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 
 use peerloop_traces::data;
 
-use crate::output::plain;
-use crate::plan::in_file;
-use crate::{Experiment, Problem, SweepPoint};
+use crate::file::in_file;
+use crate::plan::{Experiment, SweepPoint};
+use crate::problem::Problem;
+use crate::results::plain;
 
 pub(super) struct Pinned {
     pub seed: u64,

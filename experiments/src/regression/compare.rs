@@ -1,10 +1,10 @@
 //! One metric now against the baseline.
 
 use super::Grade;
-use crate::Plan;
-use crate::output::rounded;
-use crate::schema::{Better, Watch};
-use crate::statistics::Distribution;
+use crate::file::schema::{Better, Watch};
+use crate::metrics::statistics::Distribution;
+use crate::plan::Plan;
+use crate::results::rounded;
 
 /// Watched in every step that has them, unless the file has `watch`.
 const USUAL: [&str; 6] =

@@ -6,7 +6,7 @@ use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesText, Event};
 
 use super::{Case, Grade};
-use crate::svg::legal;
+use crate::report::svg::legal;
 
 type Xml<'a> = Writer<&'a mut dyn Write>;
 

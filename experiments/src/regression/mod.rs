@@ -10,10 +10,9 @@ use std::path::Path;
 
 use peerloop_protocols::Stance;
 
-use crate::cli::program;
-use crate::output::{PointResults, Results, Run};
-use crate::problem::Kind;
-use crate::{Problem, expect};
+use crate::problem::{Kind, Problem};
+use crate::results::{PointResults, Results, Run, expect};
+use crate::words::program;
 use baseline::{Baseline, Pinned};
 use compare::Comparison;
 pub(crate) use junit::write_junit;
@@ -87,7 +86,7 @@ impl Subject<'_> {
     /// Runs the experiment through `run`, unless its baseline is unreadable, and judges it.
     pub fn test(
         &self,
-        experiment: &crate::Experiment,
+        experiment: &crate::plan::Experiment,
         bless: bool,
         run: impl FnOnce() -> Result<Vec<Run>, Problem>,
     ) -> Result<Vec<Case>, Problem> {

@@ -1,9 +1,11 @@
 //! Assertions for Rust tests.
 
 use super::Subject;
-use crate::batch::Batch;
-use crate::output::Results;
-use crate::{Experiment, Hooks, Plan, Problem};
+use crate::plan::{Experiment, Plan};
+use crate::problem::Problem;
+use crate::results::Results;
+use crate::results::batch::Batch;
+use crate::run::Hooks;
 
 impl Experiment {
     /// Makes all runs, on all cores, and requires that every expectation holds, that every

@@ -2,8 +2,8 @@
 //! library, because a report must have the same bytes on every platform.
 
 use super::axis::Axis;
-use crate::output::rounded;
-use crate::svg::{self, Spot, Svg, fitted, width_of};
+use crate::report::svg::{self, Spot, Svg, fitted, width_of};
+use crate::results::rounded;
 
 const WIDTH: f64 = 520.0;
 const PLOT_HEIGHT: f64 = 250.0;

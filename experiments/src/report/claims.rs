@@ -5,9 +5,8 @@ use std::fmt::Write;
 use std::path::Path;
 
 use super::Sheet;
-use crate::expect;
-use crate::output::{PointResults, Results, rounded};
-use crate::schema::{Expectation, Stat};
+use crate::file::schema::{Expectation, Stat};
+use crate::results::{PointResults, Results, expect, rounded};
 
 /// Sweep points whose values are shown for one claim.
 const MOST_SHOWN: usize = 4;
@@ -100,7 +99,7 @@ impl Claims {
             self.sources.iter_mut().filter(|known| known.0 == source && !rows.is_empty())
         {
             let (name, runs) =
-                (cell(results.experiment.name()), crate::cli::counted(plan.runs as usize, "run"));
+                (cell(results.experiment.name()), crate::words::counted(plan.runs as usize, "run"));
             let _ = write!(
                 text,
                 "\n### {name}\n\n`{}`, {runs} at each sweep point.\n\n| Claim | Paper | Ours | Test | Holds |\n|---|---|---|---|---|\n{rows}{notes}",

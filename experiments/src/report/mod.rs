@@ -6,10 +6,13 @@ mod claims;
 mod overlay;
 mod page;
 mod runs;
+pub(crate) mod svg;
 mod sweeps;
 
-use crate::output::{Folder, PointResults, Results, write_whole};
-use crate::{Experiment, Problem, metrics};
+use crate::metrics;
+use crate::plan::Experiment;
+use crate::problem::Problem;
+use crate::results::{Folder, PointResults, Results, write_whole};
 pub(crate) use claims::Claims;
 
 /// In one figure.

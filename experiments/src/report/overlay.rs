@@ -6,8 +6,8 @@ use std::f64::consts::TAU;
 use peerloop_core::NodeId;
 use peerloop_protocols::Picture;
 
-use crate::run::{Figurine, View};
-use crate::svg::{self, Spot, Svg};
+use crate::report::svg::{self, Spot, Svg};
+use crate::run::{NodeView, View};
 
 const WIDTH: f64 = 900.0;
 const HEIGHT: f64 = 440.0;
@@ -118,7 +118,7 @@ fn segment(from: Spot, to: Spot) -> String {
 
 /// Each sort of link is one path, with a curve for each pair of nodes.
 fn links(picture: &mut Svg, view: &View, places: &Places, is_round: bool) {
-    type Sort = (fn(&Figurine) -> &[NodeId], &'static str);
+    type Sort = (fn(&NodeView) -> &[NodeId], &'static str);
     let sorts: [Sort; 3] = [
         (|node| &node.right, r##"class="right" stroke="#8899aa" stroke-opacity="0.45""##),
         (
@@ -162,7 +162,7 @@ fn links(picture: &mut Svg, view: &View, places: &Places, is_round: bool) {
 /// The scale shows the highest point at which some cone is the lowest, with room above it.
 fn cones(picture: &mut Svg, view: &View, is_straight: bool) -> Places {
     let rise =
-        |node: &Figurine, point: f64| match (is_straight, (point - node.position).abs().min(0.999))
+        |node: &NodeView, point: f64| match (is_straight, (point - node.position).abs().min(0.999))
         {
             (true, distance) => distance / node.capacity,
             (_, distance) => -libm::log1p(-distance) / node.capacity,

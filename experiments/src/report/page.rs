@@ -3,11 +3,10 @@
 use std::fmt::Write;
 
 use super::{Drawing, Sheet, overlay};
-use crate::expect;
-use crate::output::{PointResults, Run, rounded};
+use crate::file::schema::Stat;
+use crate::report::svg::escape;
+use crate::results::{PointResults, Run, expect, rounded};
 use crate::run::{Frame, MOST_PICTURED};
-use crate::schema::Stat;
-use crate::svg::escape;
 
 /// Beyond this the tables are left to `summary.csv`.
 const MOST_TABLES: usize = 200;
@@ -171,7 +170,7 @@ impl Sheet<'_> {
                 "<details{}><summary>{} ({} from seed {})</summary>\n<table>\n<tr><th>metric<th>mean<th>95% ±<th>min<th>median<th>max<th>missing\n{}</table></details>\n",
                 if self.points.len() == 1 { " open" } else { "" },
                 escape(&self.experiment.describe(point.point)),
-                crate::cli::counted(point.runs.len(), "run"),
+                crate::words::counted(point.runs.len(), "run"),
                 point.runs[0].seed,
                 point.point.plan.metrics.iter().map(row).collect::<String>(),
             )

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use super::chart::{Chart, Estimate, Line, Style, bars};
 use super::{Drawing, MOST_LINES, Sheet};
-use crate::output::PointResults;
-use crate::run::Sample;
-use crate::schema::Figure;
+use crate::file::schema::Figure;
+use crate::metrics::Sample;
+use crate::results::PointResults;
 
 /// A curve has about this many points at most; rates are then over longer intervals.
 const MOST_SAMPLES: usize = 250;

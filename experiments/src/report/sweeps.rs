@@ -2,8 +2,8 @@
 
 use super::chart::{Chart, Estimate, Line, Style, bars};
 use super::{Drawing, MOST_LINES, Sheet, describe};
-use crate::output::{PointResults, headlines};
-use crate::schema::Figure;
+use crate::file::schema::Figure;
+use crate::results::{PointResults, headlines};
 
 const MOST_BARS: usize = 60;
 const PARTIAL: &str = " A hollow mark is a mean over only the runs that have a value.";
@@ -199,7 +199,7 @@ fn predict<'a>(point: &PointResults<'a>, metric: &str) -> Option<(&'a str, Optio
         .theory
         .iter()
         .find(|theory| metric.rsplit('.').next() == Some(theory.metric))?;
-    let values: crate::statistics::Distribution =
+    let values: crate::metrics::statistics::Distribution =
         point.runs.iter().map(|run| theory.formula.value(&run.outcome.values)).collect();
     Some((&theory.text, values.mean()))
 }

@@ -6,8 +6,7 @@ use std::sync::Once;
 
 use peerloop_core::Halt;
 
-use crate::Problem;
-use crate::problem::Kind;
+use crate::problem::{Kind, Problem};
 
 thread_local! {
     static QUIET: Cell<bool> = const { Cell::new(false) };

@@ -12,7 +12,7 @@ pub(crate) struct Hooks<'a> {
     /// The snapshot also has all of each node's variables.
     pub internals: bool,
     /// Frames are taken while the network is small.
-    pub film: bool,
+    pub frames: bool,
     pub log: LogFilter,
     /// Is told the step and the virtual time now and then.
     pub progress: Option<Progress<'a>>,

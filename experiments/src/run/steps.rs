@@ -1,14 +1,14 @@
 //! Carrying out a step.
 
 use peerloop_core::Duration;
-use peerloop_protocols::Setup;
 
 use super::world::World;
+use crate::file::schema::Step;
+use crate::metrics;
 use crate::plan::PlannedStep;
-use crate::schema::Step;
-use crate::{Problem, metrics};
+use crate::problem::Problem;
 
-impl<'a, S: Setup> World<'a, S> {
+impl<'a> World<'a> {
     /// Returns the values of [`metrics::of_step`].
     pub fn step(
         &mut self,
@@ -28,8 +28,7 @@ impl<'a, S: Setup> World<'a, S> {
             }
             step => {
                 if let Some(network) = &planned.network {
-                    self.sim.set_network(network);
-                    self.network = network;
+                    self.set_network(network);
                 }
                 self.disturb(step, random)?;
                 self.settle();
@@ -53,13 +52,13 @@ impl<'a, S: Setup> World<'a, S> {
         self.settle();
         let (mut turned_legal, mut limit, mut reached) = (None, deadline, false);
         let spent = loop {
-            if !self.judge.is_legal() {
+            if !self.judge().is_legal() {
                 if (reached && limit == deadline) || self.now() > deadline {
                     break None;
                 }
                 (turned_legal, limit) = (None, deadline);
             } else {
-                let costs = || (self.spent(), self.judge.edges().net_changes());
+                let costs = || (self.spent(), self.judge().edges().net_changes());
                 let (since, spent) = *turned_legal.get_or_insert_with(|| (self.now(), costs()));
                 limit = since + stable_for;
                 if self.now() >= limit {
@@ -70,14 +69,12 @@ impl<'a, S: Setup> World<'a, S> {
         };
         let components = Some(match spent {
             Some(_) => 1.0,
-            None => self.judge.components(&self.sim).len() as f64,
+            None => self.judge().components(self.sim()).len() as f64,
         });
         // Costs up to a time-out are not the costs of converging, and must not be averaged as such.
         let Some((spent, net_changes)) = spent else {
-            if self.hunting && self.is_severed() {
-                self.severed.push(self.step_name.into());
-            }
-            self.failures.push((self.step_name.into(), self.judge.diagnose(&self.sim).to_string()));
+            self.excuse_split();
+            self.recording.note_failure(self.step_name, self.driver.diagnose().to_string());
             return Ok([Some(0.0), components, None, None, None, None, None, None, None]);
         };
         let members = spent.mean_members().unwrap_or(self.members.len() as f64);

@@ -7,8 +7,7 @@ use std::time::Duration;
 
 use peerloop_core::{Handling, Pulse};
 
-use crate::Problem;
-use crate::problem::Kind;
+use crate::problem::{Kind, Problem};
 
 /// Gives the real seconds that one handler may take; 0 for any number, as under a debugger.
 const SETTING: &str = "PEERLOOP_HANDLER_SECONDS";

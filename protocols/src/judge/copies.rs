@@ -9,12 +9,11 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use peerloop_core::{Item, NodeId, Simulation};
+use peerloop_core::{Item, NodeId};
 use smallvec::SmallVec;
 
-use super::Judge;
+use super::{AnyJudge, AnyNetwork, AnyNode};
 use crate::basics::{Change, Span};
-use crate::interface::Inspect;
 
 #[derive(Clone, Default)]
 struct Holding {
@@ -171,15 +170,16 @@ impl Copies {
 }
 
 /// The keys in pending handovers and in replicas.
-pub(super) fn keys_aside<N: Inspect>(sim: &Simulation<'_, N>) -> BTreeSet<u64> {
-    let held = sim.running().flat_map(|(_, node)| [node.cargo(), node.replicas()].concat());
+pub(super) fn keys_aside(sim: &dyn AnyNetwork) -> BTreeSet<u64> {
+    let nodes = sim.running().into_iter().map(|id| sim.node(id));
+    let held = nodes.flat_map(|node| [node.cargo(), node.replicas()].concat());
     held.map(|item| item.key).collect()
 }
 
-impl<L> Judge<L> {
+impl AnyJudge {
     /// A line for each of the `first` items that the protocol has lost, and then for those of
     /// crashes.
-    pub fn explain_losses<N: Inspect>(&self, first: usize, sim: &Simulation<'_, N>) -> Vec<String> {
+    pub fn explain_losses(&self, first: usize, sim: &dyn AnyNetwork) -> Vec<String> {
         let mut keys = [Vec::new(), Vec::new()];
         let lost = |key, in_crash| keys[usize::from(in_crash)].push(key);
         self.ledger.account(&keys_aside(sim), &self.copies, lost);
@@ -189,7 +189,7 @@ impl<L> Judge<L> {
 
     /// Leavers need find no holder but `id`, whose confirmation may be on its way. So of what only
     /// they have besides, its crash uses up the margin.
-    pub fn count_on_alone(&mut self, id: NodeId, node: &impl Inspect) {
+    pub fn count_on_alone(&mut self, id: NodeId, node: &dyn AnyNode) {
         let stored = node.store().into_iter().flat_map(|store| store.within(Span::ALL));
         for Item { key, .. } in stored.chain(node.replicas()) {
             self.copies.change(key, |item| {
@@ -207,17 +207,12 @@ impl<L> Judge<L> {
 
     /// A line for each item that has come to be on fewer nodes than its margin, pending handovers
     /// included. No more than `enough` nodes are asked for, and the margin is lowered to match.
-    pub fn audit_copies<N: Inspect>(
-        &mut self,
-        enough: u32,
-        sim: &Simulation<'_, N>,
-    ) -> Vec<String> {
+    pub fn audit_copies(&mut self, enough: u32, sim: &dyn AnyNetwork) -> Vec<String> {
         let mut aside: BTreeMap<u64, BTreeSet<NodeId>> =
             self.copies.short.iter().map(|&key| (key, BTreeSet::new())).collect();
         let carried = self.carriers.iter().map(|&id| (id, sim.node(id).cargo()));
-        let is_unseen = !N::JOURNALS_REPLICAS;
-        let unseen =
-            sim.running().take_while(|_| is_unseen).map(|(id, node)| (id, node.replicas()));
+        let unseen = if sim.journals_replicas() { Vec::new() } else { sim.running() };
+        let unseen = unseen.into_iter().map(|id| (id, sim.node(id).replicas()));
         for (id, items) in carried.chain(unseen) {
             items
                 .iter()

@@ -2,9 +2,9 @@
 
 use std::fmt;
 
-use peerloop_core::{NodeId, Simulation};
+use peerloop_core::{NodeId, Point, Simulation};
 
-use super::{Judge, Standing, components};
+use super::{AnyJudge, AnyNetwork, Judge, Standing, components};
 use crate::interface::{Inspect, Legality};
 
 /// How many nodes, items or components are named.
@@ -20,15 +20,26 @@ impl fmt::Display for Diagnosis {
     }
 }
 
-impl<L> Judge<L> {
+impl<L: 'static> Judge<L> {
+    /// Says what keeps the state from being legal.
+    pub fn diagnose<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Diagnosis
+    where
+        L: Legality<N>,
+    {
+        let fault = |id| self.legality.fault(id, sim.node(id));
+        let owner = |point| self.legality.owner(point);
+        AnyJudge::explain(self, sim, &fault, &owner, self.legality.explain_flaws())
+    }
+}
+
+impl AnyJudge {
     /// The members, and leaving nodes that still have items, grouped by whether they could still
     /// find each other: through any id that a running node holds or is about to receive. Largest
     /// group first.
-    pub fn components<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Vec<Vec<NodeId>> {
-        let running: Vec<NodeId> = sim.running().map(|(id, _)| id).collect();
-        let held = sim.running().map(|(id, node)| (id, node.acquaintances()));
-        let sent = sim.in_flight();
-        let known = held.chain(sent.map(|(from, to, message)| (to, N::ids_in(from, message))));
+    pub fn components(&self, sim: &dyn AnyNetwork) -> Vec<Vec<NodeId>> {
+        let running = sim.running();
+        let held = running.iter().map(|&id| (id, sim.node(id).acquaintances()));
+        let known = held.chain(sim.ids_in_flight());
         let edges = known.flat_map(|(id, others)| others.into_iter().map(move |other| (id, other)));
         let mut groups = components(&running, edges);
         groups.retain_mut(|group| {
@@ -44,11 +55,13 @@ impl<L> Judge<L> {
         self.standings[id.index()] != Standing::Outsider
     }
 
-    /// Says what keeps the state from being legal.
-    pub fn diagnose<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Diagnosis
-    where
-        L: Legality<N>,
-    {
+    fn explain(
+        &self,
+        sim: &dyn AnyNetwork,
+        fault: &dyn Fn(NodeId) -> Option<String>,
+        owner: &dyn Fn(Point) -> Option<NodeId>,
+        flaws: Vec<String>,
+    ) -> Diagnosis {
         let mut lines = Vec::new();
         let groups = self.components(sim);
         if groups.len() > 1 {
@@ -59,8 +72,8 @@ impl<L> Judge<L> {
                     count => format!("  {count} nodes, among them node {}", group[0]),
                 });
             }
-            let names_ids = |(from, _, message)| !N::ids_in(from, message).is_empty();
-            if sim.in_flight().next().is_some() && !sim.in_flight().any(names_ids) {
+            let sent = sim.ids_in_flight();
+            if !sent.is_empty() && sent.iter().all(|(_, ids)| ids.is_empty()) {
                 lines.push(
                     "  unless messages carry ids that `Inspect::ids_in` does not name".into(),
                 );
@@ -73,19 +86,19 @@ impl<L> Judge<L> {
             lines.push(format!("{} of {members} nodes are not legal", self.illegal_nodes));
             let standings = (0..).map(NodeId).zip(&self.standings);
             for (id, _) in standings.filter(|(_, s)| **s == Standing::Illegal).take(EXAMPLES) {
-                let fault = self.legality.fault(id, sim.node(id)).unwrap_or_default();
+                let fault = fault(id).unwrap_or_default();
                 lines.push(format!("  node {id} {fault}"));
             }
         }
         if !self.misplaced.is_empty() {
             lines.push(format!("{} items are misplaced", self.misplaced.len()));
             for (id, item) in self.misplaced.iter().take(EXAMPLES) {
-                let owner = self.legality.owner(item.point);
+                let owner = owner(item.point);
                 let owner = owner.map_or("nobody".into(), |owner| format!("node {owner}"));
                 lines.push(format!("  item {} is at node {id} but belongs to {owner}", item.key));
             }
         }
-        lines.extend(self.legality.explain_flaws());
+        lines.extend(flaws);
         if self.carriers.len() + self.items_in_channels > 0 {
             lines.push(format!(
                 "items are moving: {} in messages, and {} nodes wait to hand some over",

@@ -12,12 +12,14 @@ mod ledger;
 mod necessity;
 mod review;
 mod routes;
+mod view;
 
+use std::any::Any;
 use std::collections::BTreeSet;
 
-use peerloop_core::{Item, Message, NodeId, Observer, Simulation, Time};
+use peerloop_core::{Item, Message, NodeId, Observer, Time};
 
-use crate::basics::{Change, Span};
+use crate::basics::{Change, Span, Store};
 use crate::interface::{Inspect, Legality, Look};
 pub use components::components;
 pub use copies::Copies;
@@ -29,6 +31,7 @@ use necessity::Necessity;
 use review::Unreviewed;
 use routes::Trails;
 pub use routes::{Route, Trail};
+pub use view::{AnyNetwork, AnyNode};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 enum Standing {
@@ -40,8 +43,7 @@ enum Standing {
 }
 
 /// Watches one run. It interrupts the event loop whenever the state turns legal or illegal.
-pub struct Judge<L> {
-    legality: L,
+pub struct Judge<L: ?Sized> {
     standings: Vec<Standing>,
     illegal_nodes: usize,
     misplaced: BTreeSet<(NodeId, Item)>,
@@ -61,7 +63,11 @@ pub struct Judge<L> {
     trails: Trails,
     necessity: Necessity,
     unreviewed: Unreviewed,
+    legality: L,
 }
+
+/// A judge of any protocol. It has all that does not look at the definition.
+pub type AnyJudge = Judge<dyn Any>;
 
 impl<L> Judge<L> {
     /// A judge that knows no member yet; see [`Self::review`].
@@ -86,7 +92,9 @@ impl<L> Judge<L> {
             unreviewed: Unreviewed::Start,
         }
     }
+}
 
+impl<L: ?Sized> Judge<L> {
     /// Whether the state is legal now.
     pub fn is_legal(&self) -> bool {
         self.flaws == 0
@@ -191,7 +199,7 @@ impl<L> Judge<L> {
     }
 
     /// Where every item is.
-    pub fn account<N: Inspect>(&self, sim: &Simulation<'_, N>) -> Account {
+    pub fn account(&self, sim: &dyn AnyNetwork) -> Account {
         self.ledger.account(&copies::keys_aside(sim), &self.copies, |_, _| ())
     }
 
@@ -218,7 +226,7 @@ impl<L> Judge<L> {
         L: Legality<N>,
     {
         self.necessity.claims(id, self.legality.range_of(id));
-        for item in stored(node) {
+        for item in stored(node.store()) {
             match self.legality.owns(id, item.point) {
                 true => self.misplaced.remove(&(id, item)),
                 false => self.misplaced.insert((id, item)),
@@ -283,8 +291,8 @@ impl<L> Judge<L> {
     }
 }
 
-fn stored<N: Inspect>(node: &N) -> impl Iterator<Item = Item> {
-    node.store().into_iter().flat_map(|store| store.within(Span::ALL))
+fn stored(store: Option<&Store>) -> impl Iterator<Item = Item> {
+    store.into_iter().flat_map(|store| store.within(Span::ALL))
 }
 
 impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {

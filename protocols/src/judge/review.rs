@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use peerloop_core::{Item, NodeId, Simulation, Status};
 
-use super::{Judge, Standing, stored};
+use super::{AnyJudge, AnyNetwork, AnyNode, Judge, Standing, stored};
 use crate::basics::Host;
 use crate::interface::{Inspect, Legality, Look};
 
@@ -17,32 +17,19 @@ pub(super) enum Unreviewed {
     Members(Vec<(Host, bool)>),
 }
 
-impl<L> Judge<L> {
-    /// Call it before a node is switched on as a member.
-    pub fn switching_on<N: Inspect>(&mut self, host: Host, node: &N)
-    where
-        L: Legality<N>,
-    {
-        self.necessity.arrives(host.id);
-        self.history.arrives(host.id);
-        stored(node).for_each(|item| self.ledger.restore(item.key));
-        for item in stored(node).chain(node.replicas().into_iter().filter(|_| N::JOURNALS_REPLICAS))
-        {
-            self.copies.add(item.key, host.id, self.legality.redundancy());
-        }
-        if let Unreviewed::Members(changes) = &mut self.unreviewed {
-            changes.push((host, true));
-            self.legality.observe(host.id, node, Look::Afresh);
+impl AnyJudge {
+    fn note_arrival(&mut self, id: NodeId, node: &dyn AnyNode, replicas: &[Item], redundancy: u32) {
+        self.necessity.arrives(id);
+        self.history.arrives(id);
+        stored(node.store()).for_each(|item| self.ledger.restore(item.key));
+        for item in stored(node.store()).chain(replicas.iter().copied()) {
+            self.copies.add(item.key, id, redundancy);
         }
     }
 
-    /// Call it before a member leaves or crashes.
-    pub fn departing<N: Inspect>(&mut self, host: Host, crash: bool, node: &N)
-    where
-        L: Legality<N>,
-    {
-        stored(node).for_each(|item| self.necessity.holder_departs(item, self.legality.copies()));
-        stored(node).for_each(|item| self.copies.touch(item.key));
+    fn note_departure(&mut self, host: Host, crash: bool, node: &dyn AnyNode, copies: u32) {
+        stored(node.store()).for_each(|item| self.necessity.holder_departs(item, copies));
+        stored(node.store()).for_each(|item| self.copies.touch(item.key));
         self.history.departs(host);
         self.history.has_leavers |= !crash;
         self.leavers.insert(host.id);
@@ -52,29 +39,22 @@ impl<L> Judge<L> {
         }
     }
 
-    /// Call it before a running node is switched off.
-    pub fn switching_off<N: Inspect>(&mut self, id: NodeId, crash: bool, sim: &Simulation<'_, N>)
-    where
-        L: Legality<N>,
-    {
+    fn note_stop(&mut self, id: NodeId, crash: bool, sim: &dyn AnyNetwork) {
         let node = sim.node(id);
-        self.recheck(id, node);
-        self.legality.observe(id, node, Look::Gone);
-        self.own_flaws = self.legality.flaws();
         self.leavers.remove(&id);
         self.carriers.remove(&id);
-        for item in stored(node) {
+        for item in stored(node.store()) {
             self.ledger.remove(item.key, id, None, false);
             self.misplaced.remove(&(id, item));
         }
-        let kept = Vec::from_iter(stored(node).chain(node.replicas()));
+        let kept = Vec::from_iter(stored(node.store()).chain(node.replicas()));
         kept.iter().for_each(|item| self.copies.remove(item.key, id));
         if crash {
             let keys = BTreeSet::from_iter(kept.iter().chain(&node.cargo()).map(|item| item.key));
             keys.into_iter().for_each(|key| self.copies.crash(key, id, self.history.copies_clock));
             let carried = self.carriers.iter().flat_map(|&other| sim.node(other).cargo());
             let elsewhere: BTreeSet<Item> = carried.collect();
-            for item in stored(node).chain(node.cargo()) {
+            for item in stored(node.store()).chain(node.cargo()) {
                 self.ledger.blame_crash(item.key, elsewhere.contains(&item));
             }
             node.replicas().iter().for_each(|item| self.ledger.blame_crash(item.key, true));
@@ -87,6 +67,42 @@ impl<L> Judge<L> {
         if let Unreviewed::Members(_) = self.unreviewed {
             self.unreviewed = Unreviewed::Anything;
         }
+    }
+}
+
+impl<L: 'static> Judge<L> {
+    /// Call it before a node is switched on as a member.
+    pub fn switching_on<N: Inspect>(&mut self, host: Host, node: &N)
+    where
+        L: Legality<N>,
+    {
+        let replicas = if N::JOURNALS_REPLICAS { node.replicas() } else { Vec::new() };
+        let redundancy = self.legality.redundancy();
+        AnyJudge::note_arrival(self, host.id, node, &replicas, redundancy);
+        if let Unreviewed::Members(changes) = &mut self.unreviewed {
+            changes.push((host, true));
+            self.legality.observe(host.id, node, Look::Afresh);
+        }
+    }
+
+    /// Call it before a member leaves or crashes.
+    pub fn departing<N: Inspect>(&mut self, host: Host, crash: bool, node: &N)
+    where
+        L: Legality<N>,
+    {
+        let copies = self.legality.copies();
+        AnyJudge::note_departure(self, host, crash, node, copies);
+    }
+
+    /// Call it before a running node is switched off.
+    pub fn switching_off<N: Inspect>(&mut self, id: NodeId, crash: bool, sim: &Simulation<'_, N>)
+    where
+        L: Legality<N>,
+    {
+        self.recheck(id, sim.node(id));
+        self.legality.observe(id, sim.node(id), Look::Gone);
+        self.own_flaws = self.legality.flaws();
+        AnyJudge::note_stop(self, id, crash, sim);
     }
 
     /// Call it after any of the above, and before the next event. `members` gives them by id.

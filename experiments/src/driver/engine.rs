@@ -1,0 +1,110 @@
+//! What can be asked of a [`Simulation`] without knowing its protocol.
+
+use std::sync::Arc;
+
+use peerloop_core::{
+    CutId, LogFilter, MessageId, Network, NodeId, Pulse, Report, Simulation, Status, Time, Traffic,
+};
+use peerloop_protocols::Inspect;
+use peerloop_protocols::judge::AnyNetwork;
+
+/// Each method is that of [`Simulation`].
+pub(crate) trait Engine: AnyNetwork {
+    fn now(&self) -> Time;
+    fn events(&self) -> u64;
+    fn traffic(&self) -> &[[Traffic; 3]];
+    fn status(&self, id: NodeId) -> Status;
+    fn next_id(&self) -> NodeId;
+    fn pulse(&self) -> &Arc<Pulse>;
+    fn losses(&self) -> &[MessageId];
+    fn digest(&self) -> u64;
+    fn digest_of_events(&self) -> u64;
+    fn take_report(&mut self) -> Option<(NodeId, Report)>;
+    fn reserve(&mut self, count: usize);
+    fn break_at(&mut self, events: u64);
+    fn set_log_filter(&mut self, filter: LogFilter);
+    fn set_network(&mut self, network: &Network);
+    fn set_drops(&mut self, drops: &[MessageId]);
+    fn list_losses(&mut self);
+    fn partition(&mut self, nodes: &[NodeId], one_way: bool) -> CutId;
+    fn heal(&mut self, cut: CutId);
+    fn pause(&mut self, id: NodeId);
+}
+
+impl<N: Inspect> Engine for Simulation<'_, N> {
+    fn now(&self) -> Time {
+        self.now()
+    }
+
+    fn events(&self) -> u64 {
+        self.events()
+    }
+
+    fn traffic(&self) -> &[[Traffic; 3]] {
+        self.traffic()
+    }
+
+    fn status(&self, id: NodeId) -> Status {
+        self.status(id)
+    }
+
+    fn next_id(&self) -> NodeId {
+        self.next_id()
+    }
+
+    fn pulse(&self) -> &Arc<Pulse> {
+        self.pulse()
+    }
+
+    fn losses(&self) -> &[MessageId] {
+        self.losses()
+    }
+
+    fn digest(&self) -> u64 {
+        self.digest()
+    }
+
+    fn digest_of_events(&self) -> u64 {
+        self.digest_of_events()
+    }
+
+    fn take_report(&mut self) -> Option<(NodeId, Report)> {
+        self.take_report()
+    }
+
+    fn reserve(&mut self, count: usize) {
+        self.reserve(count);
+    }
+
+    fn break_at(&mut self, events: u64) {
+        self.break_at(events);
+    }
+
+    fn set_log_filter(&mut self, filter: LogFilter) {
+        self.set_log_filter(filter);
+    }
+
+    fn set_network(&mut self, network: &Network) {
+        self.set_network(network);
+    }
+
+    fn set_drops(&mut self, drops: &[MessageId]) {
+        self.set_drops(drops);
+    }
+
+    fn list_losses(&mut self) {
+        self.list_losses();
+    }
+
+    fn partition(&mut self, nodes: &[NodeId], one_way: bool) -> CutId {
+        self.partition(nodes, one_way)
+    }
+
+    fn heal(&mut self, cut: CutId) {
+        self.heal(cut);
+    }
+
+    fn pause(&mut self, id: NodeId) {
+        self.pause(id);
+    }
+}

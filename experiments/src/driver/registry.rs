@@ -1,0 +1,185 @@
+//! The protocols that experiment files can name.
+
+use std::sync::Arc;
+
+use peerloop_core::Duration;
+use peerloop_protocols::models::{Bins, Covering, Model, Tree};
+use peerloop_protocols::placement::{Choices, Placed};
+use peerloop_protocols::{
+    About, Chord, Cone, Groups, HypercubeTree, Invalid, Kademlia, Overlay, Relay, Setup, SkipNet,
+};
+use serde::de::DeserializeOwned;
+
+use super::{AnyModel, AnySetup};
+use crate::file::DataFiles;
+use crate::file::document::{Shape, Value};
+use crate::metrics::{FINAL, Metric};
+use crate::problem::Problem;
+
+type ReadyModel = (About, &'static [Metric], Box<dyn AnyModel>);
+
+type ProtocolBuilder = fn(&Value, Choices) -> Result<Arc<dyn AnySetup>, Problem>;
+type ModelBuilder = fn(&Value, &mut DataFiles) -> Result<Box<dyn AnyModel>, Problem>;
+
+struct Entry<B> {
+    about: About,
+    metrics: &'static [Metric],
+    build: B,
+}
+
+/// The protocols that experiment files can name. The default has none.
+///
+/// Adding one panics if its [name](About::name) is taken, or cannot be written in a file.
+#[derive(Default)]
+pub struct Registry {
+    protocols: Vec<Entry<ProtocolBuilder>>,
+    models: Vec<Entry<ModelBuilder>>,
+}
+
+impl Registry {
+    /// Those that come with peerloop.
+    pub fn standard() -> Self {
+        Self::default()
+            .with_overlay::<Cone>()
+            .with_overlay::<Chord>()
+            .with_overlay::<SkipNet>()
+            .with_overlay::<HypercubeTree>()
+            .with::<Groups>()
+            .with::<Kademlia>()
+            .with::<Relay>()
+            .with_model::<Bins>()
+            .with_model::<Covering>()
+            .with_model::<Tree>()
+    }
+
+    /// Adds a protocol that stores items in its own way, or not at all.
+    pub fn with<S: Setup + DeserializeOwned>(mut self) -> Self {
+        enter(&mut self.protocols, S::ABOUT, S::METRICS, |value, placement| {
+            let refusal = format!("{} does not work with a `placement`", S::ABOUT.name);
+            value.require(placement == Choices::SINGLE, "", refusal)?;
+            Ok(Arc::new(read(value, S::validate)?))
+        });
+        self
+    }
+
+    /// Adds an overlay, which then works with every placement.
+    pub fn with_overlay<S: Setup<Node: Overlay> + DeserializeOwned>(mut self) -> Self {
+        enter(&mut self.protocols, S::ABOUT, S::METRICS, |value, placement| {
+            let overlay = read(value, S::validate)?;
+            if const { S::Node::OWN_STORAGE } && placement == Choices::SINGLE {
+                return Ok(Arc::new(overlay));
+            }
+            Ok(Arc::new(Placed { overlay, placement }))
+        });
+        self
+    }
+
+    /// Adds a process without a network.
+    fn with_model<M: Model + DeserializeOwned>(mut self) -> Self {
+        enter(&mut self.models, M::ABOUT, M::METRICS, |value, data_files| {
+            let mut model = read(value, M::validate)?;
+            if let Some(path) = model.graph_file() {
+                let graph =
+                    data_files.graph(path).map_err(|problem| problem.or_at(&value.origin))?;
+                model
+                    .set_graph(graph.labels.len() as u32, &graph.edges)
+                    .map_err(|invalid| blame(value, invalid))?;
+            }
+            if let Some(capacity) = model.capacity() {
+                data_files.complete(capacity, value.get("capacity"))?;
+            }
+            Ok(Box::new(model))
+        });
+        self
+    }
+
+    /// The protocols, then the models, each with its own metrics.
+    pub(crate) fn all(&self) -> impl Iterator<Item = (About, &'static [Metric])> {
+        let protocols = self.protocols.iter().map(|entry| (entry.about, entry.metrics));
+        protocols.chain(self.models.iter().map(|entry| (entry.about, entry.metrics)))
+    }
+
+    pub(crate) fn protocol(
+        &self,
+        value: &Value,
+        placement: Choices,
+    ) -> Result<Arc<dyn AnySetup>, Problem> {
+        let protocol = (find(&self.protocols, "protocol", value)?.build)(value, placement)?;
+        match flaw(&*protocol) {
+            Some(flaw) => Err(value.origin.problem(format!("{} {flaw}", protocol.about().name))),
+            None => Ok(protocol),
+        }
+    }
+
+    pub(crate) fn model(
+        &self,
+        value: &Value,
+        data_files: &mut DataFiles,
+    ) -> Result<ReadyModel, Problem> {
+        let entry = find(&self.models, "model", value)?;
+        Ok((entry.about, entry.metrics, (entry.build)(value, data_files)?))
+    }
+}
+
+/// What would make a protocol's results ambiguous.
+fn flaw(protocol: &dyn AnySetup) -> Option<String> {
+    fn repeated(mut names: Vec<&str>) -> Option<&str> {
+        names.sort_unstable();
+        names.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0])
+    }
+    let metrics = FINAL.iter().chain(protocol.metrics()).map(|(name, _)| *name).collect();
+    if !(1..=256).contains(&protocol.kinds().len()) {
+        Some("must have from 1 to 256 kinds of message".into())
+    } else if let Some(kind) = repeated(protocol.kinds()) {
+        Some(format!(
+            "has the kind of message `{kind}` twice, perhaps once from its placement or its channel; rename one"
+        ))
+    } else if let Some(metric) = repeated(metrics) {
+        Some(format!("has a metric `{metric}`, but that name is taken"))
+    } else {
+        (protocol.period() == Some(Duration::ZERO))
+            .then(|| "needs a period longer than zero".into())
+    }
+}
+
+fn enter<B>(entries: &mut Vec<Entry<B>>, about: About, metrics: &'static [Metric], build: B) {
+    let name = about.name;
+    let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic())
+        && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
+    assert!(is_word, "the name `{name}` must be letters, digits and `_`, beginning with a letter");
+    assert!(
+        entries.iter().all(|entry| entry.about.name != name),
+        "the name `{name}` is taken; change it in `Setup::ABOUT`"
+    );
+    entries.push(Entry { about, metrics, build });
+}
+
+fn find<'a, B>(
+    entries: &'a [Entry<B>],
+    what: &str,
+    value: &Value,
+) -> Result<&'a Entry<B>, Problem> {
+    entries.iter().find(|entry| Some(entry.about.name) == value.name()).ok_or_else(|| {
+        let names: Vec<&str> = entries.iter().map(|entry| entry.about.name).collect();
+        Problem::unknown(what, value.name().unwrap_or(&value.to_string()), &names)
+            .or_at(&value.origin)
+    })
+}
+
+fn blame(value: &Value, invalid: Invalid) -> Problem {
+    value.origin_of(invalid.field).problem(invalid.message)
+}
+
+fn read<T: DeserializeOwned>(
+    value: &Value,
+    validate: fn(&T) -> Result<(), Invalid>,
+) -> Result<T, Problem> {
+    // The name has served; it need not be the type's name too.
+    let mut fields = value.clone();
+    if let Shape::Record(name, _) | Shape::Tuple(name, _) = &mut fields.shape {
+        *name = None;
+    }
+    let parameters = fields.read()?;
+    validate(&parameters).map_err(|invalid| blame(value, invalid))?;
+    Ok(parameters)
+}

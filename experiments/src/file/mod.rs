@@ -1,0 +1,8 @@
+//! The experiment file: its text, its fields, and the data files that it names.
+
+mod data_files;
+pub(crate) mod document;
+pub(crate) mod formula;
+pub(crate) mod schema;
+
+pub(crate) use data_files::{DataFiles, in_file};

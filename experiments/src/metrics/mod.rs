@@ -1,0 +1,12 @@
+//! What can be measured: the metrics' names, and the forms that their values take.
+
+mod histogram;
+mod names;
+mod series;
+pub(crate) mod statistics;
+mod totals;
+
+pub(crate) use histogram::Histogram;
+pub(crate) use names::*;
+pub(crate) use series::{Sample, Series};
+pub(crate) use totals::Totals;

@@ -1,0 +1,131 @@
+//! The names and meanings of all metrics. A run gives its values in these orders.
+
+use crate::file::schema::Step;
+
+/// (name, meaning)
+pub(crate) type Metric = (&'static str, &'static str);
+
+pub(crate) const CONVERGE: [Metric; 9] = [
+    ("ok", "1 if the state became legal in time, else 0"),
+    ("components", "groups of members that can no longer learn of each other; 1 if unsplit"),
+    ("time_s", "time until the event that made the state legal"),
+    ("periods", "the same in the protocol's periods"),
+    ("messages_per_node", "messages sent until then, lost ones included, for each member"),
+    ("bytes_per_node", "their size"),
+    ("edge_changes", "edges created plus edges deleted"),
+    ("edge_changes_net", "edges that differ between before and after, so without temporary ones"),
+    ("items_moved", "times an item was stored by another node than before"),
+];
+
+pub(crate) const HOLD: [Metric; 5] = [
+    ("edge_changes", "edges created plus edges deleted"),
+    ("items_moved", "times an item was stored by another node than before"),
+    ("illegal_s", "time spent in a state that is not legal"),
+    ("messages_per_node_s", "messages sent, for each member and second"),
+    ("bytes_per_node_s", "their size"),
+];
+
+pub(crate) const OPERATIONS: [Metric; 16] = [
+    ("success", "share whose right answer reached the node that asked, within the timeout"),
+    ("wrong", "share that got any other answer"),
+    ("unanswered", "share that got none in time; with the two before, it adds up to 1"),
+    ("dropped", "share that went unanswered after a node had said that it dropped them"),
+    ("restarted", "share that the node that asked tried anew"),
+    (
+        "hops_mean",
+        "forwardings from the asking node to the answering one, in all tries, over the successes",
+    ),
+    ("hops_max", "the most of those"),
+    ("attempts_per_hop", "transmissions of requests for each hop that was acknowledged"),
+    ("attempts_mean", "the cost of a request: hops_mean times attempts_per_hop"),
+    ("attempts_p50", "median transmissions of a request on all its hops, over the successes"),
+    ("attempts_p90", "their 90th percentile"),
+    ("attempts_max", "their greatest number"),
+    ("redirected", "share of the successes that followed a redirection pointer"),
+    ("redirections_max", "the most pointers that one of them followed"),
+    ("latency_p50_s", "median time from question to answer, over the successes"),
+    ("latency_p99_s", "its 99th percentile"),
+];
+
+/// Of requests among members that stay the same.
+pub(crate) const SPREAD: [Metric; 1] = [(
+    "requests_max_over_fair",
+    "the greatest ratio of a member's share of the answers to its share of capacity",
+)];
+
+pub(crate) const CHURN: [Metric; 21] = [
+    ("joins", "nodes that came, or came back"),
+    ("departures", "nodes that left or crashed"),
+    ("leaves", "those that left"),
+    ("nodes_mean", "members, on average over time"),
+    ("legal_share", "share of the time in a legal state"),
+    ("items_moved_least", "the moves that filled a joiner or replaced a departed holder"),
+    ("items_moved_over_least", "items_moved over that"),
+    (
+        "maintenance_messages_per_node_s",
+        "what a quiet overlay sends too, for each member and second",
+    ),
+    ("maintenance_bytes_per_node_s", "its size"),
+    (
+        "repair_messages_per_node_s",
+        "what changes and suspicions set off, for each member and second",
+    ),
+    ("repair_bytes_per_node_s", "its size"),
+    ("request_messages_per_node_s", "what lookups set off, for each member and second"),
+    ("request_bytes_per_node_s", "its size"),
+    ("messages_per_event", "all messages, for each join and departure"),
+    ("bytes_per_event", "their size"),
+    ("maintenance_messages_per_event", "maintenance, for each join and departure"),
+    ("maintenance_bytes_per_event", "its size"),
+    ("repair_messages_per_event", "repair, for each join and departure"),
+    ("repair_bytes_per_event", "its size"),
+    ("request_messages_per_event", "requests, for each join and departure"),
+    ("request_bytes_per_event", "their size"),
+];
+
+pub(crate) const FINAL: [Metric; 28] = [
+    ("nodes", "members: nodes that are switched on and not leaving"),
+    ("nodes_leaving", "nodes that were told to leave and still run"),
+    ("legal", "1 if the state is legal, else 0"),
+    ("time_s", "virtual time"),
+    ("events", "starts, messages, timers and commands handled"),
+    ("messages", "messages sent"),
+    ("messages_lost", "those that the network lost"),
+    ("bytes", "the size of all that were sent"),
+    ("items", "items stored by a running node"),
+    ("items_in_transit", "items that are only in a message, a pending handover or a replica"),
+    ("items_deleted", "items removed on request"),
+    ("items_expired", "items whose soft state ran out"),
+    ("items_lost", "items once stored and now nowhere: the next two together"),
+    ("items_lost_in_crash", "those that went with as many crashed nodes as they were kept on"),
+    ("items_lost_by_protocol", "those lost in any other way"),
+    ("items_misplaced", "stored items that are not at their owner"),
+    ("load_min", "the least load, the sum of a member's items' sizes"),
+    ("load_p1", "the 1st percentile of load"),
+    ("load_p99", "the 99th percentile of load"),
+    ("load_max", "the greatest load"),
+    (
+        "load_max_over_fair",
+        "the greatest ratio of a member's share of the load to its share of capacity",
+    ),
+    ("degree_out_mean", "links held by a member, on average"),
+    ("degree_out_max", "the most links held by one member"),
+    ("degree_in_max", "the most links to one member"),
+    ("breaches_of_answers", "wrong answers for which the protocol has no excuse"),
+    ("breaches_of_copies", "times an item was on fewer nodes than crashes explain"),
+    ("breaches_of_rest", "times that leavers, repair or high traffic outlasted a long calm"),
+    ("breaches_of_routes", "requests dropped or restarted in silence, miscounted or far too long"),
+];
+
+/// The metrics of `step`; none for an instant one.
+pub(crate) fn of_step(step: &Step) -> Vec<Metric> {
+    match step {
+        Step::Converge(_) => CONVERGE.to_vec(),
+        Step::Insert(_) | Step::Update(_) | Step::Delete(_) | Step::Lookup(_) => {
+            [&OPERATIONS[..], &SPREAD, &HOLD].concat()
+        }
+        Step::Churn(_) => [&OPERATIONS[..], &HOLD, &CHURN].concat(),
+        _ if step.holds_for().is_some() => HOLD.to_vec(),
+        _ => Vec::new(),
+    }
+}

@@ -1,0 +1,264 @@
+//! The output folder: whose it is, and what is in it while its runs are unfinished.
+
+use std::fmt;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::str::FromStr;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::journal::{Entry, Journal};
+use super::write_whole;
+use crate::driver::Registry;
+use crate::file::DataFiles;
+use crate::plan::{Experiment, Recipe};
+use crate::problem::Problem;
+
+const FORMAT: u32 = 1;
+const MANIFEST: &str = "experiment.json";
+const JOURNAL: &str = "journal";
+const FILES: [&str; 9] = [
+    "runs.csv",
+    "summary.csv",
+    "series.csv",
+    "messages.csv",
+    "distributions.csv",
+    "timing.csv",
+    "failures.txt",
+    "report.html",
+    MANIFEST,
+];
+/// (folder, ending) of the files that are there for each run or figure.
+const SETS: [(&str, &str); 3] = [("traces", "trace"), ("snapshots", "json"), ("figures", "svg")];
+
+/// Part `index`, from 0, of `count`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Shard {
+    pub index: usize,
+    pub count: usize,
+}
+
+impl Shard {
+    /// Runs are dealt out in turn, since neighbours in a sweep cost about the same.
+    pub fn has(self, run: usize) -> bool {
+        run.checked_rem(self.count) == Some(self.index)
+    }
+}
+
+impl FromStr for Shard {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let parts = text.split_once('/').and_then(|(index, count)| {
+            Some(Self { index: index.parse().ok()?, count: count.parse().ok()? })
+        });
+        parts
+            .filter(|shard| shard.index < shard.count)
+            .ok_or("expected I/N, with I from 0 to N - 1")
+    }
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.index, self.count)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Manifest {
+    format: u32,
+    pub name: String,
+    pub fingerprint: String,
+    pub shard: Option<Shard>,
+}
+
+impl Manifest {
+    pub fn of(experiment: &Experiment, shard: Option<Shard>) -> Self {
+        Self {
+            format: FORMAT,
+            name: experiment.name().into(),
+            fingerprint: experiment.fingerprint(),
+            shard,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Folder(pub PathBuf);
+
+impl Folder {
+    pub fn manifest(&self) -> Result<Manifest, Problem> {
+        let manifest: Manifest = read_json(&self.0.join(MANIFEST))?;
+        let message = format!("{} was written by a newer peerloop", self.0.display());
+        if manifest.format > FORMAT { Err(Problem::new(message)) } else { Ok(manifest) }
+    }
+
+    /// What it holds that writing `wanted` there would destroy.
+    pub fn obstacle(&self, wanted: &Manifest) -> Option<String> {
+        match self.manifest() {
+            Ok(found) if found.fingerprint != wanted.fingerprint => Some(format!(
+                "the results of another experiment, or of another version of \"{}\"",
+                found.name
+            )),
+            Ok(found) if found.shard != wanted.shard => Some(
+                found
+                    .shard
+                    .map_or("all runs of this experiment".into(), |shard| format!("shard {shard}")),
+            ),
+            Ok(_) => None,
+            Err(_) => self.own_files().first().map(|file| {
+                format!(
+                    "{}, from an unknown experiment",
+                    file.file_name().unwrap_or_default().display()
+                )
+            }),
+        }
+    }
+
+    /// Makes it the experiment's, with all that is needed to go on with its runs.
+    pub fn claim(
+        &self,
+        experiment: &Experiment,
+        wanted: &Manifest,
+        force: bool,
+    ) -> Result<Journal, Problem> {
+        let obstacle = self.obstacle(wanted);
+        if let Some(obstacle) = obstacle.as_ref().filter(|_| !force) {
+            return Err(Problem::new(format!("{} holds {obstacle}", self.0.display()))
+                .with_help("choose another --out, or replace it with --force"));
+        }
+        let within = self.0.join(JOURNAL);
+        fs::create_dir_all(&within).map_err(|error| Problem::cannot_write(&self.0, error))?;
+        let mut journal = Journal::open(&self.journal())?;
+        if obstacle.is_some() {
+            self.own_files().iter().try_for_each(|file| {
+                fs::remove_file(file).map_err(|error| Problem::cannot_write(file, error))
+            })?;
+            journal = Journal::open(&self.journal())?;
+        }
+        write_json(&self.0.join(MANIFEST), wanted)?;
+        for (index, bytes) in experiment.data_files().values().enumerate() {
+            write_whole(&within.join(format!("{index}.data")), |out| out.write_all(bytes))?;
+        }
+        write_json(&within.join("recipe.json"), &(&experiment.recipe, experiment.data_paths()))?;
+        Ok(journal)
+    }
+
+    /// The experiment whose runs are under way here.
+    pub fn experiment(&self, registry: &Registry) -> Result<Experiment, Problem> {
+        match self.experiment_of_any_release(registry)? {
+            (experiment, false) => Ok(experiment),
+            (_, true) => Err(Problem::new(format!(
+                "{} was written by peerloop 0.1, which gives other results",
+                self.0.display()
+            ))
+            .with_help("finish its runs with that version; this one merges its finished shards")),
+        }
+    }
+
+    /// The same, and whether version 0.1 wrote it.
+    pub fn experiment_of_any_release(
+        &self,
+        registry: &Registry,
+    ) -> Result<(Experiment, bool), Problem> {
+        let within = self.0.join(JOURNAL);
+        if !within.exists() {
+            return Err(Problem::new(format!(
+                "{} holds neither a shard nor unfinished runs",
+                self.0.display()
+            )));
+        }
+        let (recipe, paths): (Recipe, Vec<String>) = read_json(&within.join("recipe.json"))?;
+        let file = |(index, path)| Ok((path, read(&within.join(format!("{index}.data")))?));
+        let files = paths.into_iter().enumerate().map(file).collect::<Result<_, Problem>>()?;
+        let experiment = Experiment::read(recipe, DataFiles::of(files), registry)?;
+        let fingerprint = self.manifest()?.fingerprint;
+        let is_of_0_1 = experiment.fingerprint() != fingerprint;
+        if is_of_0_1 && experiment.fingerprint_of_0_1() != fingerprint {
+            return Err(Problem::new(format!(
+                "{} was written by a version of peerloop that gives other results, or is damaged",
+                self.0.display()
+            )));
+        }
+        Ok((experiment, is_of_0_1))
+    }
+
+    fn journal(&self) -> PathBuf {
+        self.0.join(JOURNAL).join("runs.jsonl")
+    }
+
+    /// The runs that are finished here. A trace or snapshot counts only if its file is there.
+    pub fn finished(&self) -> Result<Vec<Entry>, Problem> {
+        let check = |entry: Entry| Entry {
+            has_trace: entry.has_trace && self.trace(entry.run.index).is_file(),
+            has_snapshot: entry.has_snapshot && self.snapshot(entry.run.index).is_file(),
+            ..entry
+        };
+        Ok(Journal::read(&self.journal())?.into_values().map(check).collect())
+    }
+
+    /// Drops the journal, once all results are written.
+    pub fn close(&self, journal: Journal) {
+        drop(journal);
+        self.own_files()
+            .iter()
+            .filter(|file| file.parent() == Some(&self.0.join(JOURNAL)))
+            .for_each(|file| _ = fs::remove_file(file));
+        let _ = fs::remove_dir(self.0.join(JOURNAL));
+    }
+
+    pub fn trace(&self, run: usize) -> PathBuf {
+        self.0.join(format!("traces/{run}.trace"))
+    }
+
+    pub fn snapshot(&self, run: usize) -> PathBuf {
+        self.0.join(format!("snapshots/{run}.json"))
+    }
+
+    /// The figures of an earlier report.
+    pub fn old_figures(&self) -> Vec<PathBuf> {
+        numbered(&self.0.join("figures"), "svg")
+    }
+
+    /// Those that peerloop may have written, and nothing else.
+    fn own_files(&self) -> Vec<PathBuf> {
+        let fixed = [self.journal(), self.0.join(JOURNAL).join("recipe.json")]
+            .into_iter()
+            .chain(FILES.map(|name| self.0.join(name)));
+        let sets = SETS
+            .into_iter()
+            .chain([(JOURNAL, "data")])
+            .flat_map(|(folder, ending)| numbered(&self.0.join(folder), ending));
+        // The manifest goes last, so that an interrupted clearing leaves nothing without an owner.
+        sets.chain(fixed).filter(|file| file.is_file()).collect()
+    }
+}
+
+fn numbered(folder: &Path, ending: &str) -> Vec<PathBuf> {
+    let is_numbered = |file: &PathBuf| {
+        let stem = file.file_stem().unwrap_or_default().to_string_lossy();
+        file.extension().is_some_and(|found| found == ending)
+            && stem.split('-').next().is_some_and(|number| number.parse::<u32>().is_ok())
+    };
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
+        .filter(is_numbered)
+        .collect()
+}
+
+fn read(path: &Path) -> Result<Vec<u8>, Problem> {
+    fs::read(path).map_err(|error| Problem::new(format!("cannot read {}: {error}", path.display())))
+}
+
+fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T, Problem> {
+    serde_json::from_slice(&read(path)?)
+        .map_err(|error| Problem::new(format!("{} is damaged: {error}", path.display())))
+}
+
+fn write_json(path: &Path, value: &impl Serialize) -> Result<(), Problem> {
+    write_whole(path, |out| writeln!(out, "{}", serde_json::to_string_pretty(value)?))
+}

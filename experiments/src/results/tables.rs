@@ -1,0 +1,217 @@
+//! The files of the output folder. Numbers are written in full, so nothing is lost to rounding.
+
+use std::io::Write;
+use std::path::Path;
+
+use peerloop_core::Traffic;
+
+use super::{Results, Run, write_whole};
+use crate::metrics::Sample;
+use crate::problem::Problem;
+use crate::run::StepTraffic;
+
+type Table<'w> = csv::Writer<&'w mut dyn Write>;
+type Filler<'a> = fn(&Results<'a>, &mut Table<'_>) -> csv::Result<()>;
+
+fn cell(value: Option<f64>) -> String {
+    value.map_or(String::new(), |value| value.to_string())
+}
+
+/// A label as text that no spreadsheet takes for a formula.
+pub(crate) fn plain(label: &str) -> String {
+    let is_formula =
+        label.trim_start().starts_with(['=', '+', '-', '@']) && label.parse::<f64>().is_err();
+    let label = label.replace(char::is_control, " ");
+    if is_formula { format!("'{label}") } else { label }
+}
+
+impl<'a> Results<'a> {
+    pub fn write_files(&self, folder: &Path) -> Result<(), Problem> {
+        let tables: [(&str, Filler<'a>); 6] = [
+            ("runs.csv", Self::runs_table),
+            ("summary.csv", Self::summary_table),
+            ("series.csv", Self::series_table),
+            ("messages.csv", Self::messages_table),
+            ("distributions.csv", Self::distributions_table),
+            ("timing.csv", Self::timing_table),
+        ];
+        for (name, fill) in tables {
+            self.write_table(&folder.join(name), fill)?;
+        }
+        let mut failures = self.points().flat_map(|point| {
+            let plan = &point.point.plan;
+            point
+                .runs
+                .iter()
+                .flat_map(|run| run.failures().chain(run.breaches(plan)).chain(run.losses()))
+        });
+        write_whole(&folder.join("failures.txt"), |out| {
+            failures.try_for_each(|text| out.write_all(text.as_bytes()))
+        })
+    }
+
+    /// The tables that mean something for a part of the runs.
+    pub fn write_shard(&self, folder: &Path) -> Result<(), Problem> {
+        self.write_runs(&folder.join("runs.csv"))?;
+        self.write_table(&folder.join("timing.csv"), Self::timing_table)
+    }
+
+    /// Writes `runs.csv` alone.
+    pub fn write_runs(&self, path: &Path) -> Result<(), Problem> {
+        self.write_table(path, Self::runs_table)
+    }
+
+    fn write_table(&self, path: &Path, fill: Filler<'a>) -> Result<(), Problem> {
+        write_whole(path, |out| {
+            let mut table = csv::Writer::from_writer(out);
+            fill(self, &mut table)?;
+            table.flush()
+        })
+    }
+
+    fn runs_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        let mut metrics: Vec<&str> = Vec::new();
+        for name in self.experiment.points().iter().flat_map(|point| point.plan.metrics.iter()) {
+            if !metrics.contains(&name.as_str()) {
+                metrics.push(name);
+            }
+        }
+        // A swept `seed` would only double the column that is always there.
+        let paths = self.experiment.swept_paths();
+        let swept = |cells: &[String]| -> Vec<String> {
+            paths
+                .iter()
+                .zip(cells)
+                .filter(|(path, _)| *path != "seed")
+                .map(|(_, cell)| plain(cell))
+                .collect()
+        };
+        let columns = swept(paths);
+        let header =
+            ["run"].into_iter().chain(columns.iter().map(String::as_str)).chain(["seed", "digest"]);
+        table.write_record(header.chain(metrics.iter().copied()))?;
+        for point in self.points() {
+            for Run { index, seed, outcome } in point.runs {
+                let row = [index.to_string()].into_iter().chain(swept(&point.point.values));
+                let row = row.chain([seed.to_string(), format!("{:016x}", outcome.digest)]);
+                table.write_record(
+                    row.chain(metrics.iter().map(|metric| cell(outcome.metric(metric)))),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn summary_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        let columns = ["metric", "count", "missing", "mean", "ci95_low", "ci95_high"];
+        let quantiles = [
+            ("min", 0.0),
+            ("p5", 0.05),
+            ("p25", 0.25),
+            ("median", 0.5),
+            ("p75", 0.75),
+            ("p95", 0.95),
+            ("max", 1.0),
+        ];
+        let paths = self.experiment.swept_paths().iter().map(String::as_str);
+        table.write_record(paths.chain(columns).chain(quantiles.map(|(name, _)| name)))?;
+        for point in self.points() {
+            for metric in point.point.plan.metrics.iter() {
+                let values = point.distribution(metric);
+                let interval = values
+                    .mean()
+                    .zip(values.margin())
+                    .map(|(mean, margin)| (mean - margin, mean + margin));
+                let (low, high) = interval.unzip();
+                let numbers = [values.mean(), low, high]
+                    .into_iter()
+                    .chain(quantiles.map(|(_, q)| values.quantile(q)));
+                let counts =
+                    [metric.clone(), values.count().to_string(), values.missing.to_string()];
+                table.write_record(
+                    point
+                        .point
+                        .values
+                        .iter()
+                        .map(|label| plain(label))
+                        .chain(counts)
+                        .chain(numbers.map(cell)),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn series_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        table.write_record(
+            ["run", "time_s", "step"].into_iter().chain(Sample::COLUMNS.map(|column| column.0)),
+        )?;
+        for run in self.runs {
+            for (sample, since) in Sample::with_changes(&run.outcome.series) {
+                let keys = [
+                    run.index.to_string(),
+                    sample.totals.time_s().to_string(),
+                    sample.step.to_string(),
+                ];
+                table.write_record(
+                    keys.into_iter()
+                        .chain(Sample::COLUMNS.map(|(_, value)| cell(value(sample, &since)))),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    fn messages_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        table.write_record([
+            "run",
+            "step",
+            "kind",
+            "messages",
+            "bytes",
+            "lost",
+            "maintenance",
+            "repair",
+            "requests",
+        ])?;
+        for run in self.runs {
+            for StepTraffic { step, kind, by_duty } in &run.outcome.traffic {
+                let Traffic { messages, bytes, lost } = by_duty.iter().copied().sum();
+                table.serialize((
+                    run.index,
+                    step,
+                    plain(kind),
+                    messages,
+                    bytes,
+                    lost,
+                    by_duty.map(|duty| duty.messages),
+                ))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn distributions_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        table.write_record(["run", "of", "value", "count"])?;
+        for run in self.runs {
+            for histogram in &run.outcome.histograms {
+                histogram.counts.iter().try_for_each(|(value, count)| {
+                    table.serialize((run.index, &histogram.name, value.to_string(), count))
+                })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn timing_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        table.write_record(["run", "setup_s", "wall_s", "events"])?;
+        self.runs.iter().try_for_each(|Run { index, outcome, .. }| {
+            table.serialize((
+                index,
+                format!("{:.6}", outcome.setup_s),
+                format!("{:.6}", outcome.wall_s),
+                outcome.events,
+            ))
+        })
+    }
+}

@@ -1,0 +1,171 @@
+//! The steps that do something to chosen nodes.
+
+mod corruption;
+
+use std::collections::BTreeMap;
+
+use peerloop_core::{CutId, Duration, Network, NodeId, Status, Stream, Time};
+
+use super::world::World;
+use crate::file::schema::{Choice, Positive, SetCapacity, Step};
+use crate::problem::Problem;
+
+/// The end of a fault that lasts.
+enum Recovery {
+    Heal(CutId),
+    Resume,
+    Revive { nodes: Vec<NodeId>, keep_state: bool },
+}
+
+pub(super) struct Faults<'a> {
+    /// As it is now.
+    network: &'a Network,
+    agenda: BTreeMap<Time, Vec<Recovery>>,
+    /// Pauses may overlap; a node goes on when its last one ends.
+    paused_until: BTreeMap<NodeId, Time>,
+    /// In a hunt: the nodes that each step acted on.
+    chosen: Vec<(String, Vec<NodeId>)>,
+}
+
+impl<'a> Faults<'a> {
+    pub fn new(network: &'a Network) -> Self {
+        Self { network, agenda: BTreeMap::new(), paused_until: BTreeMap::new(), chosen: Vec::new() }
+    }
+
+    pub fn network(&self) -> &'a Network {
+        self.network
+    }
+
+    pub fn next_recovery(&self) -> Option<Time> {
+        self.agenda.keys().next().copied()
+    }
+
+    /// Whether no fault lasts, and no message is lost.
+    pub fn are_over(&self) -> bool {
+        self.agenda.is_empty() && self.network.loss == 0.0 && self.network.burst.is_none()
+    }
+
+    pub fn note_off(&mut self, id: NodeId) {
+        self.paused_until.remove(&id);
+    }
+
+    pub fn take_chosen(&mut self) -> Vec<(String, Vec<NodeId>)> {
+        std::mem::take(&mut self.chosen)
+    }
+}
+
+impl<'a> World<'a> {
+    pub fn set_network(&mut self, network: &'a Network) {
+        self.sim_mut().set_network(network);
+        self.faults.network = network;
+    }
+
+    /// Does the instant part of `step`, and puts its end on the agenda.
+    pub fn disturb(&mut self, step: &Step, random: &mut Stream) -> Result<(), Problem> {
+        let Some(choice) = step.choice() else { return Ok(()) };
+        if let Step::Join(join) = step {
+            let first = if join.capacity.is_some() { 0 } else { self.members.ever() };
+            let capacity = join.capacity.as_ref().unwrap_or(&self.plan.capacity);
+            let count = choice.size(self.members.len());
+            let nodes: Vec<NodeId> =
+                (first..first + count).map(|i| self.create(capacity, i)).collect();
+            self.admit(&nodes);
+            return Ok(());
+        }
+        let nodes = self.choose(choice, random)?;
+        self.faults.chosen.extend(self.hunting.then(|| (self.step_name.into(), nodes.clone())));
+        match step {
+            Step::Leave(_) => self.release(&nodes),
+            Step::Crash(_) => self.crash(&nodes, false),
+            Step::SetCapacity(change) => self.change_capacities(&nodes, change)?,
+            Step::Corrupt(step) => {
+                self.corrupt(&nodes, step.false_capacities.unwrap_or(true), random)?
+            }
+            Step::Partition(step) => {
+                let cut = self.sim_mut().partition(&nodes, step.one_way);
+                self.schedule(step.time, Recovery::Heal(cut));
+            }
+            Step::Pause(step) => {
+                let end = self.now() + step.time;
+                for id in nodes {
+                    self.sim_mut().pause(id);
+                    let until = self.faults.paused_until.entry(id).or_default();
+                    *until = end.max(*until);
+                }
+                self.schedule(step.time, Recovery::Resume);
+            }
+            Step::Restart(step) => {
+                self.crash(&nodes, step.keep_state);
+                self.schedule(step.time, Recovery::Revive { nodes, keep_state: step.keep_state });
+            }
+            _ => unreachable!("no other step chooses nodes"),
+        }
+        Ok(())
+    }
+
+    /// Ends the faults whose time is up.
+    pub fn recover(&mut self) {
+        let now = self.now();
+        for recovery in self.faults.agenda.remove(&now).unwrap_or_default() {
+            match recovery {
+                Recovery::Heal(cut) => self.sim_mut().heal(cut),
+                Recovery::Resume => {
+                    let due = self.faults.paused_until.extract_if(.., |_, until| *until <= now);
+                    due.for_each(|(id, _)| self.driver.resume(id));
+                }
+                Recovery::Revive { mut nodes, keep_state } => {
+                    // Churn may have brought some back already.
+                    nodes.retain(|&id| self.sim().status(id) == Status::Down);
+                    match keep_state {
+                        true => nodes.into_iter().for_each(|id| self.revive(id)),
+                        false => self.admit(&nodes),
+                    }
+                }
+            }
+        }
+    }
+
+    fn schedule(&mut self, after: Duration, recovery: Recovery) {
+        let end = self.now() + after;
+        self.faults.agenda.entry(end).or_default().push(recovery);
+    }
+
+    fn choose(&self, choice: Choice<'_>, random: &mut Stream) -> Result<Vec<NodeId>, Problem> {
+        let members = self.members.len();
+        let too_few = || Problem::new(format!("there are only {members} members at this point"));
+        let mut nodes = if let Some(ids) = choice.ids {
+            if let Some(id) = ids.iter().find(|&&id| !self.members.contains(NodeId(id))) {
+                return Err(Problem::new(format!("node {id} is not a member at this point")));
+            }
+            ids.iter().map(|&id| NodeId(id)).collect()
+        } else if let Some(ranks) = choice.ranks {
+            let mut hosts = self.members.hosts();
+            hosts.sort_by(|a, b| {
+                b.capacity.total_cmp(&a.capacity).then(b.tie_break().cmp(&a.tie_break()))
+            });
+            let place = |rank: i64| {
+                usize::try_from(if rank > 0 { rank - 1 } else { members as i64 + rank }).ok()
+            };
+            let node = |&rank| Some(hosts.get(place(rank)?)?.id);
+            ranks.iter().map(node).collect::<Option<_>>().ok_or_else(too_few)?
+        } else {
+            random.sample(self.members.ids(), choice.size(members))
+        };
+        nodes.sort_unstable();
+        nodes.dedup();
+        if nodes.len() < choice.size(members) { Err(too_few()) } else { Ok(nodes) }
+    }
+
+    fn change_capacities(&mut self, nodes: &[NodeId], change: &SetCapacity) -> Result<(), Problem> {
+        self.judge_mut().doubt_everything();
+        self.judge_mut().note_disorder();
+        for &id in nodes {
+            let scaled =
+                self.members.host(id).capacity * change.factor.map_or(1.0, |factor| factor.0);
+            let capacity =
+                change.to.map_or(Positive::try_from(scaled), Ok).map_err(Problem::new)?;
+            self.set_capacity(id, capacity.0);
+        }
+        Ok(())
+    }
+}
