@@ -8,7 +8,10 @@ use crate::reader::{Reader, files_in, page, root};
 /// (path, text)
 fn pages() -> Vec<(String, String)> {
     let paths = files_in("docs").into_iter().filter(|path| path.ends_with(".md"));
-    paths.chain(["README.md".into()]).map(|path| (path.clone(), page(&path))).collect()
+    paths
+        .chain(["README.md", "CONTRIBUTING.md"].map(String::from))
+        .map(|path| (path.clone(), page(&path)))
+        .collect()
 }
 
 fn manual() -> String {

@@ -3,6 +3,7 @@
 #[path = "../../blocks.rs"]
 mod blocks;
 mod examples;
+mod floors;
 #[path = "../../../protocols/src/overlays/kademlia/mod.rs"]
 mod kademlia;
 mod library;
