@@ -15,7 +15,8 @@ use super::view::{Group, View};
 /// Business that has passed this many peers is chasing views that are out of date.
 const MOST_HOPS: u8 = 80;
 /// Periods, at least, in which nothing answers from across a bit before all there counts as dead.
-const VACANT_AFTER: u64 = 3;
+/// By then the peers of a crashed coordinator doubt it, and have answered a query themselves.
+const VACANT_AFTER: u64 = DOUBT_AFTER as u64 + 2;
 /// A query and its answer take a few hops, however short the period is.
 const LATE_AFTER: Duration = Duration::from_millis(900);
 

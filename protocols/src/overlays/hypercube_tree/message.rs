@@ -19,7 +19,7 @@ pub struct Leaf {
 pub enum Body {
     /// Routed to the owner of a point.
     Find(Find),
-    /// Answers that; the packet's prefix says all.
+    /// Answers that, from the owner or a leaf that cannot reach it. The packet's prefix says all.
     Found,
     /// Split for this joiner, if still no deeper than `depth`.
     Split {

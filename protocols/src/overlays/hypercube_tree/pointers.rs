@@ -184,7 +184,18 @@ impl TreeNode {
 
     /// A search that gets nowhere is dropped; its origin repeats it.
     pub(super) fn forward(&mut self, find: Find, ctx: &mut impl Context<Self>) {
-        match self.route(find.point, find.leg) {
+        let hop = self.route(find.point, find.leg);
+        let is_stuck = match hop {
+            Hop::Here => false,
+            Hop::To(next, leg) => leg != Leg::START || self.channel.suspects(next),
+            Hop::Wait => true,
+        };
+        let is_first_lap = self.place.prefix.is_some_and(|own| find.hops <= own.depth());
+        if is_stuck && is_first_lap && !find.joins && find.origin != ctx.id() {
+            // Or the origin would take all across its bit for as dead as the leaf that it seeks.
+            self.channel.post(find.origin, Body::Found, ctx);
+        }
+        match hop {
             Hop::Here if find.origin == ctx.id() => {}
             Hop::Here if find.joins => self.split_or_pass(find.origin, None, ctx),
             Hop::Here => self.channel.send(find.origin, Body::Found, ctx),
