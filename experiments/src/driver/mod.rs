@@ -61,6 +61,6 @@ pub(crate) trait Driver {
 
     // Results.
     fn measure(&self, members: &[NodeId], totals: &Totals<'_>) -> Vec<Option<f64>>;
-    /// All of a node's variables, in RON.
-    fn internals(&self, id: NodeId) -> String;
+    /// All of a node's variables. Erased, since RON's writer is large.
+    fn internals(&self, id: NodeId) -> &dyn erased_serde::Serialize;
 }

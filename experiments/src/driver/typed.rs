@@ -149,7 +149,7 @@ impl<S: Setup> Driver for TypedDriver<'_, S> {
         self.setup.measure(&Vec::from_iter(members.iter().map(|&id| self.sim.node(id))), totals)
     }
 
-    fn internals(&self, id: NodeId) -> String {
-        ron::to_string(self.sim.node(id)).unwrap_or_else(|error| error.to_string())
+    fn internals(&self, id: NodeId) -> &dyn erased_serde::Serialize {
+        self.sim.node(id)
     }
 }

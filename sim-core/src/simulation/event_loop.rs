@@ -107,8 +107,8 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     /// An event for a node that is paused, off, restarted since, or never existed.
     #[cold]
     pub(super) fn divert(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
-        if let Some(held) = self.paused.get_mut(&event.to) {
-            held.push(Held::Event(event));
+        if self.status(event.to) == Status::Paused {
+            self.held[event.to.index()].push(Held::Event(event));
         } else if let Body::Message { from, cause, duty, message } = event.body {
             observer.landed(None, &message);
             self.engine.note_message(Class::Missed, (from, event.to), Some(cause), duty, &message);

@@ -77,7 +77,7 @@ impl<P: Protocol> Simulation<'_, P> {
         timers.iter().flat_map(Timers::tickets).for_each(|ticket| self.engine.cancel(Some(ticket)));
         self.engine.note(Class::Stop, id, None, &());
         let _span = self.log(id, || tracing::info!("stopped"));
-        for held in self.paused.remove(&id).unwrap_or_default() {
+        for held in self.held.get_mut(id.index()).map(std::mem::take).unwrap_or_default() {
             if let Held::Event(event) = held {
                 self.divert(event, observer);
             }
@@ -88,7 +88,7 @@ impl<P: Protocol> Simulation<'_, P> {
     pub fn pause(&mut self, id: NodeId) {
         if self.status(id) == Status::Up {
             self.slots[id.index()].port.status = Status::Paused;
-            self.paused.insert(id, Vec::new());
+            self.held.resize_with(self.held.len().max(id.index() + 1), Vec::new);
             self.engine.note(Class::Pause, id, None, &());
             let _span = self.log(id, || tracing::info!("paused"));
         }
@@ -96,7 +96,10 @@ impl<P: Protocol> Simulation<'_, P> {
 
     /// Lets a paused node go on. It handles what has waited, in order.
     pub fn resume(&mut self, id: NodeId, observer: &mut impl Observer<P>) {
-        let Some(waiting) = self.paused.remove(&id) else { return };
+        if self.status(id) != Status::Paused {
+            return;
+        }
+        let waiting = std::mem::take(&mut self.held[id.index()]);
         self.slots[id.index()].port.status = Status::Up;
         self.engine.note(Class::Resume, id, None, &());
         drop(self.log(id, || tracing::info!("resumed")));
@@ -110,8 +113,8 @@ impl<P: Protocol> Simulation<'_, P> {
 
     /// Gives a node an order from its user. A node that is off does not hear it.
     pub fn command(&mut self, id: NodeId, command: Command, observer: &mut impl Observer<P>) {
-        if let Some(held) = self.paused.get_mut(&id) {
-            held.push(Held::Command(command));
+        if self.status(id) == Status::Paused {
+            self.held[id.index()].push(Held::Command(command));
         } else if self.status(id) == Status::Up {
             self.engine.note_command(id, command);
             let _span = self.log(id, || tracing::debug!(?command, "command"));

@@ -11,7 +11,6 @@ mod pulse;
 mod timers;
 mod turn;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use crate::{CutId, MessageId, Network, NodeId, Protocol, Report, Tap, Time, Traffic};
@@ -66,7 +65,8 @@ pub struct Simulation<'t, P: Protocol> {
     seed: u64,
     slots: Vec<Slot<P>>,
     engine: Engine<'t, P>,
-    paused: BTreeMap<NodeId, Vec<Held<P>>>,
+    /// What waits for each paused node, by id. It is only as long as pauses have needed.
+    held: Vec<Vec<Held<P>>>,
     log_filter: LogFilter,
     events: u64,
     break_at: u64,
@@ -78,12 +78,12 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     pub fn new(seed: u64, network: &Network) -> Self {
         let mut engine = Engine::new(seed);
         engine.channels.configure(network);
-        let (paused, log_filter, pulse) = Default::default();
+        let (held, log_filter, pulse) = Default::default();
         Self {
             seed,
             slots: Vec::new(),
             engine,
-            paused,
+            held,
             log_filter,
             events: 0,
             break_at: u64::MAX,
@@ -192,7 +192,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
 
     /// (sender, receiver, message) for all that is in a channel or waits for a paused node.
     pub fn in_flight(&self) -> impl Iterator<Item = (NodeId, NodeId, &P::Message)> {
-        let held = self.paused.values().flatten().filter_map(|held| match held {
+        let held = self.held.iter().flatten().filter_map(|held| match held {
             Held::Event(event) => Some(event),
             Held::Command(_) => None,
         });

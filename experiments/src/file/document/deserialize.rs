@@ -1,6 +1,7 @@
 //! From tree to types, in the forgiving way that experiment files promise: no `Some(..)`, no
 //! doubled parentheses, `Name` for `Name()`, and `1` for `1.0`. Every error gets its place.
 
+use std::borrow::Cow;
 use std::fmt;
 
 use serde::de::value::{MapDeserializer, StrDeserializer};
@@ -62,14 +63,20 @@ impl Value {
         names: &[&str],
         visitor: V,
     ) -> Result<V::Value, Problem> {
-        match &self.shape {
-            Shape::Record(_, fields) => visitor.visit_map(Fields { rest: fields, value: None }),
-            Shape::Tuple(_, items) if items.len() == 1 && names.len() == 1 => {
-                visit_items(items, visitor)
+        let fields = self.named_fields(names)?;
+        let read = visitor.visit_map(Fields { rest: &fields, value: None });
+        read.map_err(|problem| problem.or_at(&self.origin))
+    }
+
+    fn named_fields(&self, names: &[&str]) -> Result<Cow<'_, [Field]>, Problem> {
+        match (&self.shape, names) {
+            (Shape::Record(_, fields), _) => Ok(Cow::Borrowed(fields)),
+            (Shape::Tuple(_, items), [name]) if let [value] = &items[..] => {
+                let (name, origin) = (name.to_string(), value.origin.clone());
+                Ok(Cow::Owned(vec![Field { name, origin, value: value.clone() }]))
             }
             _ => Err(self.unexpected(format!("named fields ({})", names.join(", ")))),
         }
-        .map_err(|problem| problem.or_at(&self.origin))
     }
 }
 

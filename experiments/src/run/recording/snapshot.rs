@@ -85,7 +85,9 @@ impl World<'_> {
                 .map(|(item, to)| ItemState { to, ..item.into() })
                 .collect(),
             paused: self.sim().status(id) == Status::Paused,
-            internals: internals.then(|| self.driver.internals(id)),
+            internals: internals.then(|| {
+                ron::to_string(self.driver.internals(id)).unwrap_or_else(|error| error.to_string())
+            }),
             replicas: node.replicas().into_iter().map(ItemState::from).collect(),
         }
     }
