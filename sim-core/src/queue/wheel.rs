@@ -76,7 +76,11 @@ impl<E> TimingWheel<E> {
     /// Guesses the first turn's events, which saves memory if they are few. Does nothing once the
     /// wheel is in use.
     pub fn expect(&mut self, load: u64) {
-        if self.cursor == 0 && self.events().next().is_none() {
+        let is_empty = self.next == self.end
+            && self.late.is_empty()
+            && self.fine.first_occupied(0).or(self.coarse.first_occupied(0)).is_none()
+            && self.far.next_time().is_none();
+        if self.cursor == 0 && is_empty {
             self.bits = bits_for(load);
         }
     }
