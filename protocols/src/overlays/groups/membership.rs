@@ -191,7 +191,9 @@ impl GroupPeer {
     pub(super) fn give_up(&mut self, gone: Gone<Body>, ctx: &mut impl Context<Self>) {
         if !gone.once {
             tracing::info!(peer = %gone.peer, "gives up on a peer");
-            if self.guides.contains(&gone.peer)
+            let was_regained = self.regained.extract_if(.., |due| due.2 == gone.peer).count() > 0;
+            if was_regained
+                || self.guides.contains(&gone.peer)
                 || self.view.as_ref().is_some_and(|view| view.has(gone.peer))
             {
                 self.lost.add(gone.peer);
