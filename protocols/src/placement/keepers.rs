@@ -19,6 +19,9 @@ pub(super) struct Keepers {
     relieved: Vec<NodeId>,
     /// Periods for which it has asked in vain for more.
     short_for: u32,
+    /// Its share of the points in the last of those.
+    #[serde(skip)]
+    arc: f64,
 }
 
 impl Keepers {
@@ -110,6 +113,11 @@ impl<O: Overlay> Dht<O> {
         if keepers.ids.len() < self.placement.replicas.into() && !self.records.is_empty() {
             let is_asking =
                 self.channel.unacknowledged().any(|(_, body)| matches!(body, Body::Recruit));
+            // An overlay that is still closing gaps may yet find others.
+            let arc = self.overlay.arc();
+            if std::mem::replace(&mut keepers.arc, arc) != arc && keepers.ids.is_empty() {
+                keepers.short_for = 0;
+            }
             if !is_asking {
                 keepers.short_for = keepers.short_for.saturating_add(1);
                 keepers.ids.iter().for_each(|&id| self.channel.send(id, Body::Recruit, ctx));
@@ -134,6 +142,8 @@ impl<O: Overlay> Dht<O> {
         let keepers = &self.replication.keepers;
         // A neighbour that is silent for less than the wait for a peer may yet turn up.
         let enough = (self.period * SEARCH_FOR).max(self.channel.patience());
+        // Closing a gap takes as long, so a node without any must outwait that.
+        let enough = enough * if keepers.ids.is_empty() { 2 } else { 1 };
         let has_searched = self.period * keepers.short_for.into() >= enough;
         keepers.ids.len() >= self.placement.replicas.into()
             || id == self.me.id
