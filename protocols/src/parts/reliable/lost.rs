@@ -81,12 +81,11 @@ impl LostContacts {
             }
         }
         // `wait` goes on to count the turns that a long lost one has been passed over.
-        let due = self.contacts.iter_mut().filter(|lost| lost.periods_left == 0 && self.rota == 0);
-        let due = due.map(|lost| {
+        let is_due = |lost: &&mut Lost| lost.periods_left == 0 && self.rota == 0;
+        for lost in self.contacts.iter_mut().filter(is_due) {
             lost.wait = lost.wait.saturating_add(1);
-            lost
-        });
-        if let Some(lost) = due.max_by_key(|lost| lost.wait) {
+        }
+        if let Some(lost) = self.contacts.iter_mut().filter(is_due).max_by_key(|lost| lost.wait) {
             (lost.wait, lost.periods_left, self.rota) = (LONGEST_WAIT, LONGEST_WAIT, ROTA);
             retry(lost.id, Duty::Maintenance);
         }
