@@ -26,7 +26,7 @@ impl Sheet<'_> {
                 (!figures.is_empty())
                     .then(|| (*title, format!("<div class=\"figures\">\n{figures}</div>\n"))),
             );
-            parts.extend((index == 1).then(|| ("The overlay", self.films())));
+            parts.extend((index == 1).then(|| ("The overlay", self.animations())));
         }
         parts.extend([("All metrics", self.tables()), ("The experiment", self.source())]);
         parts.retain(|(_, html)| !html.is_empty());
@@ -114,8 +114,8 @@ impl Sheet<'_> {
         html
     }
 
-    fn films(&self) -> String {
-        let film = |point: &PointResults<'_>| {
+    fn animations(&self) -> String {
+        let animation = |point: &PointResults<'_>| {
             let (frames, kind) =
                 (&point.runs[0].outcome.frames, point.point.plan.protocol()?.picture());
             frames
@@ -131,7 +131,7 @@ impl Sheet<'_> {
                 )
             };
             Some(format!(
-                "<figure class=\"film\"><h3>{}</h3>\n<input type=\"range\" aria-label=\"time\" autocomplete=\"off\" min=\"0\" max=\"{}\" value=\"0\" oninput=\"{SLIDE}\">\n{}</figure>\n",
+                "<figure class=\"animation\"><h3>{}</h3>\n<input type=\"range\" aria-label=\"time\" autocomplete=\"off\" min=\"0\" max=\"{}\" value=\"0\" oninput=\"{SLIDE}\">\n{}</figure>\n",
                 escape(&format!(
                     "{} (seed {})",
                     Some(self.label(point, None))
@@ -143,13 +143,13 @@ impl Sheet<'_> {
                 frames.iter().enumerate().map(frame).collect::<String>(),
             ))
         };
-        let films: String = self.points.iter().filter_map(film).collect();
+        let all: String = self.points.iter().filter_map(animation).collect();
         let key = format!(
             "<p class=\"aside\">Move the slider through the moments at which something had changed, while there were at most {MOST_PICTURED} members. \
              Grey links are right, red ones wrong, and dashed ones missing. A node with a red rim is not legal; point at it to see why. \
              The band shows who should own each point, and the ticks on it are items, red where misplaced.</p>\n"
         );
-        if films.is_empty() { films } else { key + &films }
+        if all.is_empty() { all } else { key + &all }
     }
 
     fn tables(&self) -> String {

@@ -18,8 +18,8 @@ use crate::results::{Entry, Folder, Journal, PROGRAM, Run, Shard};
 use crate::run::{Hooks, Outcome};
 
 const MOST_THREADS: usize = 1_024;
-/// Sweep points whose first run is filmed for the report.
-const MOST_FILMS: usize = 6;
+/// Sweep points whose first run is animated in the report.
+const MOST_ANIMATED: usize = 6;
 
 /// What all runs share.
 #[derive(Default)]
@@ -90,7 +90,9 @@ impl Batch<'_> {
         {
             match finished.binary_search_by_key(&index, |run| run.index) {
                 Ok(found) => finished[found].outcome.names = plan.metrics.clone(),
-                Err(_) => tasks.push((index, plan, seed, place < MOST_FILMS && seed == plan.seed)),
+                Err(_) => {
+                    tasks.push((index, plan, seed, place < MOST_ANIMATED && seed == plan.seed))
+                }
             }
         }
         let bar = progress_bar(tasks.len(), self.log == LogFilter::Nobody);

@@ -88,11 +88,11 @@ fn a_figure_has_the_means_and_the_distributions_have_every_value() {
 #[test]
 fn the_picture_marks_links_until_the_overlay_is_legal() {
     let page = reported().text("o/report.html");
-    let films: Vec<&str> = page.split("class=\"film\"").skip(1).collect();
-    assert_eq!(films.len(), 6);
-    for film in films {
+    let animations: Vec<&str> = page.split("class=\"animation\"").skip(1).collect();
+    assert_eq!(animations.len(), 6);
+    for animation in animations {
         let frames: Vec<&str> =
-            film.split("</figure>").next().unwrap().split("class=\"frame\"").skip(1).collect();
+            animation.split("</figure>").next().unwrap().split("class=\"frame\"").skip(1).collect();
         let has_marks =
             |frame: &str| frame.contains("class=\"wrong\"") || frame.contains("class=\"missing\"");
         assert!(frames.iter().all(|frame| frame.contains("not legal") || !has_marks(frame)));
