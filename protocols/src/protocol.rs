@@ -10,8 +10,8 @@
 //! | Storage of its own | | [`Request`], [`Answer`], and a [`Store`] or [`Entries`] |
 
 pub use peerloop_core::{
-    Answer, Command, Context, Duration, Duty, Item, Message, NodeId, Operation, Point, Protocol,
-    Purpose, Report, Request, Soon, Stream, Time, Timer, Traffic, Watched, mix, prefetch,
+    Answer, Command, Context, Duration, Duty, Item, Line, Link, Message, NodeId, Operation, Point,
+    Protocol, Purpose, Report, Request, Soon, Stream, Time, Timer, Traffic, Watched, mix, prefetch,
 };
 
 pub use crate::basics::{Hashes, Host, Prefix, Span, Store};

@@ -9,6 +9,7 @@ mod clock;
 mod digest;
 mod hardware;
 mod id;
+mod link;
 mod network;
 mod observer;
 mod protocol;
@@ -26,7 +27,11 @@ pub use clock::Clock;
 pub use digest::mix;
 pub use hardware::prefetch;
 pub use id::{NodeId, Point};
-pub use network::{Burst, CutId, Latency, LatencyMatrix, MessageId, Network};
+pub use link::{Line, Link};
+pub use network::{
+    Access, Burst, CutId, Impairment, Latency, LatencyMatrix, MessageId, Network, Usage, Wire,
+    WireTraffic,
+};
 pub use observer::{Observer, Watched};
 pub use protocol::{Context, Message, Protocol, Soon, Timer};
 pub use random::{Purpose, Stream};

@@ -9,6 +9,9 @@ use crate::{NodeId, Protocol, Time};
 
 /// Sees every event's effect and can change nothing. `()` is the observer that does not look.
 pub trait Observer<P: Protocol> {
+    /// A node is about to handle an event.
+    fn begins(&mut self, _now: Time) {}
+
     /// `node` has just handled an event.
     fn handled(&mut self, _id: NodeId, _node: &P) {}
 

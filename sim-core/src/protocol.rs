@@ -6,7 +6,7 @@ use std::fmt::Debug;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{Command, Duration, Duty, NodeId, Report, Stream, Time, variants};
+use crate::{Command, Duration, Duty, Link, NodeId, Report, Stream, Time, variants};
 
 /// One node's state machine. Its serialized form enters the run's digest.
 ///
@@ -53,8 +53,21 @@ pub trait Message: Clone + Debug + Serialize + DeserializeOwned + 'static {
     const IS_PACKET: bool = false;
 
     /// Its size on a real network, without transport headers. To compare with the protocols of
-    /// peerloop, count 8 bytes for an id or a point, and nothing for the content of an item.
+    /// peerloop, count 8 bytes for an id or a point, and nothing for the contents of an item.
     fn bytes(&self) -> u32;
+
+    /// The summed [sizes](crate::Item::size) of the items whose contents it carries.
+    #[inline]
+    fn contents(&self) -> u64 {
+        0
+    }
+
+    /// Its size on a link without the header, where one unit of contents weighs `item_unit` bytes.
+    /// Only a message that wraps others needs to write it, to pass the call on.
+    #[inline]
+    fn wire_bytes(&self, item_unit: u64) -> u64 {
+        self.contents().saturating_mul(item_unit).saturating_add(self.bytes().into())
+    }
 
     /// Names for the kinds of message, used in statistics and to exempt kinds from loss. By
     /// default the variants of an enum, as serde names them; any other type is one `message`.
@@ -104,6 +117,18 @@ pub trait Context<P: Protocol> {
 
     /// Sends `message`. The sender never learns whether it arrived.
     fn send(&mut self, to: NodeId, message: P::Message);
+
+    /// This node's own link. `None` while the network has neither rates nor contents that weigh.
+    #[inline]
+    fn link(&self) -> Option<Link> {
+        None
+    }
+
+    /// Whether items' contents have a weight on the wire.
+    #[inline]
+    fn contents_weigh(&self) -> bool {
+        self.link().is_some_and(|link| link.item_unit > 0)
+    }
 
     /// Starts `timer`, replacing a running one of that name. `delay` is on this node's clock.
     fn set_timer(&mut self, timer: P::Timer, delay: Duration);

@@ -32,18 +32,26 @@ pub enum Class {
     Missed = 8,
     /// The experiment put a message into a channel.
     Planted = 9,
+    /// A message found its sender's uplink or its receiver's downlink full.
+    Overflowed = 10,
+    /// A message came unasked to a node that others cannot reach first.
+    Blocked = 11,
 }
 
 impl Class {
     /// Each class, at its number.
     pub const ALL: &[Self] = {
         use Class::*;
-        &[Message, Timer, Command, Start, Stop, Pause, Resume, Lost, Missed, Planted]
+        &[
+            Message, Timer, Command, Start, Stop, Pause, Resume, Lost, Missed, Planted, Overflowed,
+            Blocked,
+        ]
     };
 
     /// Whether the event is about a message, and so has a sender and a kind.
     pub fn has_message(self) -> bool {
-        matches!(self, Self::Message | Self::Lost | Self::Missed | Self::Planted)
+        use Class::*;
+        matches!(self, Message | Lost | Missed | Planted | Overflowed | Blocked)
     }
 }
 
@@ -82,12 +90,10 @@ pub fn describe_payload<P: Protocol>(record: Record<'_>) -> String {
         postcard::from_bytes::<T>(payload).ok().map(|value| format!("{value:?}"))
     }
     match record.class {
-        Class::Message | Class::Lost | Class::Missed | Class::Planted => {
-            decode::<P::Message>(record.payload)
-        }
+        class if class.has_message() => decode::<P::Message>(record.payload),
         Class::Timer => decode::<P::Timer>(record.payload),
         Class::Command => decode::<Command>(record.payload),
-        Class::Start | Class::Stop | Class::Pause | Class::Resume => None,
+        _ => None,
     }
     .unwrap_or_else(|| record.payload.iter().map(|byte| format!("{byte:02x}")).collect())
 }

@@ -42,6 +42,11 @@ impl Operation {
             Self::Locate(point) => point,
         }
     }
+
+    /// The size of the item that it brings along, for [`Message::contents`](crate::Message::contents).
+    pub fn contents(self) -> u64 {
+        if let Self::Insert(item) | Self::Update(item, _) = self { item.size.into() } else { 0 }
+    }
 }
 
 /// An operation with the number that its answer must carry.
@@ -130,4 +135,6 @@ pub enum Report {
     Dropped(u64),
     /// The node that asked tries this request anew. The hops so far are added to its answer's.
     Restarted(u64),
+    /// The node has put this many bytes on its link for a second time.
+    Resent(u64),
 }

@@ -24,7 +24,7 @@ const STARTS: [(&str, &str); 7] = [
     ("Edges(path:) or Edges(list:)", "a given directed graph"),
 ];
 
-const STEPS: [(&str, &str); 17] = [
+const STEPS: [(&str, &str); 19] = [
     ("Converge(within:, stable_for:)", "runs until links and items are legal"),
     ("Hold(time:)", "lets time pass"),
     ("Insert(items:, size:, per_second:, timeout:)", "stores new items"),
@@ -34,17 +34,28 @@ const STEPS: [(&str, &str); 17] = [
         "Lookup(count:, of:, popularity:, per_second:, timeout:)",
         "finds stored items or, if there are none, points' owners",
     ),
-    ("Join(count: or share:, capacity:)", "adds nodes; instant"),
+    ("Join(count: or share:, capacity:, class:)", "adds nodes; instant"),
     ("Leave(NODES)", "nodes hand over and go; instant"),
     ("Crash(NODES)", "nodes stop and lose their state; instant"),
     ("SetCapacity(NODES, factor: or to:)", "changes capacities; instant"),
     ("Corrupt(NODES, false_capacities:)", "scrambles state and plants garbage messages; instant"),
-    ("SetNetwork(latency:, loss:, ...)", "also burst:, duplicate:, reorder:, lossless:; instant"),
+    (
+        "SetNetwork(latency:, loss:, ...)",
+        "also burst:, duplicate:, reorder:, lossless:, bandwidth:, handling:; instant",
+    ),
     ("Partition(NODES, time:, one_way:)", "cuts nodes off; instant with background: true"),
     ("Pause(NODES, time:)", "freezes nodes; instant with background: true"),
     (
         "Restart(NODES, time:, keep_state:)",
         "crashes nodes and starts them again; instant with background: true",
+    ),
+    (
+        "Throttle(NODES, time:, up:, down:)",
+        "slows nodes' links; also queue:, handling:, background:",
+    ),
+    (
+        "FailLinks(pairs: or count: or share:, time:)",
+        "cuts single links; also loss:, delay:, one_way:, background:",
     ),
     (
         "Churn(model:, time:, leaves:, lookups:)",
@@ -72,21 +83,21 @@ const CHURN_MODELS: [(&str, &str); 7] = [
 pub(super) fn list(registry: &Registry) -> String {
     let protocols: Vec<Metric> =
         registry.all().map(|(about, _)| (about.name, about.summary)).collect();
-    let sections: [(&str, &[Metric]); 11] = [
+    let sections: [(&str, &[Metric]); 14] = [
         ("Protocols and models (`new NAME` prints a file to start from)", &protocols),
         ("Placements", &PLACEMENTS),
         ("Starts", &STARTS),
         ("Steps (each also takes name:)", &STEPS),
         ("Models of churn", &CHURN_MODELS),
         ("Metrics of Converge, as <step>.<metric>", &metrics::CONVERGE),
-        (
-            "Metrics of Hold, Partition, Pause, Restart, Insert, Update, Delete, Lookup and Churn",
-            &metrics::HOLD,
-        ),
+        ("Metrics of Hold, and of all other steps that take time", &metrics::HOLD),
         ("Further metrics of Insert, Update, Delete, Lookup and Churn", &metrics::OPERATIONS),
         ("Further metrics of Insert, Update, Delete and Lookup", &metrics::SPREAD),
         ("Further metrics of Churn", &metrics::CHURN),
         ("Metrics at the end, as final.<metric>", &metrics::FINAL),
+        ("With links: further metrics of every step that takes time", &metrics::LINKS),
+        ("With links: further metrics at the end", &metrics::FINAL_LINKS),
+        ("Metrics of each class of host, as final.<class>_<metric>", &metrics::CLASS),
     ];
     let section = |(title, rows): (&str, &[Metric])| {
         let width = rows.iter().map(|(name, _)| name.len()).max().unwrap_or(0);

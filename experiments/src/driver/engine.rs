@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use peerloop_core::{
-    CutId, LogFilter, MessageId, Network, NodeId, Pulse, Report, Simulation, Status, Time, Traffic,
+    Access, CutId, Impairment, LogFilter, MessageId, Network, NodeId, Pulse, Report, Simulation,
+    Status, Time, Traffic, Usage, Wire, WireTraffic,
 };
 use peerloop_protocols::Inspect;
 use peerloop_protocols::judge::AnyNetwork;
@@ -29,6 +30,14 @@ pub(crate) trait Engine: AnyNetwork {
     fn partition(&mut self, nodes: &[NodeId], one_way: bool) -> CutId;
     fn heal(&mut self, cut: CutId);
     fn pause(&mut self, id: NodeId);
+    fn impair(&mut self, impairment: Impairment) -> CutId;
+    fn lay_links(&mut self, wire: Wire);
+    fn set_access(&mut self, id: NodeId, access: Access);
+    fn set_site(&mut self, id: NodeId, site: usize);
+    fn empty_link(&mut self, id: NodeId);
+    fn site(&self, id: NodeId) -> Option<usize>;
+    fn usage(&self, id: NodeId) -> Option<[Usage; 2]>;
+    fn wire_traffic(&self) -> &[[WireTraffic; 3]];
 }
 
 impl<N: Inspect> Engine for Simulation<'_, N> {
@@ -106,5 +115,37 @@ impl<N: Inspect> Engine for Simulation<'_, N> {
 
     fn pause(&mut self, id: NodeId) {
         self.pause(id);
+    }
+
+    fn impair(&mut self, impairment: Impairment) -> CutId {
+        self.impair(impairment)
+    }
+
+    fn lay_links(&mut self, wire: Wire) {
+        self.lay_links(wire);
+    }
+
+    fn set_access(&mut self, id: NodeId, access: Access) {
+        self.set_access(id, access);
+    }
+
+    fn set_site(&mut self, id: NodeId, site: usize) {
+        self.set_site(id, site);
+    }
+
+    fn empty_link(&mut self, id: NodeId) {
+        self.empty_link(id);
+    }
+
+    fn site(&self, id: NodeId) -> Option<usize> {
+        self.site(id)
+    }
+
+    fn usage(&self, id: NodeId) -> Option<[Usage; 2]> {
+        self.usage(id)
+    }
+
+    fn wire_traffic(&self) -> &[[WireTraffic; 3]] {
+        self.wire_traffic()
     }
 }

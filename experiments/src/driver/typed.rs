@@ -66,7 +66,7 @@ impl<S: Setup> Driver for TypedDriver<'_, S> {
     }
 
     fn start(&mut self, host: Host) {
-        self.judge.switching_on(host, self.sim.node(host.id));
+        self.judge.switching_on(host, self.sim.node(host.id), self.sim.now());
         self.sim.start(host.id, &mut self.judge);
     }
 

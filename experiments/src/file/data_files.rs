@@ -61,7 +61,8 @@ impl DataFiles {
             let matrix = self.parse(path, &bytes, data::read_matrix)?;
             self.pass_on(path, &matrix.warnings);
             let delays = matrix.values.iter().map(|value| Duration::from_micros_f64(value * scale));
-            let matrix = LatencyMatrix::new(delays.collect()).expect("the reader checks the shape");
+            let square = LatencyMatrix::new(delays.collect()).expect("the reader checks the shape");
+            let matrix = square.with_labels(matrix.labels);
             self.matrices.insert(key.clone(), Arc::new(matrix));
         }
         Ok(self.matrices[&key].clone())

@@ -4,5 +4,6 @@ mod data_files;
 pub(crate) mod document;
 pub(crate) mod formula;
 pub(crate) mod schema;
+pub(crate) mod units;
 
 pub(crate) use data_files::{DataFiles, in_file};

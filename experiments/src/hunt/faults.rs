@@ -20,6 +20,7 @@ struct Dice {
     abilities: Abilities,
     /// No fault makes a live node look dead, so that the laws allow few excuses.
     is_gentle: bool,
+    has_links: bool,
 }
 
 impl Dice {
@@ -80,13 +81,20 @@ impl Dice {
         )
     }
 
+    fn throttle(&mut self, rates: [&str; 2], queues: [&str; 2]) -> String {
+        let (rate, queue) = (self.one_of(&rates), self.one_of(&queues));
+        let ways = self.one_of(&[&["up"][..], &["down"], &["up", "down"]]);
+        let rates: String = ways.iter().map(|way| format!(r#"{way}: "{rate}", "#)).collect();
+        format!(r#"Throttle({}, {rates}queue: "{queue}", {})"#, self.any(), self.lasting())
+    }
+
     /// `None` if the one drawn does not suit the protocol.
     fn fault(&mut self) -> Option<String> {
         let Abilities { storage, updates, membership, self_stabilizing, assumes_no_change, .. } =
             self.abilities;
         let may_depart = membership && !assumes_no_change;
-        let fault = match self.random.below(24) {
-            3..8 | 18..20 if self.is_gentle => return None,
+        let fault = match self.random.below(if self.has_links { 30 } else { 24 }) {
+            3..8 | 18..20 | 26.. if self.is_gentle => return None,
             0..3 => format!(r#"Hold(time: "{}")"#, self.time()),
             3..5 => self.network(),
             5..7 => format!(
@@ -131,6 +139,17 @@ impl Dice {
             20..22 if storage => self.lookup(),
             // One crash after another, each striking while the last is being made good.
             22..24 if may_depart => format!(r#"Crash(count: 1), Hold(time: "{}")"#, self.time()),
+            // Slow enough to draw transfers out, or to crowd out the upkeep too.
+            24..26 => self.throttle(["1Mbit/s", "300kbit/s"], ["64kB", "unlimited"]),
+            26..29 => self.throttle(["100kbit/s", "10kbit/s"], ["1kB", "16kB"]),
+            29 => format!(
+                r#"FailLinks(share: {}, {}, loss: {}, delay: "{}", one_way: {})"#,
+                self.one_of(&[0.05, 0.3]),
+                self.lasting(),
+                self.one_of(&[0.0, 0.5, 1.0]),
+                self.one_of(&["0s", "1s"]),
+                self.random.chance(0.5)
+            ),
             _ => return None,
         };
         let is_instant = ["Join", "Leave", "Crash"].iter().any(|kind| fault.starts_with(kind));
@@ -159,7 +178,8 @@ pub(super) fn with_faults(document: &Value, scenario: &Scenario, seed: u64) -> V
         .min(Duration::from_secs(86_400));
     let abilities = scenario.protocol.abilities();
     let mut random = Stream::new(seed, Purpose::named("faults"), 0);
-    let mut dice = Dice { is_gentle: random.chance(0.4), random, period, abilities };
+    let (is_gentle, has_links) = (random.chance(0.4), scenario.hosts.is_some());
+    let mut dice = Dice { is_gentle, has_links, random, period, abilities };
     let written = document.get("steps").map_or(&[][..], Value::items).iter();
     let mut steps: Vec<String> = written.map(Value::to_string).collect();
     steps.extend(abilities.storage.then(|| dice.insert()));

@@ -20,7 +20,7 @@ const FOR_DETAILS: u64 = 500_000;
 const MOST_SEEDS: u64 = 400;
 
 /// Fields that a case may do without. Deadlines are not among them: a shorter one fails by itself.
-const DISPENSABLE: [&str; 17] = [
+const DISPENSABLE: [&str; 23] = [
     "clocks",
     "capacity",
     "placement",
@@ -38,6 +38,12 @@ const DISPENSABLE: [&str; 17] = [
     "size",
     "popularity",
     "leaves",
+    "hosts",
+    "item_unit",
+    "bandwidth",
+    "header",
+    "queue",
+    "delay",
 ];
 
 pub(super) struct Shrinker<'a> {

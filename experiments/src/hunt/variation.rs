@@ -18,6 +18,13 @@ const PLACEMENTS: [&str; 9] = [
     "Choices(d: 2, search: Parallel, replicas: 1)",
     "Choices(d: 3, ties: AlwaysLeft, steal: true, replicas: 1)",
 ];
+/// Each bears any overlay's upkeep, so that only a hunt's own faults overload it.
+const BANDWIDTHS: [&str; 3] = [
+    r#"(up: "10Mbit/s", down: "10Mbit/s", queue: "64kB")"#,
+    r#"(up: "10Mbit/s", down: "50Mbit/s")"#,
+    r#"(up: "100Mbit/s", down: "10Mbit/s", queue: "256kB")"#,
+];
+const ITEM_UNITS: [&str; 4] = [r#""0B""#, r#""500B""#, r#""20kB""#, r#""300kB""#];
 /// Some faults need long routes. Such runs are rare, since each costs as much as dozens.
 const LARGE: u64 = 256;
 
@@ -44,6 +51,12 @@ impl Lab<'_> {
         let mut changes = vec![("nodes".to_owned(), nodes.to_string())];
         for (path, values) in parameters.chain([("placement".into(), &PLACEMENTS[..])]) {
             if document.at(&path).is_none() && random.chance(0.5) {
+                changes.extend(random.pick(values).map(|value| (path, value.to_string())));
+            }
+        }
+        if scenario.hosts.is_none() && random.chance(0.5) {
+            for (field, values) in [("bandwidth", &BANDWIDTHS[..]), ("item_unit", &ITEM_UNITS)] {
+                let path = format!("network.{field}");
                 changes.extend(random.pick(values).map(|value| (path, value.to_string())));
             }
         }

@@ -9,4 +9,4 @@ mod totals;
 pub(crate) use histogram::Histogram;
 pub(crate) use names::*;
 pub(crate) use series::{Sample, Series};
-pub(crate) use totals::Totals;
+pub(crate) use totals::{Totals, ratio};

@@ -5,7 +5,7 @@ use crate::file::schema::Step;
 /// (name, meaning)
 pub(crate) type Metric = (&'static str, &'static str);
 
-pub(crate) const CONVERGE: [Metric; 9] = [
+pub(crate) const CONVERGE: [Metric; 10] = [
     ("ok", "1 if the state became legal in time, else 0"),
     ("components", "groups of members that can no longer learn of each other; 1 if unsplit"),
     ("time_s", "time until the event that made the state legal"),
@@ -15,14 +15,16 @@ pub(crate) const CONVERGE: [Metric; 9] = [
     ("edge_changes", "edges created plus edges deleted"),
     ("edge_changes_net", "edges that differ between before and after, so without temporary ones"),
     ("items_moved", "times an item was stored by another node than before"),
+    ("wire_bytes_per_node", "bytes_per_node with headers and items' contents"),
 ];
 
-pub(crate) const HOLD: [Metric; 5] = [
+pub(crate) const HOLD: [Metric; 6] = [
     ("edge_changes", "edges created plus edges deleted"),
     ("items_moved", "times an item was stored by another node than before"),
     ("illegal_s", "time spent in a state that is not legal"),
     ("messages_per_node_s", "messages sent, for each member and second"),
     ("bytes_per_node_s", "their size"),
+    ("wire_bytes_per_node_s", "that with headers and items' contents"),
 ];
 
 pub(crate) const OPERATIONS: [Metric; 16] = [
@@ -53,7 +55,7 @@ pub(crate) const SPREAD: [Metric; 1] = [(
     "the greatest ratio of a member's share of the answers to its share of capacity",
 )];
 
-pub(crate) const CHURN: [Metric; 21] = [
+pub(crate) const CHURN: [Metric; 28] = [
     ("joins", "nodes that came, or came back"),
     ("departures", "nodes that left or crashed"),
     ("leaves", "those that left"),
@@ -81,9 +83,16 @@ pub(crate) const CHURN: [Metric; 21] = [
     ("repair_bytes_per_event", "its size"),
     ("request_messages_per_event", "requests, for each join and departure"),
     ("request_bytes_per_event", "their size"),
+    ("maintenance_wire_bytes_per_node_s", "maintenance on the wire, for each member and second"),
+    ("repair_wire_bytes_per_node_s", "repair on the wire, for each member and second"),
+    ("request_wire_bytes_per_node_s", "requests on the wire, for each member and second"),
+    ("wire_bytes_per_event", "all on the wire, for each join and departure"),
+    ("maintenance_wire_bytes_per_event", "its maintenance"),
+    ("repair_wire_bytes_per_event", "its repair"),
+    ("request_wire_bytes_per_event", "its requests"),
 ];
 
-pub(crate) const FINAL: [Metric; 28] = [
+pub(crate) const FINAL: [Metric; 29] = [
     ("nodes", "members: nodes that are switched on and not leaving"),
     ("nodes_leaving", "nodes that were told to leave and still run"),
     ("legal", "1 if the state is legal, else 0"),
@@ -115,7 +124,52 @@ pub(crate) const FINAL: [Metric; 28] = [
     ("breaches_of_copies", "times an item was on fewer nodes than crashes explain"),
     ("breaches_of_rest", "times that leavers, repair or high traffic outlasted a long calm"),
     ("breaches_of_routes", "requests dropped or restarted in silence, miscounted or far too long"),
+    ("wire_bytes", "the size of all messages with headers and items' contents"),
 ];
+
+/// For each step that takes time, if the file has links.
+pub(crate) const LINKS: [Metric; 14] = [
+    ("uplink_utilization", "share of the running nodes' time in which their uplinks were busy"),
+    ("uplink_utilization_max", "share of the step in which the busiest uplink was"),
+    ("downlink_utilization", "the same for downlinks"),
+    ("downlink_utilization_max", "and for the busiest of them"),
+    ("queueing_delay_s", "mean time that a packet waited for its turn, at both ends together"),
+    ("queueing_delay_busiest_s", "mean time that one waited at the busiest uplink or downlink"),
+    ("largest_wire_bytes_per_s", "sent and received by the member with the greatest capacity"),
+    ("overflowed", "share of the messages that found a queue full"),
+    ("resent", "share of the wire bytes that acknowledge-and-retry sent for a second time"),
+    ("data_moved_bytes", "items' contents that were sent, other than for requests"),
+    ("data_least_bytes", "the contents that filled a joiner or replaced a departed holder"),
+    ("data_moved_over_least", "the one over the other"),
+    ("restore_mean_s", "mean time from a crash until a copy that it took was replaced"),
+    ("restore_max_s", "the longest of those times"),
+];
+
+/// If the file has links.
+pub(crate) const FINAL_LINKS: [Metric; 4] = [
+    ("messages_overflowed", "messages that found a queue full; messages_lost leaves them out"),
+    ("messages_blocked", "messages that came unasked to an unreachable node"),
+    ("live_peers_given_up", "times that a node gave up one that was running"),
+    (
+        "copies_unrestored",
+        "copies that crashes took of surviving items, and that are still missing",
+    ),
+];
+
+/// For each class of host, after its name, over the whole run.
+pub(crate) const CLASS: [Metric; 6] = [
+    ("nodes", "members at the end"),
+    ("load_mean", "their mean load"),
+    ("sent_bytes_per_node_s", "what the uplinks carried, for each running node and second"),
+    ("received_bytes_per_node_s", "what the downlinks did"),
+    ("uplink_utilization", "share of the running nodes' time in which their uplinks were busy"),
+    ("downlink_utilization", "the same for downlinks"),
+];
+
+/// The names in `lists`, each after `prefix`.
+pub(crate) fn named(prefix: &str, lists: &[&[Metric]]) -> Vec<String> {
+    lists.iter().copied().flatten().map(|(name, _)| format!("{prefix}{name}")).collect()
+}
 
 /// The metrics of `step`; none for an instant one.
 pub(crate) fn of_step(step: &Step) -> Vec<Metric> {

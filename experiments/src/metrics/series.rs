@@ -26,7 +26,7 @@ fn count(number: u64) -> Option<f64> {
 }
 
 impl Sample {
-    pub const COLUMNS: [Column; 29] = [
+    pub const COLUMNS: [Column; 37] = [
         ("nodes", |now, _| count(now.nodes)),
         ("illegal_nodes", |now, _| count(now.illegal_nodes)),
         ("items_misplaced", |now, _| count(now.items_misplaced)),
@@ -62,6 +62,18 @@ impl Sample {
         ("repair_bytes_per_node_s", |_, since| since.per_node_s(since.repair.bytes)),
         ("request_messages_per_node_s", |_, since| since.per_node_s(since.requests.messages)),
         ("request_bytes_per_node_s", |_, since| since.per_node_s(since.requests.bytes)),
+        ("wire_bytes", |now, _| Some(now.totals.wire_bytes())),
+        ("wire_bytes_per_node_s", |_, since| since.wire_per_node_s(since.wire_bytes())),
+        ("maintenance_wire_bytes_per_node_s", |_, since| {
+            since.wire_per_node_s(since.wire_by_duty()[0])
+        }),
+        ("repair_wire_bytes_per_node_s", |_, since| since.wire_per_node_s(since.wire_by_duty()[1])),
+        ("request_wire_bytes_per_node_s", |_, since| {
+            since.wire_per_node_s(since.wire_by_duty()[2])
+        }),
+        ("uplink_utilization", |_, since| since.uplink_utilization()),
+        ("downlink_utilization", |_, since| since.downlink_utilization()),
+        ("queueing_delay_s", |_, since| since.queueing_delay_s()),
     ];
 
     /// Each of `series` with the totals since the one before it.

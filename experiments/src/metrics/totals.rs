@@ -44,6 +44,23 @@ totals! {
     failed: u64,
     /// Summed over the successes.
     latency_micros: u128,
+    /// Each duty's size on the wire, less its bytes.
+    more_maintenance: i128,
+    more_repair: i128,
+    more_requests: i128,
+    overflowed: u64,
+    blocked: u64,
+    resent_bytes: u128,
+    /// With links: the time that nodes ran, that their links were busy, and that packets waited.
+    running_micros: u128,
+    uplink_micros: i128,
+    downlink_micros: i128,
+    waited_micros: u128,
+    packets: u64,
+    /// In units of size.
+    data_least: u128,
+    restored: u64,
+    restore_micros: u128,
 }
 
 pub(crate) fn ratio(a: f64, b: f64) -> Option<f64> {
@@ -63,6 +80,43 @@ impl Totals {
         ratio(total as f64 * 1e6, self.member_micros as f64)
     }
 
+    /// Of maintenance, repair and requests.
+    pub fn wire_by_duty(&self) -> [f64; 3] {
+        let with = |traffic: Traffic, more| (i128::from(traffic.bytes) + more) as f64;
+        [
+            with(self.maintenance, self.more_maintenance),
+            with(self.repair, self.more_repair),
+            with(self.requests, self.more_requests),
+        ]
+    }
+
+    pub fn wire_bytes(&self) -> f64 {
+        self.wire_by_duty().iter().sum()
+    }
+
+    pub fn wire_per_node_s(&self, bytes: f64) -> Option<f64> {
+        ratio(bytes * 1e6, self.member_micros as f64)
+    }
+
+    /// The contents in maintenance and repair.
+    pub fn data_moved(&self, header: u64) -> f64 {
+        let headers =
+            i128::from(self.maintenance.messages + self.repair.messages) * i128::from(header);
+        (self.more_maintenance + self.more_repair - headers).max(0) as f64
+    }
+
+    pub fn uplink_utilization(&self) -> Option<f64> {
+        ratio(self.uplink_micros as f64, self.running_micros as f64)
+    }
+
+    pub fn downlink_utilization(&self) -> Option<f64> {
+        ratio(self.downlink_micros as f64, self.running_micros as f64)
+    }
+
+    pub fn queueing_delay_s(&self) -> Option<f64> {
+        ratio(self.waited_micros as f64 / 1e6, self.packets as f64)
+    }
+
     pub fn mean_members(&self) -> Option<f64> {
         ratio(self.member_micros as f64, self.micros as f64)
     }
@@ -78,6 +132,7 @@ impl Totals {
             Some(Duration(self.illegal_micros).as_secs_f64()),
             self.per_node_s(self.traffic().messages),
             self.per_node_s(self.traffic().bytes),
+            self.wire_per_node_s(self.wire_bytes()),
         ]
     }
 
@@ -105,6 +160,9 @@ impl Totals {
                 .flat_map(sizes)
                 .map(per_event),
         );
+        values.extend(self.wire_by_duty().map(|bytes| self.wire_per_node_s(bytes)));
+        let wire = [self.wire_bytes()].into_iter().chain(self.wire_by_duty());
+        values.extend(wire.map(|bytes| ratio(bytes, (joins + departures) as f64)));
         values
     }
 }

@@ -6,7 +6,6 @@ use crate::driver::Registry;
 use crate::file::DataFiles;
 use crate::file::document::Value;
 use crate::file::schema::{self, NETWORK_FIELDS};
-use crate::metrics::Metric;
 use crate::problem::Problem;
 
 impl Plan {
@@ -43,7 +42,7 @@ impl Plan {
             let (about, metrics, trial) = registry.model(named, data_files)?;
             (
                 about,
-                full_names(vec![("final", metrics.to_vec())]),
+                crate::metrics::named("final.", &[metrics]),
                 trial.theory(),
                 Subject::Model(trial),
             )
@@ -51,11 +50,20 @@ impl Plan {
             let scenario = Scenario::build(&file, document, data_files, registry)?;
             (
                 scenario.protocol.about(),
-                full_names(scenario.metrics()),
+                scenario.metrics(),
                 scenario.protocol.theory(),
                 Subject::Network(Box::new(scenario)),
             )
         };
+        if let Some((_, name)) = metrics
+            .iter()
+            .enumerate()
+            .find(|(i, name)| !file.hosts.is_empty() && metrics[..*i].contains(name))
+        {
+            return Err(document
+                .origin_of("hosts")
+                .problem(format!("a class's name makes a second metric `{name}`")));
+        }
         let derived = derive(document, &mut metrics)?;
         let usable = |(metric, text): (_, String)| {
             Some(Theory { metric, formula: formula(&text, document, &metrics).ok()?, text })
@@ -82,11 +90,4 @@ impl Plan {
             files,
         })
     }
-}
-
-fn full_names(steps: Vec<(&str, Vec<Metric>)>) -> Vec<String> {
-    steps
-        .into_iter()
-        .flat_map(|(step, all)| all.into_iter().map(move |(name, _)| format!("{step}.{name}")))
-        .collect()
 }

@@ -1,6 +1,6 @@
 //! Warnings for settings that are capped, or have no effect.
 
-use peerloop_core::Network;
+use peerloop_core::{Access, Latency, Network};
 use peerloop_protocols::placement::Choices;
 
 use super::Scenario;
@@ -27,10 +27,12 @@ impl Checker<'_> {
         }
         let networks = scenario.steps.iter().filter_map(|step| step.network.as_ref());
         let loses = |network: &Network| network.loss > 0.0 || network.burst.is_some();
-        let mut spared = networks.chain([&scenario.network]).filter(|all| !all.lossless.is_empty());
+        let channels = networks.chain([&scenario.network]).map(|all| &all.channels);
+        let mut spared = channels.filter(|all| !all.lossless.is_empty());
         if self.document.at("network.loss").is_none() && !spared.any(loses) {
             self.idle("network.lossless", "there is no `loss` or `burst` to spare them from");
         }
+        self.idle_links(scenario);
         let mut items = 0;
         for (index, planned) in scenario.steps.iter().enumerate() {
             self.idle_in_step(&planned.step, items, &format!("steps.{index}"));
@@ -39,6 +41,49 @@ impl Checker<'_> {
                 Step::Delete(delete) => items -= u64::from(delete.items),
                 _ => {}
             }
+        }
+    }
+
+    fn idle_links(&mut self, scenario: &Scenario) {
+        let hosts = scenario.hosts.as_ref();
+        let classes = hosts.map_or(&[][..], |hosts| &hosts.classes);
+        if classes.iter().all(|class| class.reachable != Some(false)) {
+            self.idle("network.nat_timeout", "no class of `hosts` has `reachable: false`");
+        }
+        let Some(hosts) = hosts else { return };
+        let changed = scenario.steps.iter().filter_map(|step| step.network.as_ref());
+        let conditions = Vec::from_iter(changed.chain([&scenario.network]));
+        let has_matrix =
+            conditions.iter().any(|all| matches!(all.channels.latency, Latency::Matrix(_)));
+        let mut accesses = Vec::from_iter(conditions.iter().flat_map(|all| hosts.accesses(all)));
+        let mut inserts = Vec::new();
+        for (index, planned) in scenario.steps.iter().enumerate() {
+            match &planned.step {
+                Step::Throttle(throttle) => accesses.push(throttle.over(Access::default())),
+                Step::Insert(insert) => inserts.push((index, insert.size)),
+                _ => {}
+            }
+        }
+        let has_rates = accesses.iter().any(|access| access.up.or(access.down).is_some());
+        for index in 0..classes.len() {
+            if !has_matrix {
+                self.idle(&format!("hosts.{index}.sites"), "`latency` is no `Matrix`");
+            }
+            if !has_rates {
+                self.idle(&format!("hosts.{index}.queue"), "no link has a rate");
+            }
+        }
+        if !has_rates {
+            self.idle("network.bandwidth.queue", "no link has a rate");
+        }
+        if inserts.is_empty() && self.protocol.abilities().storage {
+            self.idle("network.item_unit", "no item is inserted");
+        }
+        let is_weightless = has_rates && self.document.at("network.item_unit").is_none();
+        for (index, _) in inserts.iter().filter(|(_, size)| is_weightless && size.is_some()) {
+            let message = "items weigh nothing on these rated links, whatever their `size`; \
+                           `network.item_unit` says what one unit of it weighs";
+            self.warn(&format!("steps.{index}.size"), message);
         }
     }
 

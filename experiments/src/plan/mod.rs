@@ -3,6 +3,7 @@
 
 mod build;
 mod churn;
+mod hosts;
 mod idle;
 mod network;
 mod released;
@@ -14,7 +15,7 @@ mod sweep;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use peerloop_core::{Duration, MessageId, Network};
+use peerloop_core::{Duration, MessageId};
 use peerloop_protocols::About;
 use peerloop_traces::data::EdgeList;
 use peerloop_traces::trace::Files;
@@ -24,6 +25,7 @@ use crate::file::formula::Formula;
 use crate::file::schema::{Capacity, Clocks, Expectation, Start, Step, Watch};
 use crate::problem::Origin;
 pub(crate) use churn::{PlannedChurn, Steady, Window};
+pub(crate) use hosts::{Conditions, Hosts};
 pub(crate) use sweep::Recipe;
 pub use sweep::{Experiment, SweepPoint};
 
@@ -76,7 +78,9 @@ pub(crate) struct Scenario {
     pub start: Start,
     /// The graph of `start: Edges`.
     pub graph: Option<Arc<EdgeList>>,
-    pub network: Network,
+    pub network: Conditions,
+    /// `None` without links.
+    pub hosts: Option<Hosts>,
     pub drops: Vec<MessageId>,
     pub clocks: Clocks,
     pub steps: Vec<PlannedStep>,
@@ -87,7 +91,7 @@ pub(crate) struct PlannedStep {
     pub name: String,
     pub step: Step,
     /// For `SetNetwork`: all settings from then on.
-    pub network: Option<Network>,
+    pub network: Option<Conditions>,
     /// For `Churn`.
     pub churn: Option<PlannedChurn>,
     pub origin: Origin,

@@ -2,13 +2,25 @@
 
 use peerloop_core::{Burst, Duration, Latency, MessageId, Network, NodeId};
 
+use super::Conditions;
 use super::scenario::Checker;
 use crate::file::schema::{self, Dropped};
 use crate::problem::Problem;
 
 impl Checker<'_> {
-    /// `network` with the changes that are written at `path`.
-    pub fn network(
+    /// `before` with the changes that are written at `path`.
+    pub fn conditions(
+        &mut self,
+        changes: &schema::Network,
+        before: Conditions,
+        path: &str,
+    ) -> Result<Conditions, Problem> {
+        let channels = self.channels(changes, before.channels, path)?;
+        let common = changes.bandwidth.unwrap_or_default().over(before.common, changes.handling);
+        Ok(Conditions { sites: self.sites(&channels.latency)?, channels, common })
+    }
+
+    fn channels(
         &mut self,
         changes: &schema::Network,
         mut network: Network,

@@ -22,7 +22,7 @@ fn had(plan: &Plan, metric: &str) -> bool {
         _ if plan.protocol().is_none() => true,
         Some(("final", name)) => FINAL[FINAL_METRICS..].iter().all(|later| later.0 != name),
         Some(("derived", _)) | None => true,
-        Some((_, name)) => !LATER_IN_STEPS.contains(&name),
+        Some((_, name)) => !LATER_IN_STEPS.contains(&name) && !name.contains("wire_bytes"),
     }
 }
 

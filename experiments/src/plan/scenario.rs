@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
-use peerloop_core::{Duration, Network, NodeId};
+use peerloop_core::{Duration, NodeId};
 use peerloop_protocols::judge::components;
 use peerloop_protocols::placement::Choices;
 use peerloop_traces::data::EdgeList;
 
-use super::{MOST_NODES, Scenario};
+use super::{Conditions, Hosts, MOST_NODES, Scenario};
 use crate::driver::{AnySetup, Registry};
 use crate::file::DataFiles;
 use crate::file::document::Value;
@@ -20,6 +20,7 @@ pub(super) struct Checker<'a> {
     pub document: &'a Value,
     pub data_files: &'a mut DataFiles,
     pub protocol: &'a dyn AnySetup,
+    pub hosts: Option<Hosts>,
 }
 
 impl Scenario {
@@ -37,7 +38,8 @@ impl Scenario {
         placement.validate().map_err(at_placement)?;
         let named = document.get("protocol").ok_or_else(|| missing("`protocol` or `model`"))?;
         let protocol = registry.protocol(named, placement)?;
-        let mut checker = Checker { document, data_files, protocol: &*protocol };
+        let mut checker = Checker { document, data_files, protocol: &*protocol, hosts: None };
+        checker.hosts = checker.hosts(file)?;
         let drift = (0.0..=500_000.0).contains(&file.clocks.drift_ppm);
         checker.require(drift, "clocks.drift_ppm", "`drift_ppm` must be from 0 to 500000")?;
         let sample_every =
@@ -57,7 +59,7 @@ impl Scenario {
         let churns = steps.iter().enumerate().map(churn).collect::<Result<Vec<_>, _>>()?;
         let nodes = checker.initial_nodes(&churns, file.nodes)?;
         let (nodes, graph) = checker.start(&file.start, nodes)?;
-        let network = checker.network(&file.network, Network::default(), "network")?;
+        let network = checker.conditions(&file.network, Conditions::default(), "network")?;
         let (steps, ids) =
             checker.steps(steps.into_iter().zip(churns), nodes as usize, &network)?;
         let drops = checker.drops(&file.network.drop, ids)?;
@@ -69,6 +71,7 @@ impl Scenario {
             start,
             graph,
             network,
+            hosts: checker.hosts.clone(),
             drops,
             clocks,
             steps,
@@ -78,19 +81,28 @@ impl Scenario {
         Ok(scenario)
     }
 
-    /// Each step's name with its metrics.
-    pub(super) fn metrics(&self) -> Vec<(&str, Vec<metrics::Metric>)> {
+    /// The full name of each metric.
+    pub(super) fn metrics(&self) -> Vec<String> {
+        let (links, at_end): (&[_], &[_]) = if self.hosts.is_some() {
+            (&metrics::LINKS, &metrics::FINAL_LINKS)
+        } else {
+            (&[], &[])
+        };
         let of_start = matches!(self.start, Start::Joins { .. })
             .then(|| ("start", metrics::CONVERGE.to_vec()));
         let of_steps = self
             .steps
             .iter()
             .map(|planned| (planned.name.as_str(), metrics::of_step(&planned.step)));
-        of_start
-            .into_iter()
-            .chain(of_steps)
-            .chain([("final", [&metrics::FINAL, self.protocol.metrics()].concat())])
-            .collect()
+        let timed = of_start.into_iter().chain(of_steps).filter(|(_, all)| !all.is_empty());
+        let steps =
+            timed.flat_map(|(step, all)| metrics::named(&format!("{step}."), &[&all, links]));
+        let classes = self.hosts.iter().flat_map(|hosts| &hosts.classes);
+        let classes = classes.flat_map(|class| {
+            metrics::named(&format!("final.{}_", class.name), &[&metrics::CLASS])
+        });
+        let at_end = metrics::named("final.", &[&metrics::FINAL, self.protocol.metrics(), at_end]);
+        steps.chain(at_end).chain(classes).collect()
     }
 }
 

@@ -2,11 +2,9 @@
 
 use std::collections::BTreeSet;
 
-use peerloop_core::Network;
-
 use super::scenario::Checker;
-use super::{MOST_ITEMS, MOST_NODES, PlannedChurn, PlannedStep};
-use crate::file::schema::{Choice, Join, Step};
+use super::{Conditions, MOST_ITEMS, MOST_NODES, PlannedChurn, PlannedStep};
+use crate::file::schema::{Choice, FailLinks, Join, Step};
 use crate::problem::Problem;
 
 /// What exists before a step, if all went well.
@@ -26,7 +24,7 @@ impl Checker<'_> {
         &mut self,
         steps: impl Iterator<Item = (Step, Option<PlannedChurn>)>,
         nodes: usize,
-        network: &Network,
+        network: &Conditions,
     ) -> Result<(Vec<PlannedStep>, Option<usize>), Problem> {
         let names = self.document.get("steps").expect("the schema requires it").element_names();
         let mut census = Census { members: nodes, ids: nodes, exact: true, items: 0, keys: 0 };
@@ -56,7 +54,7 @@ impl Checker<'_> {
                     .complete(capacity, self.document.at(&format!("{path}.capacity")))?;
             }
             if let Step::SetNetwork(change) = &step {
-                network = self.network(&change.settings(), network, &path)?;
+                network = self.conditions(&change.settings(), network, &path)?;
             }
             let network = matches!(step, Step::SetNetwork(_)).then(|| network.clone());
             planned.push(PlannedStep {
@@ -111,6 +109,9 @@ impl Checker<'_> {
                     path,
                     "give either `count` or `share`",
                 )?;
+                join.class
+                    .iter()
+                    .try_for_each(|name| self.class(name, &format!("{path}.class")))?;
             }
             (_, Some(choice)) => self.choice(choice, census, path)?,
             _ => {}
@@ -125,6 +126,12 @@ impl Checker<'_> {
                     census.members.saturating_sub(chosen).max(usize::from(!census.exact));
                 self.require(census.members > 0, path, "this would leave no node")
             }
+            Step::FailLinks(step) => self.failing_links(step, census, path),
+            Step::Throttle(step) => self.require(
+                step.up.or(step.down).is_some() || step.queue.is_some() || step.handling.is_some(),
+                path,
+                "give at least one of `up`, `down`, `queue` and `handling`",
+            ),
             Step::SetCapacity(change) => self.require(
                 change.factor.is_some() != change.to.is_some(),
                 path,
@@ -157,6 +164,18 @@ impl Checker<'_> {
             }
             _ => Ok(()),
         }
+    }
+
+    fn failing_links(&self, step: &FailLinks, census: &Census, path: &str) -> Result<(), Problem> {
+        let given = [step.pairs.is_some(), step.count.is_some(), step.share.is_some()];
+        let one = given.iter().filter(|&&given| given).count() == 1;
+        self.require(one, path, "give exactly one of `pairs`, `count` and `share`")?;
+        for (index, &(a, b)) in step.pairs.iter().flatten().enumerate() {
+            let exist = !census.exact || (a.max(b) as usize) < census.ids;
+            let rule = format!("ids go from 0 to {} by then", census.ids - 1);
+            self.require(exist, &format!("{path}.pairs.{index}"), rule)?;
+        }
+        Ok(())
     }
 
     fn choice(&self, choice: Choice<'_>, census: &Census, path: &str) -> Result<(), Problem> {

@@ -75,17 +75,21 @@ fn describe(metrics: &[String]) -> String {
         &metrics::OPERATIONS,
         &metrics::SPREAD,
         &metrics::CHURN,
+        &metrics::LINKS,
     ]
     .concat();
+    let at_end = [&metrics::FINAL[..], &metrics::FINAL_LINKS].concat();
     let known = match metric.split_once('.') {
         Some(("derived", _)) | None => None,
-        Some((step, name)) => if step == "final" { &metrics::FINAL[..] } else { &of_steps }
-            .iter()
-            .find(|known| known.0 == name),
+        Some((step, name)) => {
+            if step == "final" { &at_end } else { &of_steps }.iter().find(|known| known.0 == name)
+        }
     };
     // Some meanings lean on the one before them in the list.
     let stands_alone = |meaning: &&str| {
-        !["its ", "their ", "those ", "the same"].iter().any(|word| meaning.starts_with(word))
+        !["its ", "their ", "those ", "the same", "that ", "and ", "the one"]
+            .iter()
+            .any(|word| meaning.starts_with(word))
     };
     known.map(|known| known.1).filter(stands_alone).map_or(String::new(), |meaning| {
         format!("{}{}.", meaning[..1].to_uppercase(), &meaning[1..])

@@ -30,6 +30,16 @@ const OVER_TIME: [(&str, &str); 10] = [
     ("Items moved so far", "items_moved"),
 ];
 
+/// The same, for a file that has links.
+const ON_LINKS: [(&str, &str); 6] = [
+    ("Maintenance on the wire", "maintenance_wire_bytes_per_node_s"),
+    ("Repair on the wire", "repair_wire_bytes_per_node_s"),
+    ("Requests on the wire", "request_wire_bytes_per_node_s"),
+    ("Use of uplinks", "uplink_utilization"),
+    ("Use of downlinks", "downlink_utilization"),
+    ("Waiting in queues", "queueing_delay_s"),
+];
+
 impl Sheet<'_> {
     /// At most `most` sweep points, spread evenly, and a sentence if that is not all.
     fn some_points(&self, most: usize) -> (Vec<&PointResults<'_>>, String) {
@@ -49,7 +59,8 @@ impl Sheet<'_> {
                 self.over_time(&Figure { name: title.into(), ..Figure::plain(column, "time_s") });
             varies.then_some(drawing)
         };
-        OVER_TIME.iter().filter_map(draw).collect()
+        let has_links = self.points.iter().any(|point| !point.runs[0].outcome.hosts.is_empty());
+        OVER_TIME.iter().chain(ON_LINKS.iter().filter(|_| has_links)).filter_map(draw).collect()
     }
 
     /// Also says whether anything in it changes.

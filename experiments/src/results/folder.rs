@@ -18,12 +18,13 @@ use crate::problem::Problem;
 const FORMAT: u32 = 1;
 const MANIFEST: &str = "experiment.json";
 const JOURNAL: &str = "journal";
-const FILES: [&str; 9] = [
+const FILES: [&str; 10] = [
     "runs.csv",
     "summary.csv",
     "series.csv",
     "messages.csv",
     "distributions.csv",
+    "hosts.csv",
     "timing.csv",
     "failures.txt",
     "report.html",

@@ -8,7 +8,7 @@ use peerloop_core::Traffic;
 use super::{Results, Run, write_whole};
 use crate::metrics::Sample;
 use crate::problem::Problem;
-use crate::run::StepTraffic;
+use crate::run::{HostRow, StepTraffic};
 
 type Table<'w> = csv::Writer<&'w mut dyn Write>;
 type Filler<'a> = fn(&Results<'a>, &mut Table<'_>) -> csv::Result<()>;
@@ -37,6 +37,9 @@ impl<'a> Results<'a> {
         ];
         for (name, fill) in tables {
             self.write_table(&folder.join(name), fill)?;
+        }
+        if self.runs.iter().any(|run| !run.outcome.hosts.is_empty()) {
+            self.write_table(&folder.join("hosts.csv"), Self::hosts_table)?;
         }
         let mut failures = self.points().flat_map(|point| {
             let plan = &point.point.plan;
@@ -173,9 +176,12 @@ impl<'a> Results<'a> {
             "maintenance",
             "repair",
             "requests",
+            "wire_bytes",
+            "overflowed",
         ])?;
         for run in self.runs {
-            for StepTraffic { step, kind, by_duty } in &run.outcome.traffic {
+            for StepTraffic { step, kind, by_duty, more_bytes, overflowed } in &run.outcome.traffic
+            {
                 let Traffic { messages, bytes, lost } = by_duty.iter().copied().sum();
                 table.serialize((
                     run.index,
@@ -185,6 +191,32 @@ impl<'a> Results<'a> {
                     bytes,
                     lost,
                     by_duty.map(|duty| duty.messages),
+                    i128::from(bytes) + more_bytes,
+                    overflowed,
+                ))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn hosts_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
+        let columns = "run class site nodes capacity load running_s sent_bytes received_bytes \
+                       uplink_busy_s downlink_busy_s";
+        table.write_record(columns.split(' '))?;
+        for run in self.runs {
+            for HostRow { class, site, nodes, capacity, load, running_s, bytes, busy_s } in
+                &run.outcome.hosts
+            {
+                table.serialize((
+                    run.index,
+                    class,
+                    plain(site),
+                    nodes,
+                    capacity,
+                    load,
+                    running_s,
+                    bytes,
+                    busy_s,
                 ))?;
             }
         }

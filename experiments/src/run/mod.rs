@@ -5,6 +5,7 @@ mod guard;
 mod hooks;
 mod laws;
 mod limits;
+mod links;
 mod membership;
 mod outcome;
 mod recording;
@@ -20,6 +21,7 @@ use crate::plan::{Plan, Scenario, Subject};
 use crate::problem::{Kind, Problem};
 pub(crate) use hooks::{Draws, Hooks, IsLate};
 pub(crate) use laws::{Breach, Rule, time_to_rest};
+pub(crate) use links::HostRow;
 pub(crate) use membership::start_edges;
 pub use outcome::Outcome;
 pub(crate) use outcome::StepTraffic;
@@ -109,12 +111,15 @@ impl World<'_> {
         values.extend(
             by_step.concat().into_iter().chain(self.final_metrics()).chain(self.protocol_metrics()),
         );
+        let hosts = self.host_rows();
+        values.extend(self.final_link_metrics(&hosts));
         let (breaches, severed) = self.laws.take_findings();
         Ok(Outcome {
             digest: self.sim().digest(),
             values,
             events: self.sim().events(),
             histograms: self.histograms(),
+            hosts,
             setup_s,
             wall_s,
             breaches,

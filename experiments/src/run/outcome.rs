@@ -5,7 +5,7 @@ use std::sync::Arc;
 use peerloop_core::Traffic;
 use serde::{Deserialize, Serialize};
 
-use super::{Breach, Frame};
+use super::{Breach, Frame, HostRow};
 use crate::metrics::{Histogram, Sample};
 
 /// What a run gave.
@@ -22,6 +22,7 @@ pub struct Outcome {
     pub(crate) series: Vec<Sample>,
     pub(crate) traffic: Vec<StepTraffic>,
     pub(crate) histograms: Vec<Histogram>,
+    pub(crate) hosts: Vec<HostRow>,
     pub(crate) frames: Vec<Frame>,
     pub(crate) events: u64,
     pub(crate) setup_s: f64,
@@ -44,6 +45,11 @@ pub(crate) struct StepTraffic {
     pub step: String,
     pub kind: String,
     pub by_duty: [Traffic; 3],
+    /// Their size on the wire, less their bytes.
+    #[serde(default)]
+    pub more_bytes: i128,
+    #[serde(default)]
+    pub overflowed: u64,
 }
 
 impl Outcome {

@@ -17,8 +17,8 @@ impl<'a> World<'a> {
     ) -> Result<Vec<Option<f64>>, Problem> {
         self.step_name = &planned.name;
         let random = &mut self.stream("step", index as u64);
-        let values = match &planned.step {
-            Step::Converge(step) => self.converge(step.within, step.stable_for)?.to_vec(),
+        let mut values = match &planned.step {
+            Step::Converge(step) => self.converge(step.within, step.stable_for)?,
             Step::Insert(step) => self.insert(step, random)?,
             Step::Update(step) => self.update(step, random)?,
             Step::Delete(step) => self.delete(step, random)?,
@@ -38,6 +38,10 @@ impl<'a> World<'a> {
                 self.spent().hold_metrics().to_vec()
             }
         };
+        // Those of `Converge` end before the step does.
+        if !matches!(planned.step, Step::Converge(_)) {
+            values.extend(self.link_metrics(&self.spent()));
+        }
         self.close_step();
         Ok(values)
     }
@@ -47,48 +51,53 @@ impl<'a> World<'a> {
         &mut self,
         within: Duration,
         stable_for: Duration,
-    ) -> Result<[Option<f64>; metrics::CONVERGE.len()], Problem> {
+    ) -> Result<Vec<Option<f64>>, Problem> {
         let deadline = self.deadline(within)?;
         self.settle();
         let (mut turned_legal, mut limit, mut reached) = (None, deadline, false);
-        let spent = loop {
+        let costs = loop {
             if !self.judge().is_legal() {
                 if (reached && limit == deadline) || self.now() > deadline {
                     break None;
                 }
                 (turned_legal, limit) = (None, deadline);
             } else {
-                let costs = || (self.spent(), self.judge().edges().net_changes());
-                let (since, spent) = *turned_legal.get_or_insert_with(|| (self.now(), costs()));
-                limit = since + stable_for;
+                let (since, _) = turned_legal.get_or_insert_with(|| (self.now(), self.costs()));
+                limit = *since + stable_for;
                 if self.now() >= limit {
-                    break Some(spent);
+                    break turned_legal.map(|(_, costs)| costs);
                 }
             }
             reached = self.advance(limit)?;
         };
-        let components = Some(match spent {
-            Some(_) => 1.0,
-            None => self.judge().components(self.sim()).len() as f64,
-        });
         // Costs up to a time-out are not the costs of converging, and must not be averaged as such.
-        let Some((spent, net_changes)) = spent else {
+        Ok(costs.unwrap_or_else(|| {
+            let mut values = vec![None; self.costs().len()];
+            let components = self.judge().components(self.sim()).len();
+            values[..2].copy_from_slice(&[Some(0.0), Some(components as f64)]);
             self.excuse_split();
             self.recording.note_failure(self.step_name, self.driver.diagnose().to_string());
-            return Ok([Some(0.0), components, None, None, None, None, None, None, None]);
-        };
+            values
+        }))
+    }
+
+    /// The metrics of a `Converge` that has got there now.
+    fn costs(&self) -> Vec<Option<f64>> {
+        let spent = self.spent();
         let members = spent.mean_members().unwrap_or(self.members.len() as f64);
-        let per_node = |total: u64| (members > 0.0).then(|| total as f64 / members);
-        Ok([
+        let per_node = |total: f64| metrics::ratio(total, members);
+        let values: [_; metrics::CONVERGE.len()] = [
             Some(1.0),
-            components,
+            Some(1.0),
             Some(spent.time_s()),
             self.setup.period().map(|period| spent.micros as f64 / period.0 as f64),
-            per_node(spent.traffic().messages),
-            per_node(spent.traffic().bytes),
+            per_node(spent.traffic().messages as f64),
+            per_node(spent.traffic().bytes as f64),
             Some(spent.edge_changes as f64),
-            Some(net_changes as f64),
+            Some(self.judge().edges().net_changes() as f64),
             Some(spent.items_moved as f64),
-        ])
+            per_node(spent.wire_bytes()),
+        ];
+        [&values[..], &self.link_metrics(&spent)].concat()
     }
 }

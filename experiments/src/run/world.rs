@@ -11,6 +11,7 @@ use super::guard::halted;
 use super::hooks::Hooks;
 use super::laws::Laws;
 use super::limits::Limits;
+use super::links::Links;
 use super::membership::Membership;
 use super::recording::Recording;
 use super::workload::Workload;
@@ -32,6 +33,7 @@ pub(super) struct World<'a> {
     doubting: bool,
     pub driver: Box<dyn Driver + 'a>,
     pub members: Membership,
+    pub links: Links,
     pub workload: Workload,
     pub faults: Faults<'a>,
     pub laws: Laws,
@@ -42,9 +44,11 @@ pub(super) struct World<'a> {
 impl<'a> World<'a> {
     pub fn new<'h: 'a>(plan: &'a Scenario, seed: u64, hooks: Hooks<'h>) -> Self {
         let limits = Limits::new(plan.nodes, &hooks);
-        let mut driver = plan.protocol.driver(seed, &plan.network, hooks.tap.map(|tap| tap as _));
+        let mut driver =
+            plan.protocol.driver(seed, &plan.network.channels, hooks.tap.map(|tap| tap as _));
         let (sim, _) = driver.both_mut();
         sim.set_drops(&plan.drops);
+        plan.hosts.iter().for_each(|hosts| sim.lay_links(hosts.wire));
         sim.set_log_filter(hooks.log);
         Self {
             plan,
@@ -56,6 +60,7 @@ impl<'a> World<'a> {
             doubting: hooks.doubting,
             driver,
             members: Membership::new(seed),
+            links: Links::default(),
             workload: Workload::default(),
             faults: Faults::new(&plan.network),
             laws: Laws::default(),
@@ -119,6 +124,7 @@ impl<'a> World<'a> {
                     );
                     self.watch_for_cut(|world| world.switch_off(id, false, false));
                 }
+                Report::Resent(bytes) => self.recording.count_resent(bytes),
                 Report::GaveUp(peer) => self.note_give_up(peer),
                 Report::Dropped(request) => self
                     .judge_mut()

@@ -59,7 +59,7 @@ pub(crate) fn diagram(recording: &Recording, events: &[(Event, Option<Time>)]) -
                 picture.arrow(from, to, colour, "");
                 labels.push((to, from.0 <= to.0, kind, colour));
             }
-            Class::Lost | Class::Missed | Class::Planted => {
+            class if class.has_message() => {
                 let end = if record.class == Class::Lost {
                     (to.0 - (to.0 - from.0).signum() * LANE / 3.0, to.1)
                 } else {

@@ -105,7 +105,7 @@ impl Recording {
             record.to.to_string()
         };
         let fate = match record.class {
-            Class::Lost | Class::Missed | Class::Planted => {
+            class if class.has_message() && class != Class::Message => {
                 format!(" {}", class_name(record.class).to_uppercase())
             }
             _ => String::new(),

@@ -91,9 +91,12 @@ impl<'a> Senders<'a> {
 
     /// `None` unless the event is the arrival of a message.
     pub fn sent(&mut self, record: Record<'_>) -> Result<Option<Time>, Problem> {
-        let Some(cause) =
-            record.cause.filter(|_| matches!(record.class, Class::Message | Class::Missed))
-        else {
+        let Some(cause) = record.cause.filter(|_| {
+            matches!(
+                record.class,
+                Class::Message | Class::Missed | Class::Overflowed | Class::Blocked
+            )
+        }) else {
             return Ok(None);
         };
         let page = cause / PAGE;

@@ -74,6 +74,9 @@ abilities! {
     storage,
     /// Its items can be updated.
     updates,
+    /// Its messages name the [contents](peerloop_core::Message::contents) that they carry, so that
+    /// files may give items a weight on the wire.
+    contents,
     /// Nodes can join, and leave unless it assumes no change.
     membership,
     /// It takes every id it has heard of to be alive, and every capacity to be current. Steps that

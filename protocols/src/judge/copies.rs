@@ -88,11 +88,15 @@ impl Copies {
         self.items.get(key as usize).map_or(0, |item| item.margin)
     }
 
-    /// Takes an entry of a store's journal.
-    pub(super) fn follow(&mut self, key: u64, node: NodeId, change: Change, redundancy: u32) {
+    /// How many nodes have it.
+    pub(super) fn nodes(&self, key: u64) -> u32 {
+        self.items.get(key as usize).map_or(0, |item| item.nodes)
+    }
+
+    /// Takes an entry of a store's journal, other than an addition.
+    pub(super) fn follow(&mut self, key: u64, node: NodeId, change: Change) {
         match change {
-            Change::Added { .. } => self.add(key, node, redundancy),
-            Change::Rewritten => self.touch(key),
+            Change::Added { .. } | Change::Rewritten => self.touch(key),
             Change::Removed => self.remove(key, node),
             Change::Expired => {
                 self.exempt(key);
@@ -198,6 +202,16 @@ impl AnyJudge {
                 }
             });
         }
+    }
+
+    /// Copies that crashes took of items that are still there, and that nothing has replaced.
+    pub fn unrestored_copies(&self) -> u64 {
+        let is_wanted = |item: &Holding| item.nodes > 0 && !item.is_exempt;
+        let missing = self.restorations.missing();
+        missing
+            .filter(|&(key, _)| is_wanted(&self.copies.items[key as usize]))
+            .map(|all| all.1)
+            .sum()
     }
 
     /// Whether [`Self::audit_copies`] has anything to look at.

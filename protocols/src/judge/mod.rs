@@ -10,6 +10,7 @@ mod edges;
 mod history;
 mod ledger;
 mod necessity;
+mod restorations;
 mod review;
 mod routes;
 mod view;
@@ -28,6 +29,7 @@ pub use edges::Edges;
 pub use history::History;
 pub use ledger::{Account, Ledger};
 use necessity::Necessity;
+pub use restorations::Restorations;
 use review::Unreviewed;
 use routes::Trails;
 pub use routes::{Route, Trail};
@@ -62,6 +64,9 @@ pub struct Judge<L: ?Sized> {
     history: History,
     trails: Trails,
     necessity: Necessity,
+    restorations: Restorations,
+    /// That of the last event.
+    now: Time,
     unreviewed: Unreviewed,
     legality: L,
 }
@@ -89,6 +94,8 @@ impl<L> Judge<L> {
             history: History::default(),
             trails: Trails::default(),
             necessity: Necessity::default(),
+            restorations: Restorations::default(),
+            now: Time::ZERO,
             unreviewed: Unreviewed::Start,
         }
     }
@@ -127,9 +134,10 @@ impl<L: ?Sized> Judge<L> {
         &self.edges
     }
 
-    /// See [`Edges::mark`].
-    pub fn mark_edges(&mut self) {
+    /// Net changes of edges, and the longest restoration, count from here.
+    pub fn mark(&mut self) {
         self.edges.mark();
+        self.restorations.longest = Default::default();
     }
 
     /// The items.
@@ -141,6 +149,25 @@ impl<L: ?Sized> Judge<L> {
     /// holder had departed.
     pub fn necessary_moves(&self) -> u64 {
         self.necessity.moves
+    }
+
+    /// The sizes of the copies and replicas that had to go to another node.
+    pub fn necessary_data(&self) -> u128 {
+        self.necessity.data
+    }
+
+    /// How soon lost copies were replaced.
+    pub fn restorations(&self) -> &Restorations {
+        &self.restorations
+    }
+
+    fn add_copy(&mut self, item: Item, id: NodeId, redundancy: u32) {
+        let before = self.copies.nodes(item.key);
+        self.copies.add(item.key, id, redundancy);
+        if self.copies.nodes(item.key) > before {
+            self.necessity.data_arrives(item, id);
+            self.restorations.gain(item.key, before + 1, redundancy, self.now);
+        }
     }
 
     /// See [`Ledger::doom`].
@@ -252,8 +279,8 @@ impl<L: ?Sized> Judge<L> {
         if let Some(store) = node.store() {
             store.take_changes(|item, change| {
                 self.legality.observe_item(id, node, item);
-                self.copies.follow(item.key, id, change, self.legality.redundancy());
                 if let Change::Added { by_insertion } = change {
+                    self.add_copy(item, id, self.legality.redundancy());
                     let wanted = self.legality.copies();
                     let (made, was_legal) = ((!by_insertion).then_some(wanted), self.flaws == 0);
                     let (is_move, copies) = self.ledger.add(item.key, id, made, was_legal);
@@ -262,14 +289,17 @@ impl<L: ?Sized> Judge<L> {
                     } else {
                         self.misplaced.insert((id, item));
                     }
-                } else if change != Change::Rewritten {
+                    return;
+                }
+                self.copies.follow(item.key, id, change);
+                if change != Change::Rewritten {
                     let was_misplaced = self.misplaced.remove(&(id, item));
                     self.ledger.remove(item.key, id, Some(change), was_misplaced);
                 }
             });
         }
         node.take_replica_changes(|item, came| match came {
-            true => self.copies.add(item.key, id, self.legality.redundancy()),
+            true => self.add_copy(item, id, self.legality.redundancy()),
             false => self.copies.remove(item.key, id),
         });
         self.own_flaws = self.legality.flaws();
@@ -296,6 +326,11 @@ fn stored(store: Option<&Store>) -> impl Iterator<Item = Item> {
 }
 
 impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
+    #[inline]
+    fn begins(&mut self, now: Time) {
+        self.now = now;
+    }
+
     #[inline]
     fn handled(&mut self, id: NodeId, node: &N) {
         if node.take_change() || node.store().is_some_and(|store| store.has_changes()) {

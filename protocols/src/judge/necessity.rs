@@ -1,5 +1,6 @@
 //! Which moves of items no protocol could have avoided: those that fill a newcomer's own range, and
-//! those that replace a copy whose holder has departed.
+//! those that replace a copy whose holder has departed. Data counts replicas too, and only what
+//! comes to a node that had the item in no form.
 
 use peerloop_core::{Item, NodeId};
 
@@ -29,6 +30,10 @@ pub(super) struct Necessity {
     /// By key.
     items: Vec<History>,
     pub moves: u64,
+    /// By key, from an item's first copy on.
+    contents: Vec<Option<History>>,
+    /// In units of size.
+    pub data: u128,
 }
 
 fn grown<T: Clone + Default>(table: &mut Vec<T>, index: usize) -> &mut T {
@@ -51,6 +56,27 @@ impl Necessity {
     pub fn holder_departs(&mut self, item: Item, wanted: u32) {
         let history = grown(&mut self.items, item.key as usize);
         history.orphans = wanted.min(history.orphans + 1);
+    }
+
+    pub fn data_departs(&mut self, item: Item, wanted: u32) {
+        let history = grown(&mut self.contents, item.key as usize).iter_mut();
+        history.for_each(|history| history.orphans = wanted.min(history.orphans + 1));
+    }
+
+    /// A holder is back with the item, or the last one has crashed.
+    pub fn data_is_not_owed(&mut self, key: u64) {
+        let history = grown(&mut self.contents, key as usize).iter_mut();
+        history.for_each(|history| history.orphans = history.orphans.saturating_sub(1));
+    }
+
+    /// `node` had `item` in no form before.
+    pub fn data_arrives(&mut self, item: Item, node: NodeId) {
+        let first = History { settled: self.arrivals, orphans: 0 };
+        let history = grown(&mut self.contents, item.key as usize).get_or_insert(first);
+        if self.nodes[node.index()].number > history.settled || history.orphans > 0 {
+            self.data += u128::from(item.size);
+        }
+        *history = History { orphans: history.orphans.saturating_sub(1), ..first };
     }
 
     /// `item` has been stored by `owner`. It is `surplus` if it was stored often enough without.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use peerloop_core::{Item, NodeId, Simulation, Status};
+use peerloop_core::{Item, NodeId, Simulation, Status, Time};
 
 use super::{AnyJudge, AnyNetwork, AnyNode, Judge, Standing, stored};
 use crate::basics::Host;
@@ -24,10 +24,20 @@ impl AnyJudge {
         stored(node.store()).for_each(|item| self.ledger.restore(item.key));
         for item in stored(node.store()).chain(replicas.iter().copied()) {
             self.copies.add(item.key, id, redundancy);
+            self.necessity.data_is_not_owed(item.key);
+            self.restorations.gain(item.key, self.copies.nodes(item.key), redundancy, self.now);
         }
     }
 
-    fn note_departure(&mut self, host: Host, crash: bool, node: &dyn AnyNode, copies: u32) {
+    fn note_departure(
+        &mut self,
+        host: Host,
+        crash: bool,
+        node: &dyn AnyNode,
+        (copies, redundancy): (u32, u32),
+    ) {
+        let kept = stored(node.store()).chain(node.replicas());
+        kept.for_each(|item| self.necessity.data_departs(item, redundancy.max(copies)));
         stored(node.store()).for_each(|item| self.necessity.holder_departs(item, copies));
         stored(node.store()).for_each(|item| self.copies.touch(item.key));
         self.history.departs(host);
@@ -39,7 +49,7 @@ impl AnyJudge {
         }
     }
 
-    fn note_stop(&mut self, id: NodeId, crash: bool, sim: &dyn AnyNetwork) {
+    fn note_stop(&mut self, id: NodeId, crash: bool, redundancy: u32, sim: &dyn AnyNetwork) {
         let node = sim.node(id);
         self.leavers.remove(&id);
         self.carriers.remove(&id);
@@ -51,7 +61,13 @@ impl AnyJudge {
         kept.iter().for_each(|item| self.copies.remove(item.key, id));
         if crash {
             let keys = BTreeSet::from_iter(kept.iter().chain(&node.cargo()).map(|item| item.key));
-            keys.into_iter().for_each(|key| self.copies.crash(key, id, self.history.copies_clock));
+            for key in keys {
+                self.copies.crash(key, id, self.history.copies_clock);
+                self.restorations.lose(key, self.copies.nodes(key), redundancy, self.now);
+                if self.copies.nodes(key) == 0 {
+                    self.necessity.data_is_not_owed(key);
+                }
+            }
             let carried = self.carriers.iter().flat_map(|&other| sim.node(other).cargo());
             let elsewhere: BTreeSet<Item> = carried.collect();
             for item in stored(node.store()).chain(node.cargo()) {
@@ -72,12 +88,13 @@ impl AnyJudge {
 
 impl<L: 'static> Judge<L> {
     /// Call it before a node is switched on as a member.
-    pub fn switching_on<N: Inspect>(&mut self, host: Host, node: &N)
+    pub fn switching_on<N: Inspect>(&mut self, host: Host, node: &N, now: Time)
     where
         L: Legality<N>,
     {
         let replicas = if N::JOURNALS_REPLICAS { node.replicas() } else { Vec::new() };
         let redundancy = self.legality.redundancy();
+        self.now = now;
         AnyJudge::note_arrival(self, host.id, node, &replicas, redundancy);
         if let Unreviewed::Members(changes) = &mut self.unreviewed {
             changes.push((host, true));
@@ -90,7 +107,7 @@ impl<L: 'static> Judge<L> {
     where
         L: Legality<N>,
     {
-        let copies = self.legality.copies();
+        let copies = (self.legality.copies(), self.legality.redundancy());
         AnyJudge::note_departure(self, host, crash, node, copies);
     }
 
@@ -102,7 +119,9 @@ impl<L: 'static> Judge<L> {
         self.recheck(id, sim.node(id));
         self.legality.observe(id, sim.node(id), Look::Gone);
         self.own_flaws = self.legality.flaws();
-        AnyJudge::note_stop(self, id, crash, sim);
+        let redundancy = self.legality.redundancy();
+        self.now = sim.now();
+        AnyJudge::note_stop(self, id, crash, redundancy, sim);
     }
 
     /// Call it after any of the above, and before the next event. `members` gives them by id.

@@ -32,6 +32,11 @@ impl Entry {
         }
     }
 
+    /// The item's size, or 0 for a deleted one.
+    pub fn contents(self) -> u64 {
+        if self.version == Self::DELETED { 0 } else { self.item.size.into() }
+    }
+
     pub(crate) fn fingerprint(self) -> u64 {
         mix(self.item.point.0 ^ mix(self.version.into()))
     }
@@ -73,6 +78,11 @@ impl Entries {
     /// The entry of `item`.
     pub fn get(&self, item: Item) -> Option<Entry> {
         self.versions.get(&item).map(|&version| Entry { item, version })
+    }
+
+    /// Whether `entry` or a later one is here.
+    pub fn has(&self, entry: Entry) -> bool {
+        self.get(entry.item) >= Some(entry)
     }
 
     /// The entries within `span`, by point.

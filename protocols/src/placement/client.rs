@@ -6,7 +6,7 @@ use std::rc::Rc;
 use peerloop_core::{Answer, Context, Item, Operation, Report, Request, Time};
 use serde::Serialize;
 
-use super::message::{Envelope, Errand, Path, Reply, Ticket};
+use super::message::{Envelope, Errand, Path, REPLY, Reply, Ticket};
 use super::record::{Location, Record};
 use super::{Dht, Search, Ties};
 use crate::interface::Overlay;
@@ -56,6 +56,12 @@ pub(super) struct Client {
 impl Client {
     pub fn requests(&self) -> impl Iterator<Item = u64> {
         self.jobs.values().filter_map(|job| job.request)
+    }
+
+    /// Whether its user has given it the contents of this item.
+    pub fn inserts(&self, key: u64) -> bool {
+        let mut all = self.jobs.values();
+        all.any(|job| matches!(job.operation, Operation::Insert(item) if item.key == key))
     }
 }
 
@@ -292,9 +298,25 @@ impl<O: Overlay> Dht<O> {
         self.write_all(job, item, copies, &choices, ctx);
     }
 
+    /// A request has not gone astray while its contents may be on their way.
+    fn allow_for_transfers(&mut self, ctx: &impl Context<Self>) {
+        let supplied = self.keys_in_supply(ctx);
+        let is_receiving = self.channel.incoming(ctx.now()).any(|(_, kind)| kind == REPLY);
+        for job in self.client.jobs.values_mut() {
+            match job.operation {
+                Operation::Insert(item) if supplied.contains(&item.key) => job.began = ctx.now(),
+                Operation::Search(_) if is_receiving => job.began = ctx.now(),
+                _ => {}
+            }
+        }
+    }
+
     /// Each period: repeats requests that have gone astray, and inserts what is due again.
     pub(super) fn tend_requests(&mut self, ctx: &mut impl Context<Self>) {
         let (now, patience) = (ctx.now(), self.channel.patience() * 2);
+        if !self.client.jobs.is_empty() && ctx.contents_weigh() {
+            self.allow_for_transfers(ctx);
+        }
         for (_, job) in self
             .client
             .jobs

@@ -22,6 +22,9 @@ struct Charge {
     number: u64,
     /// None if it is to be sent in the next period.
     sent: Option<Time>,
+    /// Where contents weigh, a receipt can take minutes, so each repeat waits longer.
+    #[serde(skip)]
+    repeats: u8,
 }
 
 #[derive(Debug, Default, Serialize)]
@@ -35,6 +38,10 @@ pub(super) struct Custody {
 impl Custody {
     pub fn items(&self) -> impl Iterator<Item = Item> {
         self.charges.keys().copied()
+    }
+
+    pub fn has(&self, item: Item) -> bool {
+        self.charges.contains_key(&item)
     }
 
     pub fn is_empty(&self) -> bool {
@@ -75,7 +82,9 @@ impl<O: Overlay> Dht<O> {
             let is_under_way = heir.is_none()
                 && self.custody.charges.get(&item).is_some_and(|old| old.record == record);
             let sent = (!is_under_way).then(|| ctx.now());
-            self.custody.charges.insert(item, Charge { record, lifetime, number, sent });
+            self.custody
+                .charges
+                .insert(item, Charge { record, lifetime, number, sent, repeats: 0 });
             if is_under_way {
                 return;
             }
@@ -130,7 +139,9 @@ impl<O: Overlay> Dht<O> {
         if !entrust.is_leaving {
             self.recruit(&[entrust.sender], ctx);
         }
-        self.custody.owed.entry(item).or_default().push((entrust, ctx.now()));
+        let owed = self.custody.owed.entry(item).or_default();
+        owed.retain(|(old, _)| !(ctx.contents_weigh() && entrust.replaces(old)));
+        owed.push((entrust, ctx.now()));
     }
 
     /// After each event. Looking through all that is unacknowledged can wait for the period.
@@ -146,9 +157,7 @@ impl<O: Overlay> Dht<O> {
         let (mut unsafe_items, mut is_anyone_new) = (BTreeSet::new(), false);
         for (_, body) in self.channel.unacknowledged() {
             match body {
-                Body::Mirror { change, .. } if let Mirror::Put(record) = &**change => {
-                    unsafe_items.insert(record.item);
-                }
+                _ if let Some(record) = body.mirrored() => _ = unsafe_items.insert(record.item),
                 Body::Mirror { change, .. } => is_anyone_new |= matches!(**change, Mirror::All(_)),
                 _ => {}
             }
@@ -160,7 +169,9 @@ impl<O: Overlay> Dht<O> {
                     self.route(Envelope::new(item.point, Errand::Entrust(entrust)), ctx);
                 } else if is_met && !is_anyone_new && !unsafe_items.contains(&item) {
                     self.send(entrust.sender, Body::Receipt(entrust.tag.0, entrust.tag.1), ctx);
-                } else if ctx.now() - since < self.repeat_after() {
+                } else if ctx.now() - since < self.repeat_after()
+                    || (ctx.contents_weigh() && unsafe_items.contains(&item))
+                {
                     // After that its sender has asked again, or is gone.
                     self.custody.owed.entry(item).or_default().push((entrust, since));
                 }
@@ -179,11 +190,19 @@ impl<O: Overlay> Dht<O> {
             self.give_receipts(ctx);
         }
         let (now, patience) = (ctx.now(), self.repeat_after());
-        let is_overdue = |charge: &Charge| charge.sent.is_none_or(|sent| now - sent >= patience);
+        let is_overdue = |charge: &Charge| {
+            charge.sent.is_none_or(|sent| now - sent >= patience * (1 << charge.repeats))
+        };
         let overdue = self.custody.charges.iter().filter(|(_, charge)| is_overdue(charge));
-        for item in Vec::from_iter(overdue.map(|(&item, _)| item)) {
+        let overdue = Vec::from_iter(overdue.map(|(&item, _)| item));
+        let supplied = if overdue.is_empty() { BTreeSet::new() } else { self.keys_in_supply(ctx) };
+        for item in overdue {
             if let Some(charge) = self.custody.charges.get_mut(&item) {
                 charge.sent = Some(now);
+                if supplied.contains(&item.key) {
+                    continue;
+                }
+                charge.repeats = if ctx.contents_weigh() { (charge.repeats + 1).min(3) } else { 0 };
                 self.route(self.entrust(item), ctx);
             }
         }

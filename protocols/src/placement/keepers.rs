@@ -64,6 +64,13 @@ impl<O: Overlay> Dht<O> {
             keepers.short_for = 0;
         }
         let relieves = former.iter().any(|id| !chosen.contains(id));
+        for &id in former
+            .iter()
+            .filter(|id| !chosen.contains(id) && ctx.contents_weigh())
+            .collect::<Vec<_>>()
+        {
+            self.channel.recall(id, |body| body.mirrored().is_some(), ctx);
+        }
         for id in chosen {
             if !former.contains(&id) {
                 self.send_all(id, ctx);
@@ -153,7 +160,8 @@ impl<O: Overlay> Dht<O> {
     /// Whether a keeper has yet to show that it lives and has everything.
     fn awaits_keepers(&self) -> bool {
         self.is_mirroring(|to, change| {
-            self.replication.keepers.has(to) && matches!(change, Mirror::All(_) | Mirror::Digest(_))
+            self.replication.keepers.has(to)
+                && (change.fills() || matches!(change, Mirror::Digest(_)))
         })
     }
 
@@ -173,6 +181,9 @@ impl<O: Overlay> Dht<O> {
     /// Sends `asker` all that it should keep, which may be nothing.
     pub(super) fn on_inquire(&mut self, asker: NodeId, ctx: &mut impl Context<Self>) {
         match self.replication.keepers.has(asker) {
+            // What it misses is still on its way.
+            true if ctx.contents_weigh()
+                && self.is_mirroring(|to, change| to == asker && change.record().is_some()) => {}
             true => self.send_all(asker, ctx),
             false => self.send_release(asker, self.can_spare_others(), ctx),
         }

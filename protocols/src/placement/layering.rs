@@ -1,6 +1,6 @@
 //! Two protocols in one node: the overlay below, and storage above.
 
-use peerloop_core::{Context, Duration, Duty, Message, NodeId, Report, Stream, Time};
+use peerloop_core::{Context, Duration, Duty, Link, Message, NodeId, Report, Stream, Time};
 use serde::{Deserialize, Serialize};
 
 use super::Dht;
@@ -47,6 +47,14 @@ impl<M: Message> Message for DhtMessage<M> {
         match self {
             Self::Storage(packet) => packet.bytes(),
             Self::Overlay(message) => message.bytes(),
+        }
+    }
+
+    #[inline]
+    fn wire_bytes(&self, item_unit: u64) -> u64 {
+        match self {
+            Self::Storage(packet) => packet.wire_bytes(item_unit),
+            Self::Overlay(message) => message.wire_bytes(item_unit),
         }
     }
 
@@ -104,6 +112,11 @@ impl<O: Overlay, C: Context<Dht<O>>> Context<O> for Below<'_, C> {
     #[inline]
     fn send(&mut self, to: NodeId, message: O::Message) {
         self.ctx.send(to, DhtMessage::Overlay(message));
+    }
+
+    #[inline]
+    fn link(&self) -> Option<Link> {
+        self.ctx.link()
     }
 
     fn set_timer(&mut self, timer: O::Timer, delay: Duration) {

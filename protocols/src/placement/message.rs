@@ -29,6 +29,19 @@ pub enum Body {
     Candidates(Box<[NodeId]>),
     /// From a keeper that is leaving.
     Resign,
+    /// From an owner to the supplier of a write.
+    Fetch(Box<Order>),
+    /// Answers that, with whether the supplier has the contents.
+    Contents(Box<Order>, bool),
+}
+
+/// Names the contents that an owner lacks.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Order {
+    pub(super) item: Item,
+    /// For traces and pacing only.
+    #[serde(skip)]
+    pub(super) request: Option<u64>,
 }
 
 /// A message for whoever owns a point.
@@ -41,6 +54,9 @@ pub struct Envelope {
     /// The leg by which it came to its sender, which keeps this for another try.
     #[serde(skip)]
     pub(super) came_by: Leg,
+    /// The node that has the contents, if they do not come along.
+    #[serde(skip)]
+    pub(super) supplier: Option<NodeId>,
 }
 
 /// What a request's way has cost so far.
@@ -103,6 +119,9 @@ pub struct Reply {
     pub(super) found: bool,
     pub(super) path: Path,
     pub(super) load: Option<Load>,
+    /// The size of the item that a search has found.
+    #[serde(skip)]
+    pub(super) contents: u32,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -138,7 +157,34 @@ pub enum Mirror {
     Release(u64),
     /// The sum of all records' fingerprints.
     Digest(u64),
+    /// Where contents weigh, this begins an `All`: the receiver is to keep no other items.
+    Roll(Vec<Item>),
+    /// One of the records that follow it.
+    Fill(Record),
 }
+
+impl Mirror {
+    /// The one record that it brings.
+    pub(super) fn record(&self) -> Option<&Record> {
+        if let Self::Put(record) | Self::Fill(record) = self { Some(record) } else { None }
+    }
+
+    /// Whether it is an `All`, or a part of one.
+    pub(super) fn fills(&self) -> bool {
+        matches!(self, Self::All(_) | Self::Roll(_) | Self::Fill(_))
+    }
+}
+
+impl Body {
+    /// The record that it brings to a keeper.
+    pub(super) fn mirrored(&self) -> Option<&Record> {
+        if let Self::Mirror { change, .. } = self { change.record() } else { None }
+    }
+}
+
+/// The kinds that bring contents to an owner, and to the node that searched.
+pub(super) const WRITE: u8 = 3;
+pub(super) const REPLY: u8 = 5;
 
 const TICKET_BYTES: u32 = 17;
 
@@ -163,10 +209,11 @@ impl Message for Body {
                 Errand::Locate(_) => 0,
                 Errand::AskLoad(..) => 1,
                 Errand::Search(..) => 2,
-                Errand::Write(_) | Errand::Repair(_) | Errand::Entrust(_) => 3,
+                Errand::Write(_) | Errand::Repair(_) | Errand::Entrust(_) => WRITE,
                 Errand::Offer(_) => 4,
             },
-            Self::Reply(_) => 5,
+            Self::Fetch(_) | Self::Contents(..) => WRITE,
+            Self::Reply(_) => REPLY,
             Self::Steal(_) => 6,
             Self::Mirror { change, .. } if !matches!(**change, Mirror::Digest(_)) => 7,
             Self::Receipt(..) => 7,
@@ -182,6 +229,7 @@ impl Message for Body {
         match self {
             Self::Routed(envelope) => envelope.request(),
             Self::Reply(reply) => reply.ticket.request,
+            Self::Fetch(order) | Self::Contents(order, _) => order.request,
             _ => None,
         }
     }
@@ -189,8 +237,11 @@ impl Message for Body {
     fn duty(&self) -> Option<Duty> {
         match self {
             Self::Reply(_) => Some(Duty::Request),
+            Self::Routed(envelope) if matches!(envelope.errand, Errand::Entrust(_)) => {
+                Some(Duty::Repair)
+            }
             Self::Mirror { change, .. }
-                if matches!(**change, Mirror::All(_) | Mirror::Release(_)) =>
+                if change.fills() || matches!(**change, Mirror::Release(_)) =>
             {
                 Some(Duty::Repair)
             }
@@ -203,21 +254,23 @@ impl Message for Body {
         match self {
             Self::Routed(envelope) => {
                 // The point, the leg, and the path, which decides when to stop.
-                12 + match &envelope.errand {
-                    Errand::Locate(_) => TICKET_BYTES,
-                    Errand::AskLoad(..) | Errand::Search(..) => TICKET_BYTES + 8,
-                    Errand::Write(write) | Errand::Repair(write) => {
-                        write.record.bytes() + 8 + write.confirm.map_or(0, |_| TICKET_BYTES)
+                12 + envelope.supplier.map_or(0, |_| 8)
+                    + match &envelope.errand {
+                        Errand::Locate(_) => TICKET_BYTES,
+                        Errand::AskLoad(..) | Errand::Search(..) => TICKET_BYTES + 8,
+                        Errand::Write(write) | Errand::Repair(write) => {
+                            write.record.bytes() + 8 + write.confirm.map_or(0, |_| TICKET_BYTES)
+                        }
+                        Errand::Offer(_) => 8,
+                        Errand::Entrust(entrust) => entrust.record.bytes() + 8 + 8 + 1 + 9,
                     }
-                    Errand::Offer(_) => 8,
-                    Errand::Entrust(entrust) => entrust.record.bytes() + 8 + 8 + 1 + 9,
-                }
             }
             Self::Reply(reply) => 18 + reply.load.as_ref().map_or(0, Load::bytes),
             Self::Steal(_) => 25,
             Self::Mirror { change, .. } => {
                 8 + match &**change {
-                    Mirror::Put(record) => record.bytes(),
+                    Mirror::Put(record) | Mirror::Fill(record) => record.bytes(),
+                    Mirror::Roll(items) => 8 * items.len() as u32,
                     Mirror::All(records) => records.iter().map(Record::bytes).sum(),
                     Mirror::Remove(_)
                     | Mirror::Follow(_)
@@ -228,7 +281,26 @@ impl Message for Body {
             Self::Inquire | Self::Recruit | Self::Resign => 0,
             Self::Receipt(..) => 8 + 9,
             Self::Candidates(ids) => 8 * ids.len() as u32,
+            Self::Fetch(_) => 8,
+            Self::Contents(..) => 9,
         }
+    }
+
+    fn contents(&self) -> u64 {
+        let item = match self {
+            Self::Routed(envelope) if envelope.supplier.is_none() => envelope.copy(),
+            Self::Reply(reply) => return reply.contents.into(),
+            Self::Contents(order, true) => Some(order.item),
+            // There is no `All` where contents weigh.
+            _ => self.mirrored().filter(|record| record.is_copy()).map(|record| record.item),
+        };
+        item.map_or(0, |item| item.size.into())
+    }
+}
+
+impl Entrust {
+    pub(super) fn replaces(&self, earlier: &Self) -> bool {
+        (self.sender, self.tag.0) == (earlier.sender, earlier.tag.0)
     }
 }
 
@@ -246,6 +318,7 @@ impl Envelope {
             path: Path::default(),
             errand,
             came_by: Leg::START,
+            supplier: None,
         })
     }
 
@@ -268,8 +341,30 @@ impl Envelope {
         }
     }
 
+    /// The item of which it writes a copy.
+    pub(super) fn copy(&self) -> Option<Item> {
+        let record = match &self.errand {
+            Errand::Write(write) | Errand::Repair(write) => &write.record,
+            Errand::Entrust(entrust) => &entrust.record,
+            _ => return None,
+        };
+        record.is_copy().then_some(record.item)
+    }
+
+    /// Whether its sender has sent it in place of `earlier`.
+    pub(super) fn repeats(&self, earlier: &Self) -> bool {
+        match (&self.errand, &earlier.errand) {
+            (Errand::Entrust(new), Errand::Entrust(old)) => new.replaces(old),
+            (Errand::Repair(_), Errand::Repair(_)) => {
+                (self.point, self.supplier) == (earlier.point, earlier.supplier)
+            }
+            _ => false,
+        }
+    }
+
     pub(super) fn cargo(&self) -> Option<Item> {
         match &self.errand {
+            _ if self.supplier.is_some() => None,
             Errand::Write(write) if write.moves => Some(write.record.item),
             Errand::Entrust(entrust) => Some(entrust.record.item),
             _ => None,
@@ -295,6 +390,22 @@ impl Payload for Body {
     fn cargo(&self) -> Option<Item> {
         if let Self::Routed(envelope) = self { envelope.cargo() } else { None }
     }
+
+    fn may_be_known(&self) -> bool {
+        self.mirrored().is_some()
+    }
+
+    fn topic(&self) -> Option<u64> {
+        match self {
+            Self::Contents(order, _) => Some(order.item.key),
+            Self::Mirror { change, .. }
+                if let Mirror::Remove(item) | Mirror::Follow(item) = **change =>
+            {
+                Some(item.point.0)
+            }
+            _ => self.mirrored().map(|record| record.item.point.0),
+        }
+    }
 }
 
 #[cfg(test)]
@@ -308,8 +419,15 @@ mod tests {
                 Load { level: 0.0, arc: 0.0, copies: Some(vec![Location::NOWHERE; count].into()) };
             let ticket = Ticket { origin: NodeId(0), round: 0, choice: 0, request: None };
             let (owner, path) = (NodeId(0), Path::default());
-            Body::Reply(Box::new(Reply { ticket, owner, found: false, path, load: Some(load) }))
-                .bytes()
+            Body::Reply(Box::new(Reply {
+                ticket,
+                owner,
+                found: false,
+                path,
+                load: Some(load),
+                contents: 0,
+            }))
+            .bytes()
         };
         assert_eq!([0, 1, 3].map(reply), [34, 47, 73]);
     }

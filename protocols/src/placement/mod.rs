@@ -16,6 +16,7 @@ mod owner;
 mod record;
 mod replication;
 mod setup;
+mod supply;
 
 use peerloop_core::{Duration, Item, Point, mix};
 use serde::{Deserialize, Serialize};

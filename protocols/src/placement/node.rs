@@ -14,6 +14,7 @@ use super::layering::Below;
 use super::message::{Body, Envelope, Errand};
 use super::record::Records;
 use super::replication::Replication;
+use super::supply::Supply;
 use super::{Choices, DhtMessage, DhtTimer};
 use crate::basics::{Hashes, Host, Span, Store};
 use crate::interface::{Hop, Inspect, Leg, Overlay};
@@ -44,6 +45,8 @@ pub struct Dht<O> {
     pub(super) client: Client,
     pub(super) replication: Replication,
     pub(super) custody: Custody,
+    #[serde(skip)]
+    pub(super) supply: Supply,
     /// Messages for which there is no way just now.
     parked: Watched<Vec<Envelope>>,
     pub(super) leaving: bool,
@@ -73,6 +76,7 @@ impl<O: Overlay> Dht<O> {
             client: Client::default(),
             replication: Replication::new(),
             custody: Custody::default(),
+            supply: Supply::default(),
             parked: Watched::default(),
             leaving: false,
             overlay_has_left: false,
@@ -100,8 +104,9 @@ impl<O: Overlay> Dht<O> {
 
     /// Takes `envelope` one step towards the owner of its point.
     pub(super) fn route(&mut self, mut envelope: Box<Envelope>, ctx: &mut impl Context<Self>) {
+        self.name_supplier(&mut envelope, ctx);
         match self.overlay.route(envelope.point, envelope.leg) {
-            Hop::Here if !self.leaving => self.serve(*envelope, ctx),
+            Hop::Here if !self.leaving => self.serve_when_supplied(*envelope, ctx),
             Hop::To(next, leg) => {
                 envelope.came_by = std::mem::replace(&mut envelope.leg, leg);
                 self.channel.send(next, Body::Routed(envelope), ctx);
@@ -117,6 +122,7 @@ impl<O: Overlay> Dht<O> {
         mut envelope: Box<Envelope>,
         ctx: &mut impl Context<Self>,
     ) {
+        self.name_supplier(&mut envelope, ctx);
         (envelope.came_by, envelope.leg) = (Leg::START, Leg::OWNER);
         self.send(owner, Body::Routed(envelope), ctx);
     }
@@ -143,6 +149,10 @@ impl<O: Overlay> Dht<O> {
             Body::Recruit => self.on_recruit(from, ctx),
             Body::Candidates(ids) => self.recruit(&ids, ctx),
             Body::Resign => self.drop_recruit(from, ctx),
+            Body::Fetch(order) => self.on_fetch(from, order, ctx),
+            Body::Contents(order, is_there) => {
+                self.on_contents(from, order.item.key, is_there, ctx)
+            }
         }
     }
 
@@ -158,6 +168,7 @@ impl<O: Overlay> Dht<O> {
         self.below(ctx, |overlay, ctx| overlay.peer_gone(gone.peer, ctx));
         self.drop_recruit(gone.peer, ctx);
         self.restore_replicas(gone.peer, ctx);
+        self.give_up_supplier(gone.peer, ctx);
         for body in gone.undelivered {
             if let Body::Routed(mut envelope) = body {
                 // As it came here: one that was passed back to a dead predecessor has arrived.
@@ -182,6 +193,7 @@ impl<O: Overlay> Dht<O> {
         self.tend_requests(ctx);
         self.tend_replicas(ctx);
         self.tend_custody(ctx);
+        self.tend_supply(ctx);
         if !self.leaving {
             self.tend_records(ctx);
             self.balance(ctx);
@@ -230,7 +242,9 @@ impl<O: Overlay> Protocol for Dht<O> {
                 self.below(ctx, |overlay, ctx| overlay.on_message(from, message, ctx))
             }
             DhtMessage::Storage(packet) => {
-                if let Some(mut body) = self.channel.receive(from, packet, ctx) {
+                let offered = packet.offer().and_then(Body::mirrored);
+                let is_known = offered.is_some_and(|record| self.has_contents(record.item));
+                if let Some(mut body) = self.channel.receive_knowing(from, packet, is_known, ctx) {
                     if let Body::Routed(envelope) = &mut body {
                         envelope.path.hops += 1;
                     }

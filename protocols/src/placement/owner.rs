@@ -14,14 +14,14 @@ const TOMBSTONE_LIFETIME: Duration = Duration::from_secs(600);
 
 impl<O: Overlay> Dht<O> {
     pub(super) fn serve(&mut self, envelope: Envelope, ctx: &mut impl Context<Self>) {
-        let Envelope { errand, path, .. } = envelope;
+        let Envelope { errand, path, supplier, .. } = envelope;
         let (ticket, found, load) = match errand {
             Errand::Locate(ticket) => (ticket, true, None),
             Errand::AskLoad(ticket, item) => {
                 (ticket, self.store.contains(item), Some(self.load_without(item)))
             }
             Errand::Search(ticket, item) => return self.search(ticket, item, path, ctx),
-            Errand::Repair(write) => return self.repair(write, ctx),
+            Errand::Repair(write) => return self.repair(write, supplier, ctx),
             Errand::Offer(item) => return self.steal(item, ctx),
             Errand::Entrust(entrust) => return self.on_entrust(entrust, ctx),
             Errand::Write(Write { record, lifetime, confirm, moves }) => {
@@ -36,7 +36,7 @@ impl<O: Overlay> Dht<O> {
                 (ticket, had_copy, None)
             }
         };
-        self.reply(Reply { ticket, owner: self.me.id, found, path, load }, ctx);
+        self.reply(Reply { ticket, owner: self.me.id, found, path, load, contents: 0 }, ctx);
     }
 
     fn reply(&mut self, reply: Reply, ctx: &mut impl Context<Self>) {
@@ -65,7 +65,8 @@ impl<O: Overlay> Dht<O> {
             !found && record.is_pointer() && path.redirections < self.placement.d.into()
         });
         let Some(&copy) = pointer.and_then(|pointer| ctx.random().pick(&pointer.copies)) else {
-            return self.reply(Reply { ticket, owner: self.me.id, found, path, load: None }, ctx);
+            let (owner, contents) = (self.me.id, if found { item.size } else { 0 });
+            return self.reply(Reply { ticket, owner, found, path, load: None, contents }, ctx);
         };
         path.redirections += 1;
         let target = self.at_choice(item, copy.choice);
@@ -126,7 +127,7 @@ impl<O: Overlay> Dht<O> {
 
     /// A location here that is newer than the holder's own names a node that has crashed since.
     /// Writing it to its point gives that copy a holder again, and a newer location still.
-    fn repair(&mut self, write: Write, ctx: &mut impl Context<Self>) {
+    fn repair(&mut self, write: Write, supplier: Option<NodeId>, ctx: &mut impl Context<Self>) {
         let (item, theirs) = (write.record.item, write.record.copies.clone());
         self.write(write.record, write.lifetime, ctx);
         let Some(record) = self.records.get(&item).filter(|record| record.is_pointer()).cloned()
@@ -140,7 +141,8 @@ impl<O: Overlay> Dht<O> {
                 choice: own.choice,
                 ..record.clone()
             };
-            self.route(Envelope::write(there, write.lifetime, false, None), ctx);
+            let envelope = Envelope::write(there, write.lifetime, false, None);
+            self.route(Box::new(Envelope { supplier, ..*envelope }), ctx);
         }
     }
 

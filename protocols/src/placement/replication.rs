@@ -96,6 +96,16 @@ impl Replication {
             ward.digest.wrapping_add(added).wrapping_sub(old.as_ref().map_or(0, fingerprint));
     }
 
+    /// Returns the others.
+    fn keep_only(&mut self, owner: NodeId, items: impl Iterator<Item = Item>) -> Vec<Record> {
+        let kept = BTreeSet::from_iter(items);
+        let former = self.take(owner, |record| !kept.contains(&record.item));
+        if kept.is_empty() {
+            self.wards.remove(&owner);
+        }
+        former
+    }
+
     fn take(&mut self, owner: NodeId, wanted: impl Fn(&Record) -> bool) -> Vec<Record> {
         let (first, last) = Span::ALL.items().into_inner();
         let records: Vec<Record> = self
@@ -143,8 +153,17 @@ impl<O: Overlay> Dht<O> {
     }
 
     pub(super) fn send_all(&mut self, keeper: NodeId, ctx: &mut impl Context<Self>) {
-        let body = self.mirror(Mirror::All(self.records.values().cloned().collect()), ctx);
-        self.channel.send(keeper, body, ctx);
+        let records = self.records.values().cloned();
+        let changes: Vec<Mirror> = if ctx.contents_weigh() {
+            let roll = Mirror::Roll(self.records.keys().copied().collect());
+            [roll].into_iter().chain(records.map(Mirror::Fill)).collect()
+        } else {
+            vec![Mirror::All(records.collect())]
+        };
+        for change in changes {
+            let body = self.mirror(change, ctx);
+            self.channel.send(keeper, body, ctx);
+        }
     }
 
     /// Unless it `is_spare`, the digest matches nothing, and so the receiver keeps its replicas in
@@ -193,7 +212,7 @@ impl<O: Overlay> Dht<O> {
         let replication = &mut self.replication;
         let ward = replication.wards.entry(owner).or_insert(Ward { life, ..Ward::default() });
         match change {
-            Mirror::Put(record) => self.put_replica(owner, record, ctx),
+            Mirror::Put(record) | Mirror::Fill(record) => self.put_replica(owner, record, ctx),
             Mirror::Remove(item) => replication.put(owner, item, None),
             Mirror::Follow(item) => {
                 let record = replication.replicas.get(&(owner, item)).cloned();
@@ -210,12 +229,12 @@ impl<O: Overlay> Dht<O> {
             }
             // A replica that the owner no longer has may be of a record that is still on its way.
             Mirror::All(records) => {
-                let kept = BTreeSet::from_iter(records.iter().map(|record| record.item));
-                let former = replication.take(owner, |record| !kept.contains(&record.item));
-                if records.is_empty() {
-                    replication.wards.remove(&owner);
-                }
+                let former = replication.keep_only(owner, records.iter().map(|record| record.item));
                 records.into_iter().for_each(|record| self.put_replica(owner, record, ctx));
+                former.into_iter().for_each(|record| self.restore(record, ctx));
+            }
+            Mirror::Roll(items) => {
+                let former = replication.keep_only(owner, items.into_iter());
                 former.into_iter().for_each(|record| self.restore(record, ctx));
             }
             Mirror::Release(digest) => {

@@ -28,7 +28,7 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
     const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = S::VARIATIONS;
 
     fn abilities(&self) -> Abilities {
-        let mut abilities = self.overlay.abilities().storage();
+        let mut abilities = self.overlay.abilities().storage().contents();
         abilities.updates = false;
         abilities
     }

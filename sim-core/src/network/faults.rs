@@ -17,7 +17,18 @@ pub struct Burst {
     pub loss: f64,
 }
 
-/// Names a partition so that it can be healed.
+/// A fault of single channels.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Impairment {
+    /// (sender, receiver)
+    pub pairs: BTreeSet<(NodeId, NodeId)>,
+    /// The probability of losing each of their messages.
+    pub loss: f64,
+    /// Is added to their latency.
+    pub delay: Duration,
+}
+
+/// Names a partition or an [`Impairment`] so that it can be healed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct CutId(u64);
 
@@ -142,14 +153,26 @@ struct Cut {
     one_way: bool,
 }
 
-/// Strikes messages that would cross a partition.
-#[derive(Default)]
+/// Strikes messages that would cross a partition, or take an impaired channel.
 pub(super) struct Cuts {
     cuts: Vec<Cut>,
+    impairments: Vec<(CutId, Impairment)>,
+    streams: Streams,
     made: u64,
 }
 
 impl Cuts {
+    pub(super) fn new(seed: u64) -> Self {
+        let streams = Streams::new(seed, "impairments");
+        Self { cuts: Vec::new(), impairments: Vec::new(), streams, made: 0 }
+    }
+
+    pub(super) fn impair(&mut self, impairment: Impairment) -> CutId {
+        self.made += 1;
+        self.impairments.push((CutId(self.made), impairment));
+        CutId(self.made)
+    }
+
     pub(super) fn add(&mut self, nodes: &[NodeId], one_way: bool) -> CutId {
         let mut inside = vec![false; nodes.iter().max().map_or(0, |last| last.index() + 1)];
         nodes.iter().for_each(|node| inside[node.index()] = true);
@@ -160,16 +183,26 @@ impl Cuts {
 
     pub(super) fn remove(&mut self, id: CutId) {
         self.cuts.retain(|cut| cut.id != id);
+        self.impairments.retain(|impairment| impairment.0 != id);
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.cuts.is_empty()
+        self.cuts.is_empty() && self.impairments.is_empty()
     }
 
-    pub(super) fn strikes(&self, from: NodeId, to: NodeId) -> bool {
-        self.cuts.iter().any(|cut| {
+    pub(super) fn strikes(&mut self, from: NodeId, to: NodeId) -> bool {
+        let parts = |cut: &Cut| {
             let inside = |node: NodeId| cut.inside.get(node.index()) == Some(&true);
             inside(from) != inside(to) && (inside(from) || !cut.one_way)
-        })
+        };
+        let loses = |(_, Impairment { pairs, loss, .. }): &(_, _)| {
+            pairs.contains(&(from, to)) && self.streams.of(from).chance(*loss)
+        };
+        self.cuts.iter().any(parts) || self.impairments.iter().any(loses)
+    }
+
+    pub(super) fn delay(&self, pair: (NodeId, NodeId)) -> Duration {
+        let delays = self.impairments.iter().filter(|(_, all)| all.pairs.contains(&pair));
+        delays.fold(Duration::ZERO, |sum, (_, impairment)| sum + impairment.delay)
     }
 }

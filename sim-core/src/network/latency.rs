@@ -48,13 +48,25 @@ impl Default for Latency {
 pub struct LatencyMatrix {
     sites: usize,
     delays: Vec<Duration>,
+    labels: Vec<String>,
 }
 
 impl LatencyMatrix {
     /// A matrix from its rows laid end to end. `None` unless they make a square that is not empty.
     pub fn new(delays: Vec<Duration>) -> Option<Self> {
         let sites = delays.len().isqrt();
-        (sites > 0 && sites * sites == delays.len()).then_some(Self { sites, delays })
+        let labels = Vec::new();
+        (sites > 0 && sites * sites == delays.len()).then_some(Self { sites, delays, labels })
+    }
+
+    /// The same with a name for each site.
+    pub fn with_labels(self, labels: Vec<String>) -> Self {
+        Self { labels, ..self }
+    }
+
+    /// A site's name, or else its number from 0.
+    pub fn label(&self, site: usize) -> String {
+        self.labels.get(site).cloned().unwrap_or_else(|| site.to_string())
     }
 
     /// The number of sites.
@@ -74,6 +86,8 @@ pub(super) struct Delays {
     /// A matrix's sites in shuffled order. Nodes take them in turn, so no two share a site before
     /// all are used, and one more node moves nobody.
     sites: Vec<usize>,
+    /// By id, for nodes that were given their site.
+    given: Vec<Option<u32>>,
 }
 
 impl Delays {
@@ -83,7 +97,22 @@ impl Delays {
             sites.extend(0..matrix.sites());
             Stream::new(seed, SITES, 0).shuffle(&mut sites);
         }
-        Self { latency, sites }
+        Self { latency, sites, given: Vec::new() }
+    }
+
+    pub(super) fn set_site(&mut self, id: NodeId, site: usize) {
+        assert!(site < self.sites.len(), "the matrix has the site");
+        self.given.resize(self.given.len().max(id.index() + 1), None);
+        self.given[id.index()] = Some(site as u32);
+    }
+
+    /// `None` without a matrix.
+    #[inline]
+    pub(super) fn site(&self, id: NodeId) -> Option<usize> {
+        match self.given.get(id.index()) {
+            Some(&Some(site)) => Some(site as usize),
+            _ => Some(self.sites[id.0.checked_rem(self.sites.len() as u32)? as usize]),
+        }
     }
 
     #[inline(always)]
@@ -108,7 +137,7 @@ impl Delays {
                 Duration::from_micros_f64(median.0 as f64 * libm::exp(sigma * random.normal()))
             }
             Latency::Matrix(matrix) => {
-                let site = |node: NodeId| self.sites[(node.0 % self.sites.len() as u32) as usize];
+                let site = |node| self.site(node).expect("a matrix has sites");
                 matrix.delay(site(from), site(to))
             }
         }

@@ -1,17 +1,23 @@
 //! The channels between nodes.
 //!
-//! A message's fate is settled as it is sent, by the settings of that moment: first partitions,
-//! then loss, then duplication, then each copy's delay. Messages from one node to another arrive
-//! in the order they were sent, across any change of settings, unless `reorder` lets one off.
+//! A message's fate is settled as it leaves its sender, by the settings of that moment: first
+//! partitions, then loss, then duplication, then each copy's delay. Messages from one node to another
+//! arrive in the order they were sent, across any change of settings, unless `reorder` lets one off.
 
 mod faults;
 mod fifo;
 mod latency;
+mod links;
+mod nat;
+mod server;
 
-pub use faults::{Burst, CutId, MessageId};
+pub use faults::{Burst, CutId, Impairment, MessageId};
 pub use latency::{Latency, LatencyMatrix};
+pub use links::{Access, Wire, WireTraffic};
+pub(crate) use links::{Links, Refusal};
+pub use server::Usage;
 
-use crate::{NodeId, Purpose, Stream, Time};
+use crate::{Duration, NodeId, Purpose, Stream, Time};
 use faults::{Bursts, Coin, Cuts, Drops};
 use fifo::{Fifo, Spill};
 use latency::Delays;
@@ -69,7 +75,7 @@ impl Channels {
             delays: Delays::new(Latency::default(), seed),
             spill: Spill::default(),
             faulty: false,
-            cuts: Cuts::default(),
+            cuts: Cuts::new(seed),
             drops: Drops::default(),
             loss: Coin::new(seed, "loss"),
             bursts: Bursts::new(seed),
@@ -92,6 +98,19 @@ impl Channels {
     pub(crate) fn cut(&mut self, nodes: &[NodeId], one_way: bool) -> CutId {
         self.faulty = true;
         self.cuts.add(nodes, one_way)
+    }
+
+    pub(crate) fn impair(&mut self, impairment: Impairment) -> CutId {
+        self.faulty = true;
+        self.cuts.impair(impairment)
+    }
+
+    pub(crate) fn site(&self, id: NodeId) -> Option<usize> {
+        self.delays.site(id)
+    }
+
+    pub(crate) fn set_site(&mut self, id: NodeId, site: usize) {
+        self.delays.set_site(id, site);
     }
 
     pub(crate) fn heal(&mut self, cut: CutId) {
@@ -141,12 +160,23 @@ impl Channels {
         &mut self,
         pair: (NodeId, NodeId),
         now: Time,
+        departure: Time,
         outlet: &mut Outlet,
     ) -> Time {
-        let earliest = now + self.delays.draw(pair.0, pair.1, &mut outlet.random);
-        if self.faulty && self.reorder.strikes(pair.0) {
-            return earliest;
+        let mut earliest = departure + self.delays.draw(pair.0, pair.1, &mut outlet.random);
+        if self.faulty {
+            let (delay, is_let_off) = self.disturb(pair);
+            earliest = earliest + delay;
+            if is_let_off {
+                return earliest;
+            }
         }
         outlet.fifo.arrival(pair, now, earliest, &mut self.spill)
+    }
+
+    /// A further delay, and whether the message is exempt from FIFO order.
+    #[inline(never)]
+    fn disturb(&mut self, pair: (NodeId, NodeId)) -> (Duration, bool) {
+        (self.cuts.delay(pair), self.reorder.strikes(pair.0))
     }
 }

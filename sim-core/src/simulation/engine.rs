@@ -8,7 +8,7 @@ use slotmap::SlotMap;
 use super::timers::Timers;
 use super::{Culprit, Halt, Limits, Status};
 use crate::digest::Digest;
-use crate::network::{Channels, Outlet};
+use crate::network::{Channels, Links, Outlet};
 use crate::queue::{Ticket, TimingWheel};
 use crate::{
     Class, Clock, Command, Duty, Message, NodeId, Protocol, Record, Report, Stream, Tap, Time,
@@ -43,6 +43,20 @@ pub(super) enum Body<P: Protocol> {
         token: u32,
         cause: Serial,
         timer: P::Timer,
+    },
+    /// A message that leaves its sender's uplink.
+    Leaving {
+        from: NodeId,
+        cause: Serial,
+        duty: Duty,
+        message: P::Message,
+    },
+    /// A message that reaches its receiver's downlink.
+    Arriving {
+        from: NodeId,
+        cause: Serial,
+        duty: Duty,
+        message: P::Message,
     },
 }
 
@@ -79,13 +93,14 @@ pub(super) struct Engine<'t, P: Protocol> {
     pub(super) now: Time,
     pub(super) queue: TimingWheel<Event<P>>,
     pub(super) channels: Channels,
+    pub(super) links: Option<Links>,
     pub(super) incarnations: SlotMap<Incarnation, ()>,
     /// By id, up to the last node that has set one. Unlike a slot map's, these can be prefetched.
     pub(super) timers: Vec<Timers<P::Timer>>,
     /// By id, up to the last that does not show true time.
     pub(super) clocks: Vec<Clock>,
     /// Events so far, as a trace counts them.
-    noted: u64,
+    pub(super) noted: u64,
     /// The event being handled.
     pub(super) turn: Serial,
     pub(super) traffic: Vec<[Traffic; 3]>,
@@ -113,6 +128,7 @@ impl<P: Protocol> Engine<'_, P> {
             now: Time::ZERO,
             queue: TimingWheel::default(),
             channels: Channels::new(seed),
+            links: None,
             incarnations: SlotMap::with_key(),
             timers: Vec::new(),
             clocks: Vec::new(),
@@ -265,6 +281,12 @@ impl<P: Protocol> Engine<'_, P> {
         }
         self.in_flight += 1;
         true
+    }
+
+    #[inline(always)]
+    pub(super) fn admits_message(&mut self, node: NodeId, time: Time, kind: u8) -> bool {
+        let name = move || format!("the message `{}`", P::Message::kinds()[usize::from(kind)]);
+        self.admits(node, time, name)
     }
 
     #[cold]

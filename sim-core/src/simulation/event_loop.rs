@@ -4,6 +4,7 @@ use tracing::span::EnteredSpan;
 
 use super::engine::{Body, Event, Serial};
 use super::turn::Turn;
+use super::wire::Parcel;
 use super::{Halt, Simulation, Slot, Status};
 use crate::{Class, Duty, Message, NodeId, Observer, Protocol, Time, variants};
 
@@ -29,13 +30,28 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             self.look_ahead(is_large);
             self.engine.now = time;
             self.engine.in_flight -= 1;
-            self.dispatch(event, observer);
+            let to = event.to;
+            match event.body {
+                Body::Leaving { from, cause, duty, message } => {
+                    self.leave_uplink(Parcel { pair: (from, to), cause, duty, message }, observer)
+                }
+                Body::Arriving { from, cause, duty, message } => {
+                    self.enter_downlink(Parcel { pair: (from, to), cause, duty, message }, observer)
+                }
+                _ => self.dispatch(event, observer),
+            }
         }
         self.engine.halt.clone().map_or(Ok(false), Err)
     }
 
+    /// Out of line, so that the handlers are not compiled into yet another place.
+    #[inline(never)]
+    pub(super) fn dispatch_apart(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
+        self.dispatch(event, observer);
+    }
+
     #[inline(always)]
-    pub(super) fn dispatch(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
+    fn dispatch(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
         let to = event.to;
         if self.engine.is_stale(&event) {
             return;
@@ -65,6 +81,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 let what = (Class::Timer, variants::index(&timer));
                 self.handle(to, what, observer, |node, turn| node.on_timer(timer, turn));
             }
+            Body::Leaving { .. } | Body::Arriving { .. } => unreachable!("no node sees these"),
         }
     }
 
@@ -124,6 +141,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         handler: impl FnOnce(&mut P, &mut Turn<'_, 't, P, O>),
     ) {
         self.engine.begin_turn();
+        observer.begins(self.engine.now);
         let Slot { port, node } = &mut self.slots[id.index()];
         self.pulse.enter(self.engine.now, self.events, id, class, variant);
         handler(node, &mut Turn { id, port, engine: &mut self.engine, observer });

@@ -8,7 +8,7 @@ use super::timers::Timers;
 use super::turn::Turn;
 use super::{Simulation, Slot, Status};
 use crate::hardware::prefer_huge_pages;
-use crate::network::Outlet;
+use crate::network::{Links, Outlet};
 use crate::{Class, Clock, Command, Duty, NodeId, Observer, Protocol, Purpose, Stream, variants};
 
 const PROTOCOL: Purpose = Purpose::named("protocol");
@@ -41,6 +41,7 @@ impl<P: Protocol> Simulation<'_, P> {
             has_lived: false,
         };
         self.slots.push(Slot { port, node });
+        self.engine.links.iter_mut().for_each(Links::add_node);
         if clock != Clock::default() {
             self.engine.clocks.resize(id.index(), Clock::default());
             self.engine.clocks.push(clock);
@@ -105,7 +106,7 @@ impl<P: Protocol> Simulation<'_, P> {
         drop(self.log(id, || tracing::info!("resumed")));
         for held in waiting {
             match held {
-                Held::Event(event) => self.dispatch(event, observer),
+                Held::Event(event) => self.dispatch_apart(event, observer),
                 Held::Command(command) => self.command(id, command, observer),
             }
         }

@@ -53,6 +53,7 @@ impl<P: Protocol> Simulation<'_, P> {
         // Most time-outs have been cancelled by the time they come up.
         if !self.engine.is_stale(event) {
             self.slots.get(event.to.index()).into_iter().for_each(prefetch);
+            self.engine.links.iter().for_each(|links| links.prefetch(event.to));
         }
     }
 
@@ -61,7 +62,8 @@ impl<P: Protocol> Simulation<'_, P> {
         let Some(event) = self.engine.queue.upcoming(distance) else { return };
         let Some(slot) = self.slots.get(event.to.index()) else { return };
         match &event.body {
-            Body::Message { from, message, .. } => {
+            Body::Leaving { .. } => {}
+            Body::Message { from, message, .. } | Body::Arriving { from, message, .. } => {
                 slot.node.prefetch(Soon::Message(*from, message))
             }
             Body::Timer { .. } if self.engine.is_stale(event) => {}

@@ -10,10 +10,11 @@ mod lookahead;
 mod pulse;
 mod timers;
 mod turn;
+mod wire;
 
 use std::sync::Arc;
 
-use crate::{CutId, MessageId, Network, NodeId, Protocol, Report, Tap, Time, Traffic};
+use crate::{CutId, Impairment, MessageId, Network, NodeId, Protocol, Report, Tap, Time, Traffic};
 use engine::{Body, Engine, Port};
 use event_loop::Held;
 pub use halt::{Culprit, Halt, Limits};
@@ -141,7 +142,22 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         self.engine.channels.cut(nodes, one_way)
     }
 
-    /// Ends a partition.
+    /// Makes single channels lossy or slow from now on.
+    pub fn impair(&mut self, impairment: Impairment) -> CutId {
+        self.engine.channels.impair(impairment)
+    }
+
+    /// A node's row in the matrix of latencies, if there is one.
+    pub fn site(&self, id: NodeId) -> Option<usize> {
+        self.engine.channels.site(id)
+    }
+
+    /// Puts a node at a row of the matrix, until the next [`Self::set_network`].
+    pub fn set_site(&mut self, id: NodeId, site: usize) {
+        self.engine.channels.set_site(id, site);
+    }
+
+    /// Ends a partition or an impairment.
     pub fn heal(&mut self, cut: CutId) {
         self.engine.channels.heal(cut);
     }
@@ -190,14 +206,16 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             .map(|(id, slot)| (id, &slot.node))
     }
 
-    /// (sender, receiver, message) for all that is in a channel or waits for a paused node.
+    /// (sender, receiver, message) for all that is on its way or waits for a paused node.
     pub fn in_flight(&self) -> impl Iterator<Item = (NodeId, NodeId, &P::Message)> {
         let held = self.held.iter().flatten().filter_map(|held| match held {
             Held::Event(event) => Some(event),
             Held::Command(_) => None,
         });
         self.engine.queue.events().chain(held).filter_map(|event| match &event.body {
-            Body::Message { from, message, .. } => Some((*from, event.to, message)),
+            Body::Message { from, message, .. }
+            | Body::Leaving { from, message, .. }
+            | Body::Arriving { from, message, .. } => Some((*from, event.to, message)),
             Body::Timer { .. } => None,
         })
     }

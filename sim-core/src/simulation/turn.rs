@@ -4,8 +4,9 @@ use slotmap::Key;
 
 use super::engine::{Body, Engine, Event, Port};
 use super::timers::Timers;
+use super::wire::Parcel;
 use crate::{
-    Class, Context, Duration, Duty, Message, NodeId, Observer, Protocol, Report, Stream, Time,
+    Context, Duration, Duty, Link, Message, NodeId, Observer, Protocol, Report, Stream, Time,
 };
 
 /// The [`Context`] of a node that is handling an event.
@@ -21,10 +22,9 @@ impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
     #[inline(always)]
     pub(super) fn transmit(&mut self, to: NodeId, message: P::Message, duty: Duty) {
         let engine = &mut *self.engine;
-        let arrival = engine.channels.arrival((self.id, to), engine.now, &mut self.port.outlet);
-        let kind = message.kind();
-        let name = move || format!("the message `{}`", P::Message::kinds()[usize::from(kind)]);
-        if !engine.admits(self.id, arrival, name) {
+        let (now, outlet) = (engine.now, &mut self.port.outlet);
+        let arrival = engine.channels.arrival((self.id, to), now, now, outlet);
+        if !engine.admits_message(self.id, arrival, message.kind()) {
             return;
         }
         self.observer.sent(&message);
@@ -36,14 +36,14 @@ impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
     }
 
     #[inline(never)]
-    fn transmit_with_faults(&mut self, to: NodeId, message: P::Message, duty: Duty) {
-        let (pair, kind) = ((self.id, to), message.kind());
+    fn transmit_apart(&mut self, to: NodeId, message: P::Message, duty: Duty) {
+        let (pair, kind, cause) = ((self.id, to), message.kind(), self.engine.turn);
+        if self.engine.links.is_some() {
+            let parcel = Parcel { pair, cause, duty, message };
+            return self.engine.enter_uplink(parcel, &mut self.port.outlet, self.observer);
+        }
         match self.engine.channels.copies(pair, kind, self.engine.now) {
-            0 => {
-                tracing::trace!(%to, content = ?message, "lost");
-                self.engine.traffic[usize::from(kind)][duty as usize].lost += 1;
-                self.engine.note_message(Class::Lost, pair, Some(self.engine.turn), duty, &message);
-            }
+            0 => self.engine.lose(&Parcel { pair, cause, duty, message }),
             copies => {
                 for copy in std::iter::repeat_n(message, copies.into()) {
                     self.transmit(to, copy, duty);
@@ -76,11 +76,16 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
         traffic.messages += 1;
         traffic.bytes += u64::from(message.bytes());
         self.observer.posted(self.engine.now, &message);
-        if self.engine.channels.is_faulty() {
-            self.transmit_with_faults(to, message, duty);
+        if self.engine.channels.is_faulty() | self.engine.links.is_some() {
+            self.transmit_apart(to, message, duty);
         } else {
             self.transmit(to, message, duty);
         }
+    }
+
+    #[inline]
+    fn link(&self) -> Option<Link> {
+        self.engine.links.as_ref()?.view(self.id, self.engine.now)
     }
 
     fn set_timer(&mut self, timer: P::Timer, delay: Duration) {

@@ -9,6 +9,8 @@ use super::table::{Row, Table};
 pub struct Matrix {
     /// The rows, end to end.
     pub values: Vec<f64>,
+    /// The rows' names, or none.
+    pub labels: Vec<String>,
     /// What was filled in or assumed.
     pub warnings: Vec<String>,
 }
@@ -42,7 +44,14 @@ pub fn read_matrix(text: &str) -> Result<Matrix, DataError> {
             });
         }
     }
-    fill(&known, sites, warnings)
+    let labels = match header {
+        _ if labelled => rows.iter().map(|row| row.cell(0).into()).collect(),
+        Some(header) if header.cells.len() == sites => {
+            header.cells.iter().map(|cell| cell.to_string()).collect()
+        }
+        _ => Vec::new(),
+    };
+    Ok(Matrix { labels, ..fill(&known, sites, warnings)? })
 }
 
 /// Whether a cell is meant as a number, even if a faulty one.
@@ -151,5 +160,5 @@ fn fill(
             mirrored + guessed
         ));
     }
-    Ok(Matrix { values, warnings })
+    Ok(Matrix { values, labels: Vec::new(), warnings })
 }

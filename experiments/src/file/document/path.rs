@@ -2,6 +2,7 @@
 //! from 0, its `name` field, or its kind in lower case.
 
 use super::{Field, Shape, Value};
+use crate::file::units::{Bytes, Rate};
 use crate::problem::{Origin, Problem};
 
 impl Value {
@@ -22,9 +23,12 @@ impl Value {
         Ok(pairs)
     }
 
-    /// A number, or a duration in seconds.
+    /// A number, a duration in seconds, a size in bytes, or a rate in bits a second.
     pub fn number(&self) -> Option<f64> {
-        self.read().ok().or_else(|| self.read().ok().map(peerloop_core::Duration::as_secs_f64))
+        let whole =
+            || self.read().map(|Bytes(bytes)| bytes).ok().or_else(|| self.read::<Rate>().ok()?.0);
+        let seconds = || self.read().ok().map(peerloop_core::Duration::as_secs_f64);
+        self.read().ok().or_else(seconds).or_else(|| Some(whole()? as f64))
     }
 
     /// The value at `path`.

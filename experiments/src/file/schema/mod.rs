@@ -1,6 +1,7 @@
 //! The experiment file's types. `docs/experiment-files.md` says what each field means.
 
 mod churn;
+mod hosts;
 mod lifetime;
 mod network;
 mod numbers;
@@ -14,6 +15,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 pub(crate) use churn::{ChurnModel, Trace, Wave};
+pub(crate) use hosts::{Bandwidth, HostClass};
 pub(crate) use lifetime::Lifetime;
 pub(crate) use network::{Burst, Dropped, Latency, Network};
 pub(crate) use numbers::Probability;
@@ -46,6 +48,8 @@ pub(crate) struct Experiment {
     #[serde(default)]
     pub network: Network,
     #[serde(default)]
+    pub hosts: Vec<HostClass>,
+    #[serde(default)]
     pub clocks: Clocks,
     pub steps: Option<Vec<Step>>,
     pub sample_every: Option<Duration>,
@@ -69,13 +73,14 @@ fn one<T: From<u8>>() -> T {
 }
 
 /// The fields that only make sense with `protocol`.
-pub(crate) const NETWORK_FIELDS: [&str; 9] = [
+pub(crate) const NETWORK_FIELDS: [&str; 10] = [
     "protocol",
     "nodes",
     "placement",
     "capacity",
     "start",
     "network",
+    "hosts",
     "clocks",
     "steps",
     "sample_every",

@@ -3,7 +3,8 @@
 use peerloop_core::Duration;
 use serde::Deserialize;
 
-use super::Probability;
+use super::{Bandwidth, Probability};
+use crate::file::units::Bytes;
 
 /// Both `network:` and the step `SetNetwork`. What is not given stays as it was.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -15,9 +16,22 @@ pub(crate) struct Network {
     pub duplicate: Option<Probability>,
     pub reorder: Option<Probability>,
     pub lossless: Option<Vec<String>>,
-    /// Counted from the run's start, so `SetNetwork` has none.
+    pub bandwidth: Option<Bandwidth>,
+    pub handling: Option<Duration>,
+    /// This and the following hold for the whole run, so `SetNetwork` has none of them.
     #[serde(default)]
     pub drop: Vec<Dropped>,
+    pub header: Option<Bytes>,
+    pub item_unit: Option<Bytes>,
+    pub nat_timeout: Option<Duration>,
+}
+
+impl Network {
+    pub fn has_links(&self) -> bool {
+        self.bandwidth.is_some()
+            || self.handling.is_some()
+            || self.header.or(self.item_unit).is_some()
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -1,11 +1,13 @@
 //! The steps.
 
-use peerloop_core::Duration;
+use peerloop_core::{Access, Duration};
 use serde::Deserialize;
 
 use super::{
-    Burst, Capacity, ChurnModel, Latency, Network, Popularity, Positive, Probability, Size, Target,
+    Bandwidth, Burst, Capacity, ChurnModel, Latency, Network, Popularity, Positive, Probability,
+    Size, Target,
 };
+use crate::file::units::{QueueSize, Rate};
 
 #[derive(Clone, Debug, Deserialize)]
 pub(crate) enum Step {
@@ -25,6 +27,8 @@ pub(crate) enum Step {
     Pause(Pause),
     Restart(Restart),
     Churn(Churn),
+    Throttle(Throttle),
+    FailLinks(FailLinks),
 }
 
 /// Which members a step acts on. Exactly one field is given.
@@ -86,7 +90,7 @@ step!(Insert { items: u32, size: Option<Size>, per_second: Option<Positive>, tim
 step!(Update { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
 step!(Delete { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
 step!(Lookup { count: u32, #[serde(default)] of: Target, #[serde(default)] popularity: Popularity, per_second: Option<Positive>, timeout: Option<Duration> });
-step!(Join { count: Option<u32>, share: Option<Probability>, capacity: Option<Capacity> });
+step!(Join { count: Option<u32>, share: Option<Probability>, capacity: Option<Capacity>, class: Option<String> });
 step!(Leave chooses {});
 step!(Crash chooses {});
 step!(SetCapacity chooses { factor: Option<Positive>, to: Option<Positive> });
@@ -97,11 +101,34 @@ step!(SetNetwork {
     burst: Option<Burst>,
     duplicate: Option<Probability>,
     reorder: Option<Probability>,
-    lossless: Option<Vec<String>>
+    lossless: Option<Vec<String>>,
+    bandwidth: Option<Bandwidth>,
+    handling: Option<Duration>
 });
 step!(Partition chooses { time: Duration, #[serde(default)] one_way: bool, #[serde(default)] background: bool });
 step!(Pause chooses { time: Duration, #[serde(default)] background: bool });
 step!(Restart chooses { time: Duration, #[serde(default)] keep_state: bool, #[serde(default)] background: bool });
+step!(Throttle chooses {
+    time: Duration,
+    up: Option<Rate>,
+    down: Option<Rate>,
+    queue: Option<QueueSize>,
+    handling: Option<Duration>,
+    #[serde(default)]
+    background: bool
+});
+step!(FailLinks {
+    pairs: Option<Vec<(u32, u32)>>,
+    count: Option<u32>,
+    share: Option<Probability>,
+    time: Duration,
+    loss: Option<Probability>,
+    delay: Option<Duration>,
+    #[serde(default)]
+    one_way: bool,
+    #[serde(default)]
+    background: bool
+});
 step!(Churn {
     model: ChurnModel,
     time: Duration,
@@ -123,8 +150,26 @@ impl Join {
 
 impl SetNetwork {
     pub fn settings(&self) -> Network {
-        let Self { latency, loss, burst, duplicate, reorder, lossless, _name } = self.clone();
-        Network { latency, loss, burst, duplicate, reorder, lossless, drop: Vec::new() }
+        let Self {
+            latency, loss, burst, duplicate, reorder, lossless, bandwidth, handling, ..
+        } = self.clone();
+        Network {
+            latency,
+            loss,
+            burst,
+            duplicate,
+            reorder,
+            lossless,
+            bandwidth,
+            handling,
+            ..Network::default()
+        }
+    }
+}
+
+impl Throttle {
+    pub fn over(&self, access: Access) -> Access {
+        Bandwidth { up: self.up, down: self.down, queue: self.queue }.over(access, self.handling)
     }
 }
 
@@ -139,6 +184,7 @@ impl Step {
             Self::Corrupt(step) => Some(step.choice()),
             Self::Partition(step) => Some(step.choice()),
             Self::Pause(step) => Some(step.choice()),
+            Self::Throttle(step) => Some(step.choice()),
             Self::Restart(step) => Some(step.choice()),
             _ => None,
         }
@@ -150,6 +196,8 @@ impl Step {
             Self::Hold(Hold { time, .. })
             | Self::Partition(Partition { time, background: false, .. })
             | Self::Pause(Pause { time, background: false, .. })
+            | Self::Throttle(Throttle { time, background: false, .. })
+            | Self::FailLinks(FailLinks { time, background: false, .. })
             | Self::Restart(Restart { time, background: false, .. }) => Some(time),
             _ => None,
         }

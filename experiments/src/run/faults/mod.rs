@@ -2,24 +2,26 @@
 
 mod corruption;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use peerloop_core::{CutId, Duration, Network, NodeId, Status, Stream, Time};
+use peerloop_core::{CutId, Duration, Impairment, NodeId, Status, Stream, Time};
 
 use super::world::World;
-use crate::file::schema::{Choice, Positive, SetCapacity, Step};
+use crate::file::schema::{Choice, FailLinks, Positive, SetCapacity, Step};
+use crate::plan::Conditions;
 use crate::problem::Problem;
 
 /// The end of a fault that lasts.
 enum Recovery {
     Heal(CutId),
     Resume,
+    Unthrottle(u64),
     Revive { nodes: Vec<NodeId>, keep_state: bool },
 }
 
 pub(super) struct Faults<'a> {
     /// As it is now.
-    network: &'a Network,
+    network: &'a Conditions,
     agenda: BTreeMap<Time, Vec<Recovery>>,
     /// Pauses may overlap; a node goes on when its last one ends.
     paused_until: BTreeMap<NodeId, Time>,
@@ -28,11 +30,11 @@ pub(super) struct Faults<'a> {
 }
 
 impl<'a> Faults<'a> {
-    pub fn new(network: &'a Network) -> Self {
+    pub fn new(network: &'a Conditions) -> Self {
         Self { network, agenda: BTreeMap::new(), paused_until: BTreeMap::new(), chosen: Vec::new() }
     }
 
-    pub fn network(&self) -> &'a Network {
+    pub fn conditions(&self) -> &'a Conditions {
         self.network
     }
 
@@ -42,7 +44,8 @@ impl<'a> Faults<'a> {
 
     /// Whether no fault lasts, and no message is lost.
     pub fn are_over(&self) -> bool {
-        self.agenda.is_empty() && self.network.loss == 0.0 && self.network.burst.is_none()
+        let channels = &self.network.channels;
+        self.agenda.is_empty() && channels.loss == 0.0 && channels.burst.is_none()
     }
 
     pub fn note_off(&mut self, id: NodeId) {
@@ -55,20 +58,24 @@ impl<'a> Faults<'a> {
 }
 
 impl<'a> World<'a> {
-    pub fn set_network(&mut self, network: &'a Network) {
-        self.sim_mut().set_network(network);
+    pub fn set_network(&mut self, network: &'a Conditions) {
+        self.sim_mut().set_network(&network.channels);
         self.faults.network = network;
+        self.connect_all();
     }
 
     /// Does the instant part of `step`, and puts its end on the agenda.
     pub fn disturb(&mut self, step: &Step, random: &mut Stream) -> Result<(), Problem> {
+        if let Step::FailLinks(step) = step {
+            return self.fail_links(step, random);
+        }
         let Some(choice) = step.choice() else { return Ok(()) };
         if let Step::Join(join) = step {
             let first = if join.capacity.is_some() { 0 } else { self.members.ever() };
-            let capacity = join.capacity.as_ref().unwrap_or(&self.plan.capacity);
+            let (capacity, class) = (join.capacity.as_ref(), join.class.as_deref());
             let count = choice.size(self.members.len());
             let nodes: Vec<NodeId> =
-                (first..first + count).map(|i| self.create(capacity, i)).collect();
+                (first..first + count).map(|i| self.create(capacity, class, i)).collect();
             self.admit(&nodes);
             return Ok(());
         }
@@ -94,6 +101,10 @@ impl<'a> World<'a> {
                 }
                 self.schedule(step.time, Recovery::Resume);
             }
+            Step::Throttle(step) => {
+                let number = self.throttle(nodes, step);
+                self.schedule(step.time, Recovery::Unthrottle(number));
+            }
             Step::Restart(step) => {
                 self.crash(&nodes, step.keep_state);
                 self.schedule(step.time, Recovery::Revive { nodes, keep_state: step.keep_state });
@@ -103,12 +114,44 @@ impl<'a> World<'a> {
         Ok(())
     }
 
+    fn fail_links(&mut self, step: &FailLinks, random: &mut Stream) -> Result<(), Problem> {
+        let chosen = match &step.pairs {
+            Some(pairs) => pairs.iter().map(|&(a, b)| (NodeId(a), NodeId(b))).collect(),
+            None => {
+                let pair = |a: NodeId, b| if step.one_way || a < b { (a, b) } else { (b, a) };
+                let of = |&id| self.judge().edges().of(id).map(move |other| pair(id, other));
+                let edges =
+                    Vec::from_iter(BTreeSet::from_iter(self.members.ids().iter().flat_map(of)));
+                let choice =
+                    Choice { count: step.count, share: step.share, ids: None, ranks: None };
+                let (wanted, count) = (choice.size(edges.len()), edges.len());
+                if wanted > count {
+                    return Err(Problem::new(format!(
+                        "the overlay has only {count} edges at this point"
+                    )));
+                }
+                random.sample(&edges, wanted)
+            }
+        };
+        let back = chosen.iter().filter(|_| !step.one_way).map(|&(a, b)| (b, a));
+        let pairs = chosen.iter().copied().chain(back).collect();
+        let loss = step.loss.map_or(if step.delay.is_some() { 0.0 } else { 1.0 }, |loss| loss.0);
+        let cut = self.sim_mut().impair(Impairment {
+            pairs,
+            loss,
+            delay: step.delay.unwrap_or_default(),
+        });
+        self.schedule(step.time, Recovery::Heal(cut));
+        Ok(())
+    }
+
     /// Ends the faults whose time is up.
     pub fn recover(&mut self) {
         let now = self.now();
         for recovery in self.faults.agenda.remove(&now).unwrap_or_default() {
             match recovery {
                 Recovery::Heal(cut) => self.sim_mut().heal(cut),
+                Recovery::Unthrottle(number) => self.end_throttle(number),
                 Recovery::Resume => {
                     let due = self.faults.paused_until.extract_if(.., |_, until| *until <= now);
                     due.for_each(|(id, _)| self.driver.resume(id));

@@ -33,6 +33,7 @@ pub(super) struct Laws {
     sides: Sides,
     /// The `Converge` steps that failed because departures had cut the overlay.
     severed: Vec<String>,
+    mistaken_give_ups: u64,
 }
 
 impl Laws {
@@ -43,6 +44,11 @@ impl Laws {
 
     pub fn next_look(&self) -> Option<Time> {
         self.rest.next_look
+    }
+
+    /// How often a running node was given up.
+    pub fn mistaken_give_ups(&self) -> u64 {
+        self.mistaken_give_ups
     }
 
     /// The breaches of each law.
@@ -109,6 +115,7 @@ impl World<'_> {
 
     pub fn note_give_up(&mut self, peer: NodeId) {
         if self.sim().status(peer) != Status::Down {
+            self.laws.mistaken_give_ups += 1;
             self.judge_mut().note_disorder();
         }
     }

@@ -79,6 +79,7 @@ impl World<'_> {
     /// Call it before and after time passes.
     pub fn watch_rest(&mut self) {
         let is_calm = self.faults.are_over()
+            && !self.has_unreachable_hosts()
             && self.workload.next_deadline().is_none()
             && !self.members.is_empty();
         let is_due = self.laws.rest.rested_at != Some(self.judge().history().upsets)
@@ -149,13 +150,19 @@ impl World<'_> {
     fn usual_upkeep(&self, nodes: usize, items: u32, seed: u64) -> Option<Upkeep> {
         let capacities =
             self.members.ids()[..nodes].iter().map(|&id| Positive(self.members.host(id).capacity));
+        let mut hosts = self.plan.hosts.clone();
+        hosts
+            .iter_mut()
+            .flat_map(|hosts| &mut hosts.classes)
+            .for_each(|class| class.capacity = None);
         let plan = Scenario {
             nodes: nodes as u32,
             protocol: self.plan.protocol.clone(),
             capacity: Capacity::List { values: capacities.collect() },
             start: Start::Legal,
             graph: None,
-            network: self.faults.network().clone(),
+            network: self.faults.conditions().clone(),
+            hosts,
             drops: Vec::new(),
             steps: Vec::new(),
             ..*self.plan

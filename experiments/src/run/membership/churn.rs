@@ -204,7 +204,7 @@ impl World<'_> {
                 self.apply(Change::Newcomer(None), schedule);
             }
             Change::Newcomer(stay) => {
-                let id = self.create(&self.plan.capacity, self.members.ever());
+                let id = self.create(None, None, self.members.ever());
                 self.admit(&[id]);
                 schedule.add_session(id, now, stay.or(up), Lifetime::draw);
             }

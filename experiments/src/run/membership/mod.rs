@@ -79,11 +79,18 @@ impl Membership {
 }
 
 impl World<'_> {
-    /// Adds a node that is switched off and knows nobody. `ordinal` is its place in a list of
-    /// capacities.
-    pub fn create(&mut self, capacities: &Capacity, ordinal: usize) -> NodeId {
+    /// Adds a node that is switched off and knows nobody. A step may name its `capacities` and
+    /// `class`. `ordinal` is its place in a list of capacities.
+    pub fn create(
+        &mut self,
+        capacities: Option<&Capacity>,
+        class: Option<&str>,
+        ordinal: usize,
+    ) -> NodeId {
         let id = self.sim().next_id();
-        let capacity = self.members.roles.iter().find_map(|roles| roles.capacity(id));
+        let of_class = self.classify(id, class).filter(|_| capacities.is_none());
+        let capacity = self.members.roles.iter().find_map(|roles| roles.capacity(id)).or(of_class);
+        let capacities = capacities.unwrap_or(&self.plan.capacity);
         let capacity = capacity.unwrap_or_else(|| capacities.of(id, ordinal, self.seed));
         self.members.hosts.push(self.hashes.host(id, capacity));
         let mut random = self.stream("clock", id.0.into());
@@ -91,6 +98,7 @@ impl World<'_> {
         let drift_ppb = (2.0 * random.unit() - 1.0) * self.plan.clocks.drift_ppm * 1e3;
         let clock = Clock::new(offset, drift_ppb as i32);
         self.driver.add(self.members.host(id), clock, self.plan.nodes);
+        self.connect(id);
         id
     }
 
@@ -98,6 +106,7 @@ impl World<'_> {
     fn switch_on(&mut self, id: NodeId) {
         let ids = &mut self.members.ids;
         ids.insert(ids.partition_point(|&other| other < id), id);
+        self.links.note_power(id, true, self.driver.sim().now());
         self.driver.start(self.members.host(id));
     }
 
@@ -151,7 +160,9 @@ impl World<'_> {
         if self.sim().status(id) != Status::Down {
             if crash {
                 self.excuse_leavers(id);
+                self.sim_mut().empty_link(id);
             }
+            self.links.note_power(id, false, self.driver.sim().now());
             self.driver.stop(id, crash);
             self.faults.note_off(id);
             self.workload.note_off(id, self.now());
@@ -190,14 +201,21 @@ impl World<'_> {
         }
     }
 
-    /// A random member that is in the overlay, as a bootstrap service would name one. Joiners that
-    /// went through each other would wait for ever.
+    /// A random member that is in the overlay and can be reached, as a bootstrap service would name
+    /// one. Joiners that went through each other would wait for ever.
     fn gateway(&mut self) -> Option<NodeId> {
-        let (Membership { ids, joiners, gateways, .. }, judge) =
-            (&mut self.members, self.driver.judge());
-        let is_in = |id: &NodeId| !joiners.contains(id) || judge.edges().degree(*id) > 0;
-        let first_try = gateways.pick(ids).copied().filter(is_in);
-        first_try
-            .or_else(|| gateways.pick(&Vec::from_iter(ids.iter().copied().filter(is_in))).copied())
+        let mut random = self.members.gateways.clone();
+        let Membership { ids, joiners, .. } = &self.members;
+        let is_in = |id: &NodeId| !joiners.contains(id) || self.judge().edges().degree(*id) > 0;
+        let suits = |id: &NodeId| is_in(id) && self.is_reachable(*id);
+        let gateway = random.pick(ids).copied().filter(suits).or_else(|| {
+            let mut all = Vec::from_iter(ids.iter().copied().filter(is_in));
+            if all.iter().any(suits) {
+                all.retain(suits);
+            }
+            random.pick(&all).copied()
+        });
+        self.members.gateways = random;
+        gateway
     }
 }

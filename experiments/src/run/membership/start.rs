@@ -14,7 +14,7 @@ impl World<'_> {
         let size = self.plan.nodes as usize;
         self.sim_mut().reserve(size);
         self.assign_first_roles();
-        let ids: Vec<NodeId> = (0..size).map(|i| self.create(&self.plan.capacity, i)).collect();
+        let ids: Vec<NodeId> = (0..size).map(|i| self.create(None, None, i)).collect();
         let mut random = stream(self.seed);
         let mut garbage_in_channels = None;
         match self.plan.start {
@@ -45,7 +45,7 @@ impl World<'_> {
             }
             world.settle();
         });
-        self.judge_mut().mark_edges();
+        self.judge_mut().mark();
         if matches!(self.plan.start, Start::Legal) && !self.judge().is_legal() {
             let why = self.driver.diagnose();
             let help =
@@ -84,7 +84,7 @@ impl World<'_> {
         }
         let values = self.converge(within.unwrap_or(period * 1000), Duration::ZERO)?;
         self.close_step();
-        Ok(values.to_vec())
+        Ok(values)
     }
 }
 

@@ -26,7 +26,7 @@ impl World<'_> {
         values.into_iter().map(|value| value.filter(|value| value.is_finite())).collect()
     }
 
-    fn load(&self, id: NodeId) -> u64 {
+    pub fn load(&self, id: NodeId) -> u64 {
         self.sim().node(id).store().map_or(0, |store| store.load())
     }
 
@@ -90,6 +90,7 @@ impl World<'_> {
             copies,
             rest,
             routes,
+            Some(totals.wire_bytes()),
         ]
     }
 }

@@ -4,7 +4,7 @@ mod final_metrics;
 mod frames;
 mod snapshot;
 
-use peerloop_core::{Duration, Time, Traffic};
+use peerloop_core::{Duration, Time, Traffic, WireTraffic};
 
 use super::hooks::Progress;
 use super::world::World;
@@ -18,11 +18,13 @@ pub(super) struct Recording<'a> {
     illegal_micros: u64,
     /// The protocol's own counters.
     counts: [u64; 256],
+    resent_bytes: u128,
     /// Edge changes and moves that the experimenter made, not the protocol.
     uncounted: Totals,
     /// At the end of the last step that took time.
     mark: Totals,
     traffic_at_mark: Vec<[Traffic; 3]>,
+    wire_at_mark: Vec<[WireTraffic; 3]>,
     by_step: Vec<StepTraffic>,
     series: Series,
     frames: Option<Frames>,
@@ -36,9 +38,11 @@ impl<'a> Recording<'a> {
             member_micros: 0,
             illegal_micros: 0,
             counts: [0; 256],
+            resent_bytes: 0,
             uncounted: Totals::default(),
             mark: Totals::default(),
             traffic_at_mark: Vec::new(),
+            wire_at_mark: Vec::new(),
             by_step: Vec::new(),
             series: Series::new(sample_every),
             frames: frames.then(Frames::default),
@@ -54,6 +58,10 @@ impl<'a> Recording<'a> {
 
     pub fn count(&mut self, what: u8) {
         self.counts[usize::from(what)] += 1;
+    }
+
+    pub fn count_resent(&mut self, bytes: u64) {
+        self.resent_bytes += u128::from(bytes);
     }
 
     pub fn next_sample(&self) -> Time {
@@ -91,7 +99,11 @@ impl World<'_> {
             items_moved_least: self.judge().necessary_moves(),
             member_micros: self.recording.member_micros,
             illegal_micros: self.recording.illegal_micros,
-            ..self.workload.totals(self.members.totals())
+            resent_bytes: self.recording.resent_bytes,
+            data_least: self.judge().necessary_data(),
+            restored: self.judge().restorations().count,
+            restore_micros: self.judge().restorations().micros,
+            ..self.link_totals(self.workload.totals(self.members.totals()))
         };
         all - self.recording.uncounted
     }
@@ -109,6 +121,7 @@ impl World<'_> {
         self.recording.uncounted.edge_changes += made.edge_changes;
         self.recording.uncounted.items_moved += made.items_moved;
         self.recording.uncounted.items_moved_least += made.items_moved_least;
+        self.recording.uncounted.data_least += made.data_least;
     }
 
     /// When the next regular one is due.
@@ -126,17 +139,26 @@ impl World<'_> {
         self.recording.series.push_extra(sample);
         self.take_frame(true);
         self.recording.mark = self.totals();
-        self.judge_mut().mark_edges();
+        self.judge_mut().mark();
+        self.mark_links();
         let traffic = self.driver.sim().traffic();
         let before = std::mem::replace(&mut self.recording.traffic_at_mark, traffic.to_vec());
+        let wire = self.driver.sim().wire_traffic();
+        let wire_before = std::mem::replace(&mut self.recording.wire_at_mark, wire.to_vec());
         for (index, kind) in self.setup.kinds().into_iter().enumerate() {
             let (now, then) = (traffic[index], before.get(index).copied().unwrap_or_default());
-            if now != then {
+            let [(more_bytes, overflowed), earlier] = [wire, &wire_before].map(|all| {
+                let duties = all.get(index).into_iter().flatten();
+                duties.fold((0, 0), |sum, duty| (sum.0 + duty.more_bytes, sum.1 + duty.overflowed))
+            });
+            if now != then || overflowed != earlier.1 {
                 let by_duty = [0, 1, 2].map(|duty| now[duty] - then[duty]);
                 self.recording.by_step.push(StepTraffic {
                     step: self.step_name.into(),
                     kind: kind.into(),
                     by_duty,
+                    more_bytes: more_bytes - earlier.0,
+                    overflowed: overflowed - earlier.1,
                 });
             }
         }

@@ -14,6 +14,10 @@ struct NodeState {
     id: u32,
     position: String,
     capacity: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    class: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    site: Option<String>,
     links: Vec<NodeId>,
     /// `bits` or `prefix`.
     #[serde(flatten)]
@@ -75,6 +79,8 @@ impl World<'_> {
             id: id.0,
             position: host.position.to_string(),
             capacity: host.capacity,
+            class: self.class_name(id),
+            site: self.site_name(id),
             links,
             bits: node.bits().into_iter().collect(),
             items: items.map(ItemState::from).collect(),

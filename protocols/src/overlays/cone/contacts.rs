@@ -154,7 +154,7 @@ impl ConeNode {
         }
         for body in gone.undelivered {
             match body {
-                Body::Answer(answer) => ctx.report(Report::Dropped(answer.id)),
+                Body::Answer(delivery) => ctx.report(Report::Dropped(delivery.answer.id)),
                 body => self.take_over(body, ctx),
             }
         }

@@ -141,8 +141,8 @@ impl ConeNode {
             self.send_to_anchor(Body::Route(Box::new(*errand)), ctx);
         } else if let Body::BuildTriangle(host) | Body::Goodbye(host) = body {
             self.tell(host.id, ctx);
-        } else if let Body::Answer(answer) = body {
-            ctx.report(Report::Answer(*answer));
+        } else if let Body::Answer(delivery) = body {
+            ctx.report(Report::Answer(delivery.answer));
         }
     }
 

@@ -2,10 +2,11 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Answer, Duty, Item, Message, NodeId, Request};
+use peerloop_core::{Duty, Item, Message, NodeId, Request};
 use serde::{Deserialize, Serialize};
 
 use crate::basics::{Host, Span};
+use crate::parts::Delivery;
 use crate::parts::reliable::Payload;
 
 /// The capacity that a leaving node gives as its own.
@@ -31,7 +32,7 @@ pub enum Body {
     /// Carry out this request. An insertion comes with the interval to file its item under.
     Execute(Box<(Errand, Option<Assignment>)>),
     /// The result, for the node that asked.
-    Answer(Box<Answer>),
+    Answer(Box<Delivery>),
     /// `Robust`: the sender has items in this interval that are said to be the receiver's.
     Offer(Span),
     /// `Robust`: answers an offer, and so gives the sender's own word on its capacity.
@@ -155,8 +156,17 @@ impl Message for Body {
         match self {
             Self::Route(errand) => Some(errand.request.id),
             Self::Execute(order) => Some(order.0.request.id),
-            Self::Answer(answer) => Some(answer.id),
+            Self::Answer(delivery) => Some(delivery.answer.id),
             _ => None,
+        }
+    }
+
+    fn contents(&self) -> u64 {
+        match self {
+            Self::Route(errand) => errand.request.operation.contents(),
+            Self::Execute(order) => order.0.request.operation.contents(),
+            Self::Answer(delivery) => delivery.contents.into(),
+            _ => self.cargo().map_or(0, |item| item.size.into()),
         }
     }
 

@@ -106,7 +106,7 @@ impl Setup for Cone {
     }
 
     fn abilities(&self) -> Abilities {
-        let abilities = Abilities::NONE.self_stabilizing().storage().membership();
+        let abilities = Abilities::NONE.self_stabilizing().storage().contents().membership();
         if self.variant == Variant::Robust {
             return abilities.keeps_laws();
         }

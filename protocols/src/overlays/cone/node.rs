@@ -119,7 +119,7 @@ impl ConeNode {
             Body::StoreData(data) => self.store_data(data.0, data.1, ctx),
             Body::Route(errand) => self.route(errand, ctx),
             Body::Execute(order) => self.execute(order.0, order.1, ctx),
-            Body::Answer(answer) => ctx.report(Report::Answer(*answer)),
+            Body::Answer(delivery) => ctx.report(Report::Answer(delivery.answer)),
             Body::Offer(span) => self.hand_over(sender.id, Body::Claim(span), ctx),
             Body::Claim(span) => self.yield_items(span, sender, ctx),
             Body::Spares(ids) => self.update_spares(sender, &ids, ctx),
@@ -339,7 +339,8 @@ impl Inspect for ConeNode {
     fn requests(&self) -> Vec<u64> {
         let waiting =
             self.doubt.iter().flat_map(|doubt| &doubt.waiting).map(|errand| errand.request.id);
-        waiting.chain(self.departure.iter().flat_map(|departure| departure.requests())).collect()
+        let leaving = self.departure.iter().flat_map(|departure| departure.requests());
+        waiting.chain(leaving).chain(self.channel.requests()).collect()
     }
 
     fn has_cargo(&self) -> bool {

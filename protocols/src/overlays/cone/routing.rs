@@ -7,6 +7,7 @@ use super::cones::Share;
 use super::lists::Side;
 use super::message::{Assignment, Body, Errand};
 use crate::basics::{Host, Span};
+use crate::parts::Delivery;
 
 impl ConeNode {
     /// The paper's I_u, from this node up to its right neighbour. The first node also supervises
@@ -77,6 +78,6 @@ impl ConeNode {
         };
         let Errand { origin, request, hops } = errand;
         let answer = Answer::new(request.id, ctx.id(), found, hops);
-        self.hand_over(origin, Body::Answer(Box::new(answer)), ctx);
+        self.hand_over(origin, Body::Answer(Delivery::new(answer, request.operation)), ctx);
     }
 }

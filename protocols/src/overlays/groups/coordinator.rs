@@ -181,7 +181,9 @@ impl GroupPeer {
         let view = self.view.clone().expect("it was just committed");
         for &id in ids.iter().filter(|&&id| id != view.group.peers[0]) {
             self.channel.send(id, Body::View(view.clone(), cause), ctx);
-            self.send_entries(id, cause, false, ctx);
+            if !ctx.contents_weigh() {
+                self.send_entries(id, cause, false, ctx);
+            }
         }
         if self.config.maintenance && view.stayers().len() > self.config.max.into() {
             self.resize(ctx);

@@ -8,13 +8,13 @@ use serde::Serialize;
 
 use super::GroupPeer;
 use super::message::{Body, Cause};
-use crate::parts::{Entries, Entry};
+use crate::parts::{Delivery, Entries, Entry};
 
 /// A write that some peers have yet to confirm.
 #[derive(Debug, Serialize)]
 pub(super) struct Write {
     origin: NodeId,
-    answer: Answer,
+    answer: Box<Delivery>,
     waiting: Vec<NodeId>,
 }
 
@@ -61,9 +61,10 @@ impl GroupPeer {
             _ => (true, 0),
         };
         let answer = Answer::new(request.id, self.id, found, hops).with_version(version);
+        let answer = Delivery::new(answer, request.operation);
         let is_void = !found && matches!(request.operation, Operation::Update(..));
         let Some(entry) = write.filter(|_| !is_void) else {
-            return self.send(origin, Body::Answer(Box::new(answer)), ctx);
+            return self.send(origin, Body::Answer(answer), ctx);
         };
         let peers = self.view.iter().flat_map(|view| view.group.peers.iter().copied());
         let waiting: Vec<NodeId> = peers.filter(|id| !self.dead.contains(id)).collect();
@@ -100,7 +101,7 @@ impl GroupPeer {
         };
         let numbers = number.unwrap_or(0)..=number.unwrap_or(u64::MAX);
         for (_, write) in self.items.writes.extract_if(numbers, is_done).collect::<Vec<_>>() {
-            self.send(write.origin, Body::Answer(Box::new(write.answer)), ctx);
+            self.send(write.origin, Body::Answer(write.answer), ctx);
         }
     }
 
@@ -128,6 +129,7 @@ impl GroupPeer {
             .into_iter()
             .flat_map(|prefix| self.items.entries.within(prefix.span()))
             .collect();
+        let entries = self.send_singly(to, entries, |one| Body::Entries(one, cause, false), ctx);
         if answer || !entries.is_empty() {
             self.channel.send(to, Body::Entries(entries, cause, answer), ctx);
         }
@@ -144,6 +146,8 @@ impl GroupPeer {
         if answer {
             self.send_entries(from, cause, false, ctx);
         }
-        self.take_in(entries);
+        if !(ctx.contents_weigh() && self.declines(entries)) {
+            self.take_in(entries);
+        }
     }
 }

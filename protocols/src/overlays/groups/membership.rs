@@ -91,6 +91,7 @@ impl GroupPeer {
             let digests = (self.items.entries.digest(), digest);
             if std::mem::replace(&mut self.items.last_digests, digests) == digests
                 && digests.0 != digests.1
+                && !(ctx.contents_weigh() && self.is_copying(ctx.now()))
             {
                 self.items.last_digests = (0, 0);
                 self.send_entries(from, Cause::Repair, true, ctx);
@@ -147,7 +148,9 @@ impl GroupPeer {
 
     pub(super) fn adopt(&mut self, new: Rc<View>, cause: Cause, ctx: &mut impl Context<Self>) {
         (self.dead, self.guides, self.silence) = Default::default();
-        if let Some(old) = self.own_view().filter(|_| cause == Cause::Coalesce) {
+        if ctx.contents_weigh() {
+            self.send_share(&new, if cause == Cause::Coalesce { cause } else { Cause::Join }, ctx);
+        } else if let Some(old) = self.own_view().filter(|_| cause == Cause::Coalesce) {
             self.share_on_coalescing(&old, &new, ctx);
         }
         let (old, prefix, coordinator) = (self.prefix(), new.group.prefix, new.group.peers[0]);
@@ -205,7 +208,7 @@ impl GroupPeer {
         for body in gone.undelivered {
             match body {
                 Body::Routed(parcel) => self.forward_message(*parcel, ctx),
-                Body::Answer(answer) => ctx.report(Report::Dropped(answer.id)),
+                Body::Answer(delivery) => ctx.report(Report::Dropped(delivery.answer.id)),
                 _ => {}
             }
         }

@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Answer, Duty, Message, NodeId, Point, Request, Stream};
+use peerloop_core::{Duty, Message, NodeId, Point, Request, Stream};
 use serde::{Deserialize, Serialize};
 
 use super::view::{Group, Stamp, View};
 use crate::basics::Prefix;
-use crate::parts::Entry;
 use crate::parts::reliable::Payload;
+use crate::parts::{Delivery, Entry};
 
 /// Why views and items are sent, which is the kind that they are counted as.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -25,7 +25,7 @@ pub enum Body {
     /// For any peer of the group that owns a point.
     Routed(Box<Parcel>),
     /// For the node that asked.
-    Answer(Box<Answer>),
+    Answer(Box<Delivery>),
     /// A write for each peer of the group, and the number to confirm it by.
     Replicate(Entry, u64),
     /// That confirmation.
@@ -113,6 +113,17 @@ pub enum Business {
     Coalesce(Rc<View>),
 }
 
+impl Body {
+    /// The copies that it brings to a peer that may have them.
+    pub(super) fn entries(&self) -> &[Entry] {
+        if let Self::Entries(entries, ..) | Self::Handover(entries, _) = self {
+            entries
+        } else {
+            &[]
+        }
+    }
+}
+
 impl Message for Body {
     fn kinds() -> Vec<&'static str> {
         vec![
@@ -160,8 +171,19 @@ impl Message for Body {
             Self::Routed(parcel) if let Content::Request { request, .. } = parcel.content => {
                 Some(request.id)
             }
-            Self::Answer(answer) => Some(answer.id),
+            Self::Answer(delivery) => Some(delivery.answer.id),
             _ => None,
+        }
+    }
+
+    fn contents(&self) -> u64 {
+        match self {
+            Self::Routed(parcel) if let Content::Request { request, .. } = parcel.content => {
+                request.operation.contents()
+            }
+            Self::Answer(delivery) => delivery.contents.into(),
+            Self::Replicate(entry, _) => entry.contents(),
+            _ => self.entries().iter().map(|entry| entry.contents()).sum(),
         }
     }
 
@@ -210,5 +232,13 @@ impl Payload for Body {
 
     fn is_hop(&self) -> bool {
         matches!(self, Self::Routed(parcel) if matches!(parcel.content, Content::Request { .. }))
+    }
+
+    fn may_be_known(&self) -> bool {
+        !self.entries().is_empty()
+    }
+
+    fn topic(&self) -> Option<u64> {
+        if let [entry] = self.entries() { Some(entry.item.key) } else { None }
     }
 }

@@ -14,6 +14,7 @@ mod node;
 mod observer;
 mod offers;
 mod resize;
+mod transfers;
 mod view;
 
 use std::rc::Rc;
@@ -157,7 +158,7 @@ impl Setup for Groups {
     }
 
     fn abilities(&self) -> Abilities {
-        let abilities = Abilities::NONE.storage().updates().membership().keeps_laws();
+        let abilities = Abilities::NONE.storage().contents().updates().membership().keeps_laws();
         if self.maintenance {
             abilities
         } else {

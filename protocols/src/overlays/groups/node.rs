@@ -90,7 +90,7 @@ impl GroupPeer {
     fn handle(&mut self, from: NodeId, body: Body, ctx: &mut impl Context<Self>) {
         match body {
             Body::Routed(parcel) => self.receive_parcel(*parcel, ctx),
-            Body::Answer(answer) => ctx.report(Report::Answer(*answer)),
+            Body::Answer(delivery) => ctx.report(Report::Answer(delivery.answer)),
             Body::Replicate(entry, number) => self.on_replicate(from, entry, number, ctx),
             Body::Replicated(number) => self.confirm_write(Some(number), from, ctx),
             Body::Heartbeat(heartbeat) => self.on_heartbeat(from, heartbeat, ctx),
@@ -117,7 +117,9 @@ impl GroupPeer {
         let is_alone = self.view.is_some() && !self.leaving && self.links().next().is_none();
         self.lost.ask_if_alone(is_alone, ctx);
         self.query_regained(ctx);
-        self.offer_foreign_items(ctx);
+        if !(ctx.contents_weigh() && self.is_handing_over()) {
+            self.offer_foreign_items(ctx);
+        }
         match (self.own_view(), self.view.is_some()) {
             (Some(view), _) => self.coordinate(&view, ctx),
             (None, true) => self.heartbeat(ctx),
@@ -138,7 +140,10 @@ impl Protocol for GroupPeer {
     }
 
     fn on_message(&mut self, from: NodeId, packet: Packet<Body>, ctx: &mut impl Context<Self>) {
-        let message = self.channel.receive(from, packet, ctx);
+        let is_known = packet.offer().map(Body::entries).is_some_and(|entries| {
+            self.declines(entries) || entries.iter().all(|&entry| self.items.entries.has(entry))
+        });
+        let message = self.channel.receive_knowing(from, packet, is_known, ctx);
         if self.lost.remove(from) {
             self.regain(from, ctx);
         }
@@ -214,7 +219,7 @@ impl Inspect for GroupPeer {
     }
 
     fn requests(&self) -> Vec<u64> {
-        self.items.writes.keys().copied().collect()
+        self.items.writes.keys().copied().chain(self.channel.requests()).collect()
     }
 
     fn bits(&self) -> Option<(&'static str, String)> {

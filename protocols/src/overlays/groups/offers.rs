@@ -106,7 +106,11 @@ impl GroupPeer {
         if self.offer_of(theirs.range, theirs.cause).digest == theirs.digest {
             self.on_receipt(theirs.holder, &entries);
         } else {
-            self.channel.send(theirs.holder, Body::Handover(entries, theirs.cause), ctx);
+            let handover = |entries| Body::Handover(entries, theirs.cause);
+            let rest = self.send_singly(theirs.holder, entries, handover, ctx);
+            if !rest.is_empty() {
+                self.channel.send(theirs.holder, handover(rest), ctx);
+            }
         }
     }
 

@@ -151,6 +151,9 @@ impl KademliaNode {
         ctx: &mut impl Context<Self>,
     ) -> Rpc {
         match self.entries.get(item) {
+            Some(entry) if entry.contents() > 0 && ctx.contents_weigh() => {
+                Rpc::HasValue(ticket, item)
+            }
             Some(entry) => Rpc::Value(ticket, entry),
             None => self.find_node(asker, ticket, item.point, ctx),
         }
@@ -164,7 +167,9 @@ impl KademliaNode {
         ids: Vec<NodeId>,
         ctx: &mut impl Context<Self>,
     ) {
-        let Some(mut lookup) = self.lookups.remove(&ticket.number) else { return };
+        let Some(mut lookup) = self.lookups.remove(&ticket.number) else {
+            return self.end_download(from, ticket, None, ctx);
+        };
         if let Some(hops) = lookup.shortlist.answered(self.peer(from), stays) {
             self.extend(&mut lookup, ids.into_iter(), hops + 1, ctx);
         }
@@ -179,12 +184,17 @@ impl KademliaNode {
         entry: Entry,
         ctx: &mut impl Context<Self>,
     ) {
-        if let Some(Lookup { goal: Goal::Request(request), mut shortlist, .. }) =
-            self.lookups.remove(&ticket.number)
-            && let Some(hops) = shortlist.answered(self.peer(from), true)
-        {
-            report_value(request, from, entry, hops, ctx);
+        match self.end_search(from, ticket) {
+            Some((request, hops)) => report_value(request, from, entry, hops, ctx),
+            None => self.end_download(from, ticket, Some(entry), ctx),
         }
+    }
+
+    /// The request, and the hops to `holder`.
+    pub(super) fn end_search(&mut self, holder: NodeId, ticket: Ticket) -> Option<(Request, u32)> {
+        let Lookup { goal, mut shortlist, .. } = self.lookups.remove(&ticket.number)?;
+        let Goal::Request(request) = goal else { return None };
+        Some((request, shortlist.answered(self.peer(holder), true)?))
     }
 
     pub(super) fn on_query_timeout(
@@ -215,7 +225,7 @@ impl KademliaNode {
     }
 }
 
-fn report_value(
+pub(super) fn report_value(
     request: Request,
     holder: NodeId,
     entry: Entry,

@@ -49,6 +49,9 @@ impl KademliaNode {
         for call in gone.undelivered {
             match call {
                 Rpc::Store(ticket, ..) => self.on_stored(peer.id, false, ticket, None, ctx),
+                Rpc::GetValue(ticket, _) => self.end_download(peer.id, ticket, None, ctx),
+                // The node that asked will ask again.
+                Rpc::Value(..) | Rpc::Nodes(..) | Rpc::Stored(..) => {}
                 query => self.on_query_timeout(peer.id, query.ticket(), ctx),
             }
         }
@@ -57,6 +60,7 @@ impl KademliaNode {
     pub(super) fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
         ctx.set_timer(Tick::Period, self.config.period);
         self.channel.ping_lost(&mut self.lost, ctx);
+        self.tend_downloads(ctx);
         match self.leaving_since {
             Some(since) => ctx.repairing(|ctx| self.continue_leaving(since, ctx)),
             None => {

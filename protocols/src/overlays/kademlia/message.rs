@@ -16,6 +16,10 @@ pub enum Rpc {
     Value(Ticket, Entry),
     /// With the sender's own entry, if that is later.
     Stored(Ticket, Option<Entry>),
+    /// In place of a value that has a weight on the wire.
+    HasValue(Ticket, Item),
+    /// Asks for that.
+    GetValue(Ticket, Item),
 }
 
 /// Names the lookup or the write that a message belongs to.
@@ -42,7 +46,9 @@ impl Rpc {
             | Self::Store(ticket, ..)
             | Self::Nodes(ticket, _)
             | Self::Value(ticket, _)
-            | Self::Stored(ticket, _) => ticket,
+            | Self::Stored(ticket, _)
+            | Self::HasValue(ticket, _)
+            | Self::GetValue(ticket, _) => ticket,
         }
     }
 }
@@ -50,10 +56,19 @@ impl Rpc {
 impl Message for Rpc {
     fn bytes(&self) -> u32 {
         8 + match self {
-            Self::FindNode(..) | Self::FindValue(..) => 8,
+            Self::FindNode(..) | Self::FindValue(..) | Self::HasValue(..) | Self::GetValue(..) => 8,
             Self::Store(..) | Self::Value(..) | Self::Stored(_, Some(_)) => Entry::BYTES,
             Self::Nodes(_, ids) => 8 * ids.len() as u32,
             Self::Stored(_, None) => 0,
+        }
+    }
+
+    fn contents(&self) -> u64 {
+        match self {
+            Self::Store(_, entry, _) | Self::Value(_, entry) | Self::Stored(_, Some(entry)) => {
+                entry.contents()
+            }
+            _ => 0,
         }
     }
 
@@ -73,5 +88,17 @@ impl Payload for Rpc {
 
     fn is_hop(&self) -> bool {
         self.is_call() && self.request().is_some()
+    }
+
+    fn may_be_known(&self) -> bool {
+        matches!(self, Self::Store(_, _, false))
+    }
+
+    fn topic(&self) -> Option<u64> {
+        match self {
+            Self::Store(_, entry, _) => Some(entry.item.key),
+            Self::Value(ticket, _) => Some(ticket.number),
+            _ => None,
+        }
     }
 }

@@ -5,6 +5,7 @@
 //! change it in a crate of your own, copy it and put `use peerloop::protocol;` into your `main.rs`.
 
 mod agenda;
+mod download;
 mod lookup;
 mod maintenance;
 mod message;
@@ -110,7 +111,7 @@ impl Setup for Kademlia {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities::NONE.membership().storage().updates().keeps_laws()
+        Abilities::NONE.membership().storage().contents().updates().keeps_laws()
     }
 
     fn most_hops(&self, nodes: u32) -> Option<u32> {

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::Kademlia;
 use super::agenda::Agenda;
+use super::download::Download;
 use super::lookup::Lookup;
 use super::message::Rpc;
 use super::storage::Write;
@@ -25,6 +26,8 @@ pub struct KademliaNode {
     /// By their tickets' numbers, as are the writes.
     pub(super) lookups: BTreeMap<u64, Lookup>,
     pub(super) writes: BTreeMap<u64, Write>,
+    #[serde(skip)]
+    pub(super) downloads: BTreeMap<u64, Download>,
     pub(super) channel: Reliable<Rpc>,
     pub(super) lost: LostContacts,
     /// The node through which this one is joining.
@@ -48,6 +51,7 @@ impl KademliaNode {
             agenda: Agenda::default(),
             lookups: BTreeMap::new(),
             writes: BTreeMap::new(),
+            downloads: BTreeMap::new(),
             channel: Reliable::new(true, config.attempts),
             lost: LostContacts::default(),
             gateway: None,
@@ -81,17 +85,21 @@ impl Protocol for KademliaNode {
 
     fn on_message(&mut self, from: NodeId, packet: Packet<Rpc>, ctx: &mut impl Context<Self>) {
         let (stays, call) = (packet.header, packet.call());
-        let message = self.channel.receive(from, packet, ctx);
+        let is_known =
+            matches!(packet.offer(), Some(&Rpc::Store(_, entry, _)) if !self.wants(entry));
+        let message = self.channel.receive_knowing(from, packet, is_known, ctx);
         self.hear(from, stays, ctx);
         let reply = match message {
             None => return,
             Some(Rpc::FindNode(ticket, target)) => self.find_node(from, ticket, target, ctx),
             Some(Rpc::FindValue(ticket, item)) => self.find_value(from, ticket, item, ctx),
             Some(Rpc::Store(ticket, entry, by_insertion)) => {
-                self.store(ticket, entry, by_insertion, ctx)
+                self.store(from, ticket, entry, by_insertion, ctx)
             }
             Some(Rpc::Nodes(ticket, ids)) => return self.on_nodes(from, stays, ticket, ids, ctx),
             Some(Rpc::Value(ticket, entry)) => return self.on_value(from, ticket, entry, ctx),
+            Some(Rpc::HasValue(ticket, item)) => return self.on_has_value(from, ticket, item, ctx),
+            Some(Rpc::GetValue(ticket, item)) => return self.get_value(from, ticket, item, ctx),
             Some(Rpc::Stored(ticket, later)) => {
                 return self.on_stored(from, stays, ticket, later, ctx);
             }
@@ -141,7 +149,9 @@ impl Inspect for KademliaNode {
     }
 
     fn requests(&self) -> Vec<u64> {
-        self.postponed.iter().map(|request| request.id).collect()
+        let downloads = self.downloads.values().map(|download| &download.request);
+        let own = self.postponed.iter().chain(downloads).map(|request| request.id);
+        own.chain(self.channel.requests()).collect()
     }
 
     fn ids_in(from: NodeId, _packet: &Packet<Rpc>) -> Vec<NodeId> {

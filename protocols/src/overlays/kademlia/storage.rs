@@ -82,9 +82,14 @@ impl KademliaNode {
         self.continue_write(ticket, write, ctx);
     }
 
+    pub(super) fn wants(&self, entry: Entry) -> bool {
+        self.stays() && !self.entries.has(entry)
+    }
+
     /// A leaver refuses, which the header of its reply says.
     pub(super) fn store(
         &mut self,
+        from: NodeId,
         ticket: Ticket,
         entry: Entry,
         by_insertion: bool,
@@ -93,7 +98,13 @@ impl KademliaNode {
         if self.stays() {
             self.keep(entry, by_insertion, ctx);
         }
-        Rpc::Stored(ticket, self.entries.get(entry.item).filter(|&own| own > entry))
+        let reply = Rpc::Stored(ticket, self.entries.get(entry.item).filter(|&own| own > entry));
+        if reply.contents() == 0 || !ctx.contents_weigh() {
+            return reply;
+        }
+        // Too large for a reply, so the later entry follows.
+        self.channel.send(from, reply, ctx);
+        Rpc::Stored(ticket, None)
     }
 
     /// Whoever gets a STORE takes it that all keepers do, and waits longer than its sender. So one

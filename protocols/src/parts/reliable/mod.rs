@@ -2,16 +2,20 @@
 
 mod lost;
 mod outbox;
+mod pacing;
 mod packet;
 mod retrying;
 mod round_trip;
 mod seen;
 
-use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Report, Time, Watched, prefetch};
+use peerloop_core::{
+    Context, Duration, Duty, Item, NodeId, Protocol, Report, Time, Watched, prefetch,
+};
 use serde::Serialize;
 
 pub use lost::LostContacts;
 use outbox::{Outbox, Pending};
+use pacing::{Pacing, is_crowded};
 pub use packet::{Call, Packet, Payload};
 pub(crate) use packet::{Frame, Stamp};
 pub use retrying::{Retrying, Tick};
@@ -53,6 +57,8 @@ struct Debtor {
 /// [`Gone`] notice. It is handled at most once while the receiver remembers it; one that is handed
 /// back may have been handled too, if only the acknowledgements were lost. Retries may overtake
 /// each other. All of this is ordinary traffic: counted, delayed and lost like any other.
+///
+/// On links with rates it also paces what it sends, and cuts large messages into parts.
 ///
 /// ```
 /// # use peerloop_protocols::protocol::*;
@@ -108,6 +114,8 @@ pub struct Reliable<P: Payload> {
     attempts: u16,
     round_trips: RoundTrips,
     seen: Seen,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pacing: Option<Box<Pacing<P>>>,
 }
 
 impl<P: Payload> Reliable<P> {
@@ -122,6 +130,7 @@ impl<P: Payload> Reliable<P> {
             attempts,
             round_trips: RoundTrips::default(),
             seen: Seen::default(),
+            pacing: None,
         }
     }
 
@@ -129,9 +138,12 @@ impl<P: Payload> Reliable<P> {
     pub fn start<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) {
         self.alarm = None;
         self.outbox.next_deadline().into_iter().for_each(|due| self.set_alarm(due, ctx));
+        if self.pacing.is_some() {
+            self.pump(ctx);
+        }
     }
 
-    /// Sends `payload` once, without acknowledgement.
+    /// Sends `payload` once and whole, without acknowledgement or pacing.
     #[inline]
     pub fn post<N: Retrying<P>>(&self, to: NodeId, payload: P, ctx: &mut impl Context<N>) {
         ctx.send(to, N::wrap(Packet::bare(self.header, payload)));
@@ -149,7 +161,7 @@ impl<P: Payload> Reliable<P> {
     }
 
     /// Answers a [call](Payload::is_call), and acknowledges it by that. If the reply is lost, the
-    /// call comes again or is handed back.
+    /// call comes again or is handed back. A reply is not paced, so it should be small.
     pub fn reply<N: Retrying<P>>(
         &self,
         to: NodeId,
@@ -157,12 +169,16 @@ impl<P: Payload> Reliable<P> {
         payload: P,
         ctx: &mut impl Context<N>,
     ) {
-        ctx.send(to, N::wrap(Packet { header: self.header, frame: Frame::Reply(call.0, payload) }));
+        let frame = Frame::Reply(echo(call.0, ctx), payload);
+        ctx.send(to, N::wrap(Packet { header: self.header, frame }));
     }
 
     /// Makes sure that either a packet from `to` arrives or it is reported gone.
     pub fn probe<N: Retrying<P>>(&mut self, to: NodeId, ctx: &mut impl Context<N>) {
-        if self.find(to).map_or(true, |place| self.debtors[place].persistent == 0) {
+        let is_slow = self.pacing.as_ref().is_some_and(|pacing| pacing.transfers_to(to));
+        let is_due =
+            |debtor: &Debtor| debtor.persistent == 0 || (is_slow && debtor.probe.is_none());
+        if self.find(to).map_or(true, |place| is_due(&self.debtors[place])) {
             self.enqueue(to, None, false, ctx);
         }
     }
@@ -186,24 +202,51 @@ impl<P: Payload> Reliable<P> {
         packet: Packet<P>,
         ctx: &mut impl Context<N>,
     ) -> Option<P> {
-        let is_call = packet.call().is_some();
-        if !is_call && let Frame::Data(stamp, _) | Frame::Ping(stamp) = packet.frame {
-            ctx.send(from, N::wrap(Packet { header: self.header, frame: Frame::Ack(stamp) }));
+        self.receive_knowing(from, packet, false, ctx)
+    }
+
+    /// As [`Self::receive`]. If the packet is an [offer](Packet::offer), `is_known` says that this
+    /// node can do without the contents.
+    #[inline]
+    pub fn receive_knowing<N: Retrying<P>>(
+        &mut self,
+        from: NodeId,
+        packet: Packet<P>,
+        is_known: bool,
+        ctx: &mut impl Context<N>,
+    ) -> Option<P> {
+        if let Some(link) = ctx.link() {
+            self.note_incoming(from, &packet.frame, link, ctx.now());
         }
+        let is_call = packet.call().is_some();
         let message = match packet.frame {
             Frame::Bare(payload) => Some(payload),
-            Frame::Data(stamp, payload) => {
-                let lifetime = self.patience() * u64::from(DEAF_FACTOR);
-                (is_call || self.seen.is_new(stamp.id, ctx.now(), lifetime)).then_some(payload)
+            Frame::Offer(stamp, _) if !is_known => {
+                self.answer(from, Frame::Want(echo(stamp, ctx)), ctx);
+                None
             }
-            Frame::Ping(_) => None,
-            Frame::Ack(stamp) => {
-                self.acknowledge(from, stamp, stamp.id == 0, ctx);
+            Frame::Data(_, call) | Frame::Offer(_, call) | Frame::Last(_, call) if is_call => {
+                Some(call)
+            }
+            Frame::Data(stamp, payload)
+            | Frame::Offer(stamp, payload)
+            | Frame::Last(stamp, payload) => {
+                self.answer(from, Frame::Ack(echo(stamp, ctx)), ctx);
+                let lifetime = self.patience() * u64::from(DEAF_FACTOR);
+                self.seen.is_new(stamp.id, ctx.now(), lifetime).then_some(payload)
+            }
+            Frame::Ping(stamp) | Frame::Part(stamp, _) => {
+                self.answer(from, Frame::Ack(echo(stamp, ctx)), ctx);
+                None
+            }
+            Frame::Ack(stamp) | Frame::Want(stamp) => {
+                let wants = matches!(packet.frame, Frame::Want(_));
+                self.acknowledge(from, stamp, (stamp.id == 0, wants), ctx);
                 None
             }
             // A late one still has its news, and shows that time-outs are too short.
             Frame::Reply(stamp, payload) => {
-                self.acknowledge(from, stamp, true, ctx);
+                self.acknowledge(from, stamp, (true, false), ctx);
                 Some(payload)
             }
         };
@@ -236,18 +279,13 @@ impl<P: Payload> Reliable<P> {
     pub fn retry<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) -> Vec<Gone<P>> {
         let mut gone = Vec::new();
         while let Some(id) = self.outbox.take_overdue(ctx.now()) {
-            let pending = self.outbox.get_mut(id).expect("a deadline has its message");
-            let peer = pending.to;
-            if pending.once {
-                let pending = self.settle(peer, id).expect("it was just there");
-                report_hop(&pending, false, ctx);
-                gone.push(Gone {
-                    peer,
-                    undelivered: pending.payload.into_iter().collect(),
-                    once: true,
-                });
+            let peer = self.outbox.get_mut(id).expect("a deadline has its message").to;
+            if let Some(undelivered) = self.hand_back(peer, id, ctx) {
+                gone.push(Gone { peer, undelivered, once: true });
                 continue;
             }
+            let is_paced = self.is_paced(id);
+            let pending = self.outbox.get_mut(id).expect("it was just there");
             let place = self.debtors.binary_search_by_key(&peer, |debtor| debtor.peer);
             let debtor = &mut self.debtors[place.expect("a message has its debtor")];
             let heard = debtor.heard >= Some(pending.sent);
@@ -257,6 +295,9 @@ impl<P: Payload> Reliable<P> {
                 || pending.attempt >= self.attempts.saturating_mul(DEAF_FACTOR)
             {
                 gone.push(self.give_up(peer, ctx));
+            } else if is_paced {
+                let sent = pending.sent;
+                self.repeat_paced(id, sent, ctx.now());
             } else {
                 self.transmit(id, ctx);
             }
@@ -268,19 +309,11 @@ impl<P: Payload> Reliable<P> {
     /// Stops waiting for `peer`, and returns what it has not acknowledged.
     pub fn give_up<N: Retrying<P>>(&mut self, peer: NodeId, ctx: &mut impl Context<N>) -> Gone<P> {
         ctx.report(Report::GaveUp(peer));
-        let ids: Vec<u64> = self
-            .outbox
-            .iter()
-            .filter(|(_, pending)| pending.to == peer)
-            .map(|(id, _)| id)
-            .collect();
-        let recalled = ids.into_iter().filter_map(|id| self.settle(peer, id));
-        let recalled = recalled.inspect(|pending| report_hop(pending, false, ctx));
-        Gone {
-            peer,
-            undelivered: recalled.filter_map(|pending| pending.payload).collect(),
-            once: false,
-        }
+        let paced = self.pacing.is_some().then(|| self.recall(peer, |_| true, ctx));
+        let theirs = self.outbox.iter().filter(|(_, pending)| pending.to == peer);
+        let ids = Vec::from_iter(theirs.map(|(id, _)| id));
+        let plain = ids.into_iter().filter_map(|id| self.withdraw(peer, id, ctx));
+        Gone { peer, undelivered: plain.chain(paced.into_iter().flatten()).collect(), once: false }
     }
 
     /// Whether `peer` has let several transmissions pass without a sign of life.
@@ -290,7 +323,7 @@ impl<P: Payload> Reliable<P> {
 
     /// Whether no acknowledgement is due.
     pub fn is_idle(&self) -> bool {
-        self.outbox.is_empty()
+        self.outbox.is_empty() && self.pacing.as_ref().is_none_or(|pacing| pacing.is_empty())
     }
 
     /// About how long a silent peer is tried.
@@ -305,7 +338,16 @@ impl<P: Payload> Reliable<P> {
 
     /// (receiver, message) for all that is not yet acknowledged.
     pub fn unacknowledged(&self) -> impl Iterator<Item = (NodeId, &P)> {
-        self.outbox.iter().filter_map(|(_, pending)| Some((pending.to, pending.payload.as_ref()?)))
+        let plain = self.outbox.iter();
+        let plain = plain.filter_map(|(_, pending)| Some((pending.to, pending.payload.as_ref()?)));
+        plain.chain(self.pacing.iter().flat_map(|pacing| pacing.messages()))
+    }
+
+    /// The requests whose messages a link holds up, for
+    /// [`Inspect::requests`](crate::interface::Inspect::requests).
+    pub fn requests(&self) -> impl Iterator<Item = u64> {
+        let paced = self.pacing.iter().flat_map(|pacing| pacing.messages());
+        paced.filter_map(|(_, payload)| payload.request())
     }
 
     /// The items in those messages.
@@ -322,6 +364,11 @@ impl<P: Payload> Reliable<P> {
         self.debtors.binary_search_by_key(&peer, |debtor| debtor.peer)
     }
 
+    #[inline]
+    fn answer<N: Retrying<P>>(&self, to: NodeId, frame: Frame<P>, ctx: &mut impl Context<N>) {
+        ctx.send(to, N::wrap(Packet { header: self.header, frame }));
+    }
+
     fn enqueue<N: Retrying<P>>(
         &mut self,
         to: NodeId,
@@ -329,11 +376,32 @@ impl<P: Payload> Reliable<P> {
         once: bool,
         ctx: &mut impl Context<N>,
     ) {
-        let is_probe = payload.is_none();
         if payload.as_ref().is_some_and(|payload| payload.cargo().is_some()) {
             *self.cargo_count += 1;
         }
-        let (sent, duty) = (ctx.now(), *ctx.duty());
+        let payload = match (payload, ctx.link()) {
+            (Some(payload), Some(link)) => return self.send_paced((to, link), payload, once, ctx),
+            (payload, _) => payload,
+        };
+        let is_probe = payload.is_none();
+        let id = self.await_answer(to, payload, (once, *ctx.duty()), ctx);
+        if is_probe && let Ok(place) = self.find(to) {
+            self.debtors[place].probe = Some(id);
+        }
+        let deadline = self.transmit(id, ctx);
+        self.set_alarm(deadline, ctx);
+    }
+
+    /// Enters a packet into the outbox, and returns its number.
+    #[inline]
+    fn await_answer<N: Protocol>(
+        &mut self,
+        to: NodeId,
+        payload: Option<P>,
+        (once, duty): (bool, Duty),
+        ctx: &mut impl Context<N>,
+    ) -> u64 {
+        let sent = ctx.now();
         let pending =
             Pending { to, payload, attempt: 0, once, sent, unanswered: 0, duty, deadline: sent };
         let id = self.outbox.add(pending, || ctx.random().bits());
@@ -344,41 +412,88 @@ impl<P: Payload> Reliable<P> {
         });
         self.debtors[place].messages += 1;
         self.debtors[place].persistent += u32::from(!once);
-        if is_probe {
-            self.debtors[place].probe = Some(id);
-        }
-        let deadline = self.transmit(id, ctx);
-        self.set_alarm(deadline, ctx);
+        id
     }
 
     /// Returns the deadline.
     fn transmit<N: Retrying<P>>(&mut self, id: u64, ctx: &mut impl Context<N>) -> Time {
+        let timeout = self.begin_attempt(id, ctx.now());
         let pending = self.outbox.get_mut(id).expect("the message is pending");
-        (pending.attempt, pending.sent) = (pending.attempt + 1, ctx.now());
-        // An only attempt must not time out early, so it gets at least a stranger's time.
-        let least = if pending.once { self.round_trips.for_strangers() } else { Duration::ZERO };
-        let deadline =
-            pending.sent + self.round_trips.timeout(pending.to, pending.attempt).max(least);
         let stamp = Stamp { id, sent_at: pending.sent.0 as u32 };
         let frame = pending.payload.clone().map_or(Frame::Ping(stamp), |p| Frame::Data(stamp, p));
-        let packet = N::wrap(Packet { header: self.header, frame });
-        ctx.on_duty(pending.duty, |ctx| ctx.send(pending.to, packet));
+        self.launch(id, Packet { header: self.header, frame }, timeout, ctx)
+    }
+
+    /// Returns the time-out.
+    #[inline]
+    fn begin_attempt(&mut self, id: u64, now: Time) -> Duration {
+        let pending = self.outbox.get_mut(id).expect("the message is pending");
+        (pending.attempt, pending.sent) = (pending.attempt + 1, now);
+        // An only attempt must not time out early, so it gets at least a stranger's time.
+        let least = if pending.once { self.round_trips.for_strangers() } else { Duration::ZERO };
+        self.round_trips.timeout(pending.to, pending.attempt).max(least)
+    }
+
+    /// Returns the deadline, which allows for this node's own queues.
+    #[inline]
+    fn launch<N: Retrying<P>>(
+        &mut self,
+        id: u64,
+        packet: Packet<P>,
+        timeout: Duration,
+        ctx: &mut impl Context<N>,
+    ) -> Time {
+        let pending = self.outbox.get_mut(id).expect("the message is pending");
+        ctx.on_duty(pending.duty, |ctx| ctx.send(pending.to, N::wrap(packet)));
+        let queued = ctx.link().map(|link| link.up.backlog() + link.down.backlog());
+        let deadline = pending.sent + timeout + queued.unwrap_or_default();
         self.outbox.set_deadline(id, deadline);
         deadline
     }
 
+    /// What an overdue packet stands for, if that was to be sent once.
+    fn hand_back<N: Protocol>(
+        &mut self,
+        peer: NodeId,
+        id: u64,
+        ctx: &mut impl Context<N>,
+    ) -> Option<Vec<P>> {
+        if self.is_paced(id) {
+            return self.hand_back_paced(id, ctx);
+        }
+        self.outbox.get_mut(id)?.once.then(|| Vec::from_iter(self.withdraw(peer, id, ctx)))
+    }
+
+    fn withdraw<N: Protocol>(
+        &mut self,
+        peer: NodeId,
+        id: u64,
+        ctx: &mut impl Context<N>,
+    ) -> Option<P> {
+        let Pending { payload, attempt, .. } = self.settle(peer, id)?;
+        payload.inspect(|payload| report_hop(payload, attempt, false, ctx))
+    }
+
     #[inline]
-    fn acknowledge<N: Protocol>(
+    fn acknowledge<N: Retrying<P>>(
         &mut self,
         from: NodeId,
         stamp: Stamp,
-        always_measure: bool,
+        (always_measure, wants_contents): (bool, bool),
         ctx: &mut impl Context<N>,
     ) {
         let settled = self.settle(from, stamp.id);
-        settled.iter().for_each(|pending| report_hop(pending, true, ctx));
         if settled.is_some() || always_measure {
             self.round_trips.measure(from, (ctx.now().0 as u32).wrapping_sub(stamp.sent_at));
+        }
+        match &settled {
+            Some(Pending { payload: Some(payload), attempt, .. }) => {
+                report_hop(payload, *attempt, true, ctx)
+            }
+            Some(pending) if self.pacing.is_some() => {
+                self.on_paced_answer(pending, stamp, wants_contents, ctx)
+            }
+            _ => {}
         }
     }
 
@@ -420,16 +535,20 @@ impl<P: Payload> Reliable<P> {
     }
 }
 
-fn report_hop<P: Payload, N: Protocol>(
-    pending: &Pending<P>,
+/// A stamp as its receiver sends it back.
+#[inline]
+fn echo<N: Protocol>(stamp: Stamp, ctx: &impl Context<N>) -> Stamp {
+    if ctx.link().is_some_and(|link| is_crowded(link.down)) { stamp.marked() } else { stamp }
+}
+
+#[inline]
+fn report_hop<N: Protocol>(
+    payload: &impl Payload,
+    attempts: u16,
     acknowledged: bool,
     ctx: &mut impl Context<N>,
 ) {
-    if let Some(hop) = pending.payload.as_ref().filter(|payload| payload.is_hop()) {
-        ctx.report(Report::Forwarded {
-            request: hop.request(),
-            attempts: pending.attempt,
-            acknowledged,
-        });
+    if payload.is_hop() {
+        ctx.report(Report::Forwarded { request: payload.request(), attempts, acknowledged });
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fmt::Debug;
 
-use peerloop_core::{Duty, Item, Message};
+use peerloop_core::{Duty, Item, Message, Time};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -26,9 +26,36 @@ pub trait Payload: Message {
         false
     }
 
-    /// The item that this message moves between nodes.
+    /// The item that this message moves between nodes. Its contents go on the wire.
     fn cargo(&self) -> Option<Item> {
         None
+    }
+
+    /// Whether the receiver may have its [contents](Message::contents) already. Then they are only
+    /// sent if it [lacks them](super::Reliable::receive_knowing). It may be handled twice.
+    fn may_be_known(&self) -> bool {
+        false
+    }
+
+    /// On rated links, small messages pass large ones. Those with one topic and receiver do not.
+    fn topic(&self) -> Option<u64> {
+        None
+    }
+}
+
+/// A payload's bytes on the wire.
+#[inline]
+pub(super) fn weight_of(payload: &impl Payload, item_unit: u64) -> u64 {
+    let cargo = payload.cargo().map_or(0, |item| item_unit.saturating_mul(item.size.into()));
+    payload.wire_bytes(item_unit).max(cargo.saturating_add(payload.bytes().into()))
+}
+
+#[inline]
+pub(super) fn duty_of(payload: &impl Payload) -> Option<Duty> {
+    match payload {
+        _ if payload.is_hop() => Some(Duty::Request),
+        _ if payload.cargo().is_some() => Some(Duty::Repair),
+        _ => payload.duty(),
     }
 }
 
@@ -42,7 +69,30 @@ pub struct Stamp {
     pub sent_at: u32,
 }
 
+/// On links, the lowest bit of the time is a mark that the receiver sets, as in TCP's ECN.
+impl Stamp {
+    pub(super) fn unmarked(id: u64, now: Time) -> Self {
+        Self { id, sent_at: now.0 as u32 & !1 }
+    }
+
+    pub(super) fn marked(self) -> Self {
+        Self { sent_at: self.sent_at | 1, ..self }
+    }
+
+    pub(super) fn is_marked(self) -> bool {
+        self.sent_at & 1 == 1
+    }
+}
+
 const STAMP_BYTES: u32 = 12;
+
+/// Some bytes of a large message.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Piece {
+    /// The message's kind.
+    pub(super) kind: u8,
+    pub(super) bytes: u32,
+}
 
 /// A packet's content.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -57,6 +107,14 @@ pub enum Frame<P> {
     Ack(Stamp),
     /// Answers a call, and so acknowledges it.
     Reply(Stamp, P),
+    /// A message without its contents, which the receiver may have.
+    Offer(Stamp, P),
+    /// Acknowledges an offer, and asks for the contents.
+    Want(Stamp),
+    /// A part of a large message.
+    Part(Stamp, Piece),
+    /// The message, once all its parts have arrived.
+    Last(Stamp, P),
 }
 
 /// A [call](Payload::is_call) that has arrived, for the reply to refer to.
@@ -83,19 +141,33 @@ impl<P: Payload> Packet<P> {
     #[inline]
     pub fn call(&self) -> Option<Call> {
         match &self.frame {
-            Frame::Data(stamp, payload) if payload.is_call() => Some(Call(*stamp)),
+            Frame::Data(stamp, payload)
+            | Frame::Offer(stamp, payload)
+            | Frame::Last(stamp, payload)
+                if payload.is_call() =>
+            {
+                Some(Call(*stamp))
+            }
             _ => None,
         }
     }
 
-    /// The protocol's message, unless this is a ping or an acknowledgement.
+    /// The message, if it [comes without its contents](Payload::may_be_known).
+    #[inline]
+    pub fn offer(&self) -> Option<&P> {
+        if let Frame::Offer(_, payload) = &self.frame { Some(payload) } else { None }
+    }
+
+    /// The protocol's message, unless this is a ping, an acknowledgement or a mere part.
     #[inline]
     pub fn payload(&self) -> Option<&P> {
         match &self.frame {
-            Frame::Bare(payload) | Frame::Data(_, payload) | Frame::Reply(_, payload) => {
-                Some(payload)
-            }
-            Frame::Ping(_) | Frame::Ack(_) => None,
+            Frame::Bare(payload)
+            | Frame::Data(_, payload)
+            | Frame::Reply(_, payload)
+            | Frame::Offer(_, payload)
+            | Frame::Last(_, payload) => Some(payload),
+            Frame::Ping(_) | Frame::Ack(_) | Frame::Want(_) | Frame::Part(..) => None,
         }
     }
 }
@@ -110,11 +182,14 @@ impl<P: Payload> Message for Packet<P> {
     #[inline]
     fn kind(&self) -> u8 {
         match &self.frame {
-            Frame::Ack(_) => 0,
+            Frame::Ack(_) | Frame::Want(_) => 0,
+            Frame::Part(_, piece) => piece.kind.saturating_add(2),
             Frame::Ping(_) => 1,
-            Frame::Bare(payload) | Frame::Data(_, payload) | Frame::Reply(_, payload) => {
-                2 + payload.kind()
-            }
+            Frame::Bare(payload)
+            | Frame::Data(_, payload)
+            | Frame::Reply(_, payload)
+            | Frame::Offer(_, payload)
+            | Frame::Last(_, payload) => 2 + payload.kind(),
         }
     }
 
@@ -122,6 +197,17 @@ impl<P: Payload> Message for Packet<P> {
     fn bytes(&self) -> u32 {
         let stamp = if matches!(self.frame, Frame::Bare(_)) { 0 } else { STAMP_BYTES };
         1 + P::HEADER_BYTES + stamp + self.payload().map_or(0, P::bytes)
+    }
+
+    #[inline]
+    fn wire_bytes(&self, item_unit: u64) -> u64 {
+        let framing = u64::from(self.bytes() - self.payload().map_or(0, P::bytes));
+        framing.saturating_add(match &self.frame {
+            Frame::Part(_, piece) => piece.bytes.into(),
+            Frame::Last(..) => 0,
+            Frame::Offer(_, payload) => payload.bytes().into(),
+            _ => self.payload().map_or(0, |payload| weight_of(payload, item_unit)),
+        })
     }
 
     fn request(&self) -> Option<u64> {
@@ -134,10 +220,6 @@ impl<P: Payload> Message for Packet<P> {
 
     #[inline]
     fn duty(&self) -> Option<Duty> {
-        match self.payload()? {
-            payload if payload.is_hop() => Some(Duty::Request),
-            payload if payload.cargo().is_some() => Some(Duty::Repair),
-            payload => payload.duty(),
-        }
+        duty_of(self.payload()?)
     }
 }

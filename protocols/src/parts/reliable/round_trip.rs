@@ -59,8 +59,8 @@ impl RoundTrips {
         self.overall = Some(Estimate::after(self.overall, micros));
     }
 
-    /// How long to wait for transmission number `attempt`. It doubles only up to a cap: channels
-    /// do not congest, so backing off merely guards against an estimate that is too low.
+    /// How long to wait for transmission number `attempt`. It doubles only up to a cap, which
+    /// guards against an estimate that is too low. Congestion is for the windows to answer.
     pub(super) fn timeout(&self, peer: NodeId, attempt: u16) -> Duration {
         let first =
             self.place(peer).map_or(self.for_strangers(), |place| self.estimates[place].timeout());

@@ -1,0 +1,172 @@
+//! The messages of one lane to one peer, and which of their packets is next.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use peerloop_core::Line;
+
+use super::window::Window;
+
+/// What a packet is to its message.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// All of it.
+    Whole,
+    /// The message without its contents.
+    Offer,
+    /// So many of its bytes.
+    Part(u32),
+    /// Says that all parts have arrived.
+    Last,
+}
+
+/// How far a message has got.
+#[derive(Debug)]
+struct Progress {
+    weight: u64,
+    /// Bytes that are in no packet yet.
+    uncut: u64,
+    parts_out: u32,
+    needs_offer: bool,
+}
+
+#[derive(Debug)]
+pub struct Flow {
+    pub window: Window,
+    /// Packets to send again, by their numbers in the outbox.
+    pub overdue: BTreeSet<u64>,
+    /// It is in the queue for the uplink.
+    pub has_turn: bool,
+    /// By their numbers. The three queues skip any that is no longer here.
+    messages: BTreeMap<u64, Progress>,
+    waiting: VecDeque<u64>,
+    cutting: VecDeque<u64>,
+    complete: VecDeque<u64>,
+    /// Messages that are offered or being cut.
+    begun: BTreeSet<u64>,
+    /// Their uncut bytes.
+    promised: u64,
+    offers_out: u32,
+    /// Offers that may be out however much they promise. It rises while the peer wants none.
+    offers_ahead: u32,
+}
+
+impl Flow {
+    pub fn new() -> Self {
+        let (overdue, messages, waiting, cutting, complete, begun) = Default::default();
+        Self {
+            window: Window::new(),
+            overdue,
+            has_turn: false,
+            messages,
+            waiting,
+            cutting,
+            complete,
+            begun,
+            promised: 0,
+            offers_out: 0,
+            offers_ahead: 0,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.messages.is_empty()
+    }
+
+    pub fn add(&mut self, number: u64, weight: u64, needs_offer: bool) {
+        self.messages.insert(number, Progress { weight, uncut: weight, parts_out: 0, needs_offer });
+        self.waiting.push_back(number);
+    }
+
+    pub fn remove(&mut self, number: u64) {
+        if let Some(message) = self.messages.remove(&number)
+            && self.begun.remove(&number)
+        {
+            self.promised -= message.uncut;
+            self.offers_out -= u32::from(message.needs_offer);
+        }
+    }
+
+    /// The next new packet, with the number of its message.
+    pub fn next(&mut self, up: Line) -> Option<(u64, Role)> {
+        while let Some(number) = self.complete.pop_front() {
+            if self.messages.contains_key(&number) {
+                return Some((number, Role::Last));
+            }
+        }
+        self.begin().map(|number| (number, Role::Offer)).or_else(|| self.cut(self.window.part(up)))
+    }
+
+    /// Takes up waiting messages, and returns one that is to be offered. Offers come as late as
+    /// keeps the flow going, since the peer may get the contents from another meanwhile.
+    fn begin(&mut self) -> Option<u64> {
+        while self.promised < 2 * self.window.size() || self.offers_out < self.offers_ahead {
+            let number = self.waiting.pop_front()?;
+            let Some(message) = self.messages.get(&number) else { continue };
+            self.begun.insert(number);
+            self.promised += message.uncut;
+            if message.needs_offer {
+                self.offers_out += 1;
+                return Some(number);
+            }
+            self.cutting.push_back(number);
+        }
+        None
+    }
+
+    fn cut(&mut self, part: u64) -> Option<(u64, Role)> {
+        loop {
+            let &number = self.cutting.front()?;
+            let Some(message) = self.messages.get_mut(&number).filter(|all| all.uncut > 0) else {
+                self.cutting.pop_front();
+                continue;
+            };
+            let is_whole = message.uncut == message.weight && message.weight <= 2 * part;
+            let bytes = if is_whole { message.weight } else { message.uncut.min(part) };
+            message.uncut -= bytes;
+            message.parts_out += u32::from(!is_whole);
+            self.promised -= bytes;
+            return Some((number, if is_whole { Role::Whole } else { Role::Part(bytes as u32) }));
+        }
+    }
+
+    /// A packet is sent again. Returns its role now, since one that has become too large for the
+    /// link gives bytes back.
+    pub fn recut(&mut self, number: u64, role: Role, up: Line) -> Role {
+        let (part, message) = (self.window.part(up), self.message(number));
+        let bytes = match role {
+            Role::Whole => message.weight,
+            Role::Part(bytes) => bytes.into(),
+            Role::Offer | Role::Last => 0,
+        };
+        if bytes <= 2 * part {
+            return role;
+        }
+        message.uncut += bytes - part;
+        message.parts_out += u32::from(role == Role::Whole);
+        self.promised += bytes - part;
+        self.cutting.push_front(number);
+        Role::Part(part as u32)
+    }
+
+    pub fn on_part_arrived(&mut self, number: u64) {
+        let message = self.message(number);
+        message.parts_out -= 1;
+        if message.parts_out == 0 && message.uncut == 0 {
+            self.complete.push_back(number);
+        }
+    }
+
+    pub fn on_wanted(&mut self, number: u64) {
+        self.message(number).needs_offer = false;
+        (self.offers_out, self.offers_ahead) = (self.offers_out - 1, self.offers_ahead / 2);
+        self.cutting.push_back(number);
+    }
+
+    pub fn on_known(&mut self) {
+        self.offers_ahead = self.offers_ahead.saturating_add(1).min(256);
+    }
+
+    fn message(&mut self, number: u64) -> &mut Progress {
+        self.messages.get_mut(&number).expect("a packet has its message")
+    }
+}

@@ -1,0 +1,180 @@
+//! A message's way over links: its sender's uplink, the channel, and its receiver's downlink.
+
+use super::engine::{Body, Engine, Event, Serial};
+use super::{Simulation, Status};
+use crate::network::{Links, Outlet, Refusal};
+use crate::{
+    Access, Class, Duty, Message, NodeId, Observer, Protocol, Time, Usage, Wire, WireTraffic,
+};
+
+/// A message with what every stage needs to know of it.
+pub(super) struct Parcel<M> {
+    pub pair: (NodeId, NodeId),
+    pub cause: Serial,
+    pub duty: Duty,
+    pub message: M,
+}
+
+impl<P: Protocol> Engine<'_, P> {
+    #[inline]
+    fn links(&mut self) -> &mut Links {
+        self.links.as_mut().expect("the links are laid")
+    }
+
+    #[inline]
+    pub(super) fn enter_uplink(
+        &mut self,
+        parcel: Parcel<P::Message>,
+        outlet: &mut Outlet,
+        observer: &mut impl Observer<P>,
+    ) {
+        let (now, links, message) = (self.now, self.links(), &parcel.message);
+        let bytes = message.wire_bytes(links.wire.item_unit).saturating_add(links.wire.header);
+        links.traffic[usize::from(message.kind())][parcel.duty as usize].more_bytes +=
+            i128::from(bytes) - i128::from(message.bytes());
+        match links.send(parcel.pair, bytes, now) {
+            Err(refusal) => self.refuse(&parcel, &refusal),
+            Ok((departure, false)) => self.enter_channel(parcel, departure, outlet, observer),
+            Ok((departure, true)) => self.schedule(parcel, departure, false, observer),
+        }
+    }
+
+    #[inline]
+    fn enter_channel(
+        &mut self,
+        parcel: Parcel<P::Message>,
+        departure: Time,
+        outlet: &mut Outlet,
+        observer: &mut impl Observer<P>,
+    ) {
+        let copies = match self.channels.is_faulty() {
+            true => self.channels.copies(parcel.pair, parcel.message.kind(), self.now),
+            false => 1,
+        };
+        if copies == 0 {
+            return self.lose(&parcel);
+        } else if copies == 2 {
+            let arrival = self.channels.arrival(parcel.pair, self.now, departure, outlet);
+            let copy = Parcel { message: parcel.message.clone(), ..parcel };
+            self.schedule(copy, arrival, true, observer);
+        }
+        let arrival = self.channels.arrival(parcel.pair, self.now, departure, outlet);
+        self.schedule(parcel, arrival, true, observer);
+    }
+
+    #[inline(always)]
+    fn schedule(
+        &mut self,
+        Parcel { pair: (from, to), cause, duty, message }: Parcel<P::Message>,
+        time: Time,
+        arrives: bool,
+        observer: &mut impl Observer<P>,
+    ) {
+        if self.admits_message(from, time, message.kind()) {
+            observer.sent(&message);
+            self.queue.push_with(time, move || match arrives {
+                true => Event { to, body: Body::Arriving { from, cause, duty, message } },
+                false => Event { to, body: Body::Leaving { from, cause, duty, message } },
+            });
+        }
+    }
+
+    #[inline(never)]
+    pub(super) fn lose(&mut self, parcel: &Parcel<P::Message>) {
+        let &Parcel { pair, cause, duty, ref message } = parcel;
+        tracing::trace!(to = %pair.1, content = ?message, "lost");
+        self.traffic[usize::from(message.kind())][duty as usize].lost += 1;
+        self.note_message(Class::Lost, pair, Some(cause), duty, message);
+    }
+
+    #[inline(never)]
+    fn refuse(&mut self, parcel: &Parcel<P::Message>, refusal: &Refusal) {
+        let &Parcel { pair, cause, duty, ref message } = parcel;
+        let traffic = &mut self.links().traffic[usize::from(message.kind())][duty as usize];
+        let (class, count) = match refusal {
+            Refusal::Overflow => (Class::Overflowed, &mut traffic.overflowed),
+            Refusal::Unreachable => (Class::Blocked, &mut traffic.blocked),
+        };
+        *count += 1;
+        self.note_message(class, pair, Some(cause), duty, message);
+    }
+}
+
+impl<P: Protocol> Simulation<'_, P> {
+    /// From now on messages go over links, at first without any limit. A second call does nothing.
+    pub fn lay_links(&mut self, wire: Wire) {
+        let (kinds, nodes) = (self.engine.traffic.len(), self.slots.len());
+        self.engine.links.get_or_insert_with(|| Links::new(wire, kinds, nodes));
+    }
+
+    /// Changes a node's link, for the packets that enter it from now on.
+    ///
+    /// # Panics
+    /// Before [`Self::lay_links`].
+    pub fn set_access(&mut self, id: NodeId, access: Access) {
+        self.engine.links().set_access(id, access);
+    }
+
+    /// Loses what waits in a node's uplink, as a crash does.
+    pub fn empty_link(&mut self, id: NodeId) {
+        let (now, event) = (self.engine.now, self.engine.noted);
+        self.engine.links.iter_mut().for_each(|links| links.crash(id, event, now));
+    }
+
+    /// What a node's uplink and downlink have carried; `None` without links.
+    pub fn usage(&self, id: NodeId) -> Option<[Usage; 2]> {
+        Some(self.engine.links.as_ref()?.usage(id, self.engine.now))
+    }
+
+    /// What links add to [`Self::traffic`]; empty without them.
+    pub fn wire_traffic(&self) -> &[[WireTraffic; 3]] {
+        self.engine.links.as_ref().map_or(&[], |links| &links.traffic)
+    }
+
+    #[inline(never)]
+    pub(super) fn leave_uplink(
+        &mut self,
+        parcel: Parcel<P::Message>,
+        observer: &mut impl Observer<P>,
+    ) {
+        let (engine, from) = (&mut self.engine, parcel.pair.0);
+        observer.landed(None, &parcel.message);
+        if engine.links().has_crashed_since(from, parcel.cause.get()) {
+            return engine.lose(&parcel);
+        }
+        let outlet = &mut self.slots[from.index()].port.outlet;
+        engine.enter_channel(parcel, engine.now, outlet, observer);
+    }
+
+    /// One that would miss its receiver takes no room in the downlink.
+    #[inline(never)]
+    pub(super) fn enter_downlink(
+        &mut self,
+        parcel: Parcel<P::Message>,
+        observer: &mut impl Observer<P>,
+    ) {
+        let port = self.slots.get(parcel.pair.1.index()).map(|slot| &slot.port);
+        let is_there = port.is_some_and(|port| {
+            port.status != Status::Down && port.born.get() <= parcel.cause.get()
+        });
+        let (now, links) = (self.engine.now, self.engine.links());
+        let bytes =
+            parcel.message.wire_bytes(links.wire.item_unit).saturating_add(links.wire.header);
+        let done = match is_there.then(|| links.receive(parcel.pair, bytes, now)) {
+            Some(Err(refusal)) => {
+                observer.landed(None, &parcel.message);
+                return self.engine.refuse(&parcel, &refusal);
+            }
+            done => done.and_then(|done| done.ok()?),
+        };
+        let Parcel { pair: (from, to), cause, duty, message } = parcel;
+        let event = Event { to, body: Body::Message { from, cause, duty, message } };
+        match done {
+            Some(time) => {
+                self.engine.in_flight += 1;
+                self.engine.queue.push(time, event);
+            }
+            None => self.dispatch_apart(event, observer),
+        }
+    }
+}
