@@ -143,7 +143,9 @@ impl GroupPeer {
         answer: bool,
         ctx: &mut impl Context<Self>,
     ) {
-        if answer {
+        if answer && ctx.contents_weigh() {
+            self.on_asked_for_entries(from, ctx);
+        } else if answer {
             self.send_entries(from, cause, false, ctx);
         }
         if !(ctx.contents_weigh() && self.declines(entries)) {

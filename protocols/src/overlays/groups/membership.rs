@@ -91,10 +91,12 @@ impl GroupPeer {
             let digests = (self.items.entries.digest(), digest);
             if std::mem::replace(&mut self.items.last_digests, digests) == digests
                 && digests.0 != digests.1
-                && !(ctx.contents_weigh() && self.is_copying(ctx.now()))
             {
                 self.items.last_digests = (0, 0);
-                self.send_entries(from, Cause::Repair, true, ctx);
+match ctx.contents_weigh() {
+ true => self.ask_for_entries(from, ctx),
+ false => self.send_entries(from, Cause::Repair, true, ctx),
+}
             }
         }
     }

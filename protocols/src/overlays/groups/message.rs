@@ -113,6 +113,9 @@ pub enum Business {
     Coalesce(Rc<View>),
 }
 
+/// The kind of [`Body::Answer`].
+pub(super) const ANSWER: u8 = 5;
+
 impl Body {
     /// The copies that it brings to a peer that may have them.
     pub(super) fn entries(&self) -> &[Entry] {
@@ -155,7 +158,7 @@ impl Message for Body {
                 offer.cause as u8
             }
             Self::Outside => Cause::Repair as u8,
-            Self::Answer(_) => 5,
+            Self::Answer(_) => ANSWER,
             Self::Replicate(..) | Self::Replicated(_) => 6,
             Self::Heartbeat(_) | Self::Beat(_) => 7,
             Self::ToCoordinator(business, _) => match **business {

@@ -2,10 +2,10 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Context, NodeId, Time};
+use peerloop_core::{Context, Message, NodeId, Time};
 
 use super::GroupPeer;
-use super::message::{Body, Cause};
+use super::message::{ANSWER, Body, Cause};
 use super::view::View;
 use crate::parts::Entry;
 
@@ -41,7 +41,8 @@ impl GroupPeer {
         let place = sharers.iter().position(|&id| id == self.id).filter(|_| !newcomers.is_empty());
         let Some(place) = place else { return };
         let entries = self.items.entries.within(new.group.prefix.span());
-        let share: Rc<[Entry]> = entries.skip(place).step_by(sharers.len()).collect();
+        let is_own = |entry: &Entry| entry.item.key % sharers.len() as u64 == place as u64;
+ let share: Rc<[Entry]> = entries.filter(is_own).collect();
         let message = |entries| Body::Entries(entries, cause, false);
         for id in newcomers {
             let markers = self.send_singly(id, share.clone(), message, ctx);
@@ -56,10 +57,27 @@ impl GroupPeer {
         self.prefix().is_some_and(|own| entries.iter().all(|entry| !own.contains(entry.item.point)))
     }
 
-    /// Whether copies are on their way to or from this peer, which explains differing digests.
-    pub(super) fn is_copying(&self, now: Time) -> bool {
-        self.channel.incoming(now).any(|(_, kind)| kind <= Cause::Repair as u8)
-            || self.channel.unacknowledged().any(|(_, body)| matches!(body, Body::Entries(..)))
+    /// Whether copies are on their way to this peer, which explains differing digests.
+    fn is_receiving(&self, now: Time) -> bool {
+        self.channel.incoming(now).any(|(_, kind)| kind != ANSWER)
+    }
+
+    /// The digests differ. Each side asks for the other's entries only once nothing is coming to it,
+    /// or all peers would send a slow one what it is already getting.
+    pub(super) fn ask_for_entries(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
+        if !self.is_receiving(ctx.now()) {
+            self.channel.send(peer, Body::Entries([].into(), Cause::Repair, true), ctx);
+        }
+    }
+
+    pub(super) fn on_asked_for_entries(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
+        let is_copy = |(to, body): (NodeId, &Body)| to == peer && body.contents() > 0 && body.kind() != ANSWER;
+        if !self.channel.unacknowledged().any(is_copy) {
+            self.send_entries(peer, Cause::Repair, false, ctx);
+            if self.own_view().is_some_and(|view| view.has(peer)) {
+                self.ask_for_entries(peer, ctx);
+            }
+        }
     }
 
     pub(super) fn is_handing_over(&self) -> bool {

@@ -15,7 +15,7 @@ use serde::Serialize;
 
 pub use lost::LostContacts;
 use outbox::{Outbox, Pending};
-use pacing::{Pacing, is_crowded};
+use pacing::{Pacing, Verdict, is_crowded};
 pub use packet::{Call, Packet, Payload};
 pub(crate) use packet::{Frame, Stamp};
 pub use retrying::{Retrying, Tick};
@@ -221,8 +221,9 @@ impl<P: Payload> Reliable<P> {
         let is_call = packet.call().is_some();
         let message = match packet.frame {
             Frame::Bare(payload) => Some(payload),
-            Frame::Offer(stamp, _) if !is_known => {
-                self.answer(from, Frame::Want(echo(stamp, ctx)), ctx);
+            Frame::Offer(stamp, payload) if !is_known => {
+                let frame = self.consider(from, &payload, echo(stamp, ctx), ctx.now());
+                self.answer(from, frame, ctx);
                 None
             }
             Frame::Data(_, call) | Frame::Offer(_, call) | Frame::Last(_, call) if is_call => {
@@ -239,14 +240,18 @@ impl<P: Payload> Reliable<P> {
                 self.answer(from, Frame::Ack(echo(stamp, ctx)), ctx);
                 None
             }
-            Frame::Ack(stamp) | Frame::Want(stamp) => {
-                let wants = matches!(packet.frame, Frame::Want(_));
-                self.acknowledge(from, stamp, (stamp.id == 0, wants), ctx);
+            Frame::Ack(stamp) | Frame::Want(stamp) | Frame::Later(stamp) => {
+                let verdict = match packet.frame {
+                    Frame::Want(_) => Verdict::Wanted,
+                    Frame::Later(_) => Verdict::PutOff,
+                    _ => Verdict::Taken,
+                };
+                self.acknowledge(from, stamp, (stamp.id == 0, verdict), ctx);
                 None
             }
             // A late one still has its news, and shows that time-outs are too short.
             Frame::Reply(stamp, payload) => {
-                self.acknowledge(from, stamp, (true, false), ctx);
+                self.acknowledge(from, stamp, (true, Verdict::Taken), ctx);
                 Some(payload)
             }
         };
@@ -479,7 +484,7 @@ impl<P: Payload> Reliable<P> {
         &mut self,
         from: NodeId,
         stamp: Stamp,
-        (always_measure, wants_contents): (bool, bool),
+        (always_measure, verdict): (bool, Verdict),
         ctx: &mut impl Context<N>,
     ) {
         let settled = self.settle(from, stamp.id);
@@ -491,7 +496,7 @@ impl<P: Payload> Reliable<P> {
                 report_hop(payload, *attempt, true, ctx)
             }
             Some(pending) if self.pacing.is_some() => {
-                self.on_paced_answer(pending, stamp, wants_contents, ctx)
+                self.on_paced_answer(pending, stamp, verdict, ctx)
             }
             _ => {}
         }

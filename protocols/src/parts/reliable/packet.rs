@@ -37,7 +37,8 @@ pub trait Payload: Message {
         false
     }
 
-    /// On rated links, small messages pass large ones. Those with one topic and receiver do not.
+    /// On rated links, small messages pass large ones. Those with one topic and receiver do not,
+    /// and a node takes the offered contents of one topic from one sender at a time.
     fn topic(&self) -> Option<u64> {
         None
     }
@@ -111,6 +112,8 @@ pub enum Frame<P> {
     Offer(Stamp, P),
     /// Acknowledges an offer, and asks for the contents.
     Want(Stamp),
+    /// Acknowledges an offer whose contents another node is sending just now.
+    Later(Stamp),
     /// A part of a large message.
     Part(Stamp, Piece),
     /// The message, once all its parts have arrived.
@@ -167,7 +170,7 @@ impl<P: Payload> Packet<P> {
             | Frame::Reply(_, payload)
             | Frame::Offer(_, payload)
             | Frame::Last(_, payload) => Some(payload),
-            Frame::Ping(_) | Frame::Ack(_) | Frame::Want(_) | Frame::Part(..) => None,
+            Frame::Ping(_) | Frame::Ack(_) | Frame::Want(_) | Frame::Later(_) | Frame::Part(..) => None,
         }
     }
 }
@@ -182,7 +185,7 @@ impl<P: Payload> Message for Packet<P> {
     #[inline]
     fn kind(&self) -> u8 {
         match &self.frame {
-            Frame::Ack(_) | Frame::Want(_) => 0,
+            Frame::Ack(_) | Frame::Want(_) | Frame::Later(_) => 0,
             Frame::Part(_, piece) => piece.kind.saturating_add(2),
             Frame::Ping(_) => 1,
             Frame::Bare(payload)

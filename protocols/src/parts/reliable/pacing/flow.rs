@@ -162,6 +162,14 @@ impl Flow {
         self.cutting.push_back(number);
     }
 
+    /// It is offered again after those that wait.
+    pub fn on_put_off(&mut self, number: u64) {
+        self.begun.remove(&number);
+        self.promised -= self.message(number).uncut;
+        (self.offers_out, self.offers_ahead) = (self.offers_out - 1, self.offers_ahead / 2);
+        self.waiting.push_back(number);
+    }
+
     pub fn on_known(&mut self) {
         self.offers_ahead = self.offers_ahead.saturating_add(1).min(256);
     }

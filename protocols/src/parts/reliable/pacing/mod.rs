@@ -18,6 +18,7 @@ use super::packet::{Frame, Piece, Stamp, duty_of, weight_of};
 use super::{Packet, Payload, Reliable, Retrying, report_hop};
 use flow::Role;
 use pacer::{Label, Lane, Next, Pacer, Response};
+pub(super) use pacer::Verdict;
 pub(super) use window::is_crowded;
 
 /// A message of more bytes than this is a transfer, even without contents.
@@ -34,12 +35,15 @@ pub(super) struct Pacing<P> {
     /// When a piece of a transfer last came, by sender and kind.
     #[serde(skip)]
     incoming: BTreeMap<(NodeId, u8), Time>,
+    /// By topic: the (sender, kind) whose offer this node has taken up.
+    #[serde(skip)]
+    wanted: BTreeMap<u64, (NodeId, u8)>,
 }
 
 impl<P> Pacing<P> {
     fn new() -> Box<Self> {
-        let (messages, pacer, incoming) = Default::default();
-        Box::new(Self { messages, pacer, incoming })
+        let (messages, pacer, incoming, wanted) = Default::default();
+        Box::new(Self { messages, pacer, incoming, wanted })
     }
 
     pub fn messages(&self) -> impl Iterator<Item = (NodeId, &P)> {
@@ -234,11 +238,11 @@ impl<P: Payload> Reliable<P> {
         &mut self,
         pending: &Pending<P>,
         stamp: Stamp,
-        wants_contents: bool,
+        verdict: Verdict,
         ctx: &mut impl Context<N>,
     ) {
         let response =
-            Response { sent: pending.sent, met_a_crowd: stamp.is_marked(), wants_contents };
+            Response { sent: pending.sent, met_a_crowd: stamp.is_marked(), verdict };
         if let Some((number, label)) =
             self.pacing().pacer.on_response(stamp.id, response, ctx.now())
         {
@@ -255,9 +259,25 @@ impl<P: Payload> Reliable<P> {
             Frame::Data(_, payload) if is_transfer(payload, link) => payload.kind(),
             _ => return,
         };
-        let (patience, incoming) = (self.patience(), &mut self.pacing().incoming);
+        let (patience, Pacing { incoming, wanted, .. }) = (self.patience(), self.pacing());
+        if let Frame::Data(_, payload) | Frame::Last(_, payload) = frame {
+            payload.topic().into_iter().for_each(|topic| _ = wanted.remove(&topic));
+        }
         if incoming.insert((from, kind), now).is_none() {
             incoming.retain(|_, last| now - *last < patience);
+            wanted.retain(|_, transfer| incoming.contains_key(transfer));
         }
+    }
+
+    /// The answer to an offer whose contents this node lacks.
+    #[inline(never)]
+    pub(super) fn consider(&mut self, from: NodeId, offer: &P, stamp: Stamp, now: Time) -> Frame<P> {
+        let Some(topic) = offer.topic() else { return Frame::Want(stamp) };
+        let other = self.pacing().wanted.get(&topic).copied().filter(|other| other.0 != from);
+        if other.is_some_and(|other| self.incoming(now).any(|transfer| transfer == other)) {
+            return Frame::Later(stamp);
+        }
+        self.pacing().wanted.insert(topic, (from, offer.kind()));
+        Frame::Want(stamp)
     }
 }

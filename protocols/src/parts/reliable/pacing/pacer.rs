@@ -50,12 +50,19 @@ pub enum Next {
     Again(u64),
 }
 
-/// How a peer has answered a packet.
+/// How a peer has answered a packet. Only an offer gets the last two.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Taken,
+    Wanted,
+    PutOff,
+}
+
 #[derive(Clone, Copy)]
 pub struct Response {
     pub sent: Time,
     pub met_a_crowd: bool,
-    pub wants_contents: bool,
+    pub verdict: Verdict,
 }
 
 #[derive(Debug, Default)]
@@ -217,7 +224,8 @@ impl Pacer {
         }
         match role {
             Role::Part(_) => flow.on_part_arrived(message),
-            Role::Offer if response.wants_contents => flow.on_wanted(message),
+            Role::Offer if response.verdict == Verdict::Wanted => flow.on_wanted(message),
+Role::Offer if response.verdict == Verdict::PutOff => flow.on_put_off(message),
             _ => {
                 if role == Role::Offer {
                     flow.on_known();
