@@ -22,12 +22,18 @@ pub struct Line {
     pub(crate) pace: Pace,
     pub(crate) queue: Option<u64>,
     pub(crate) backlog: Duration,
+    pub(crate) busy_for: Duration,
 }
 
 impl Line {
     /// How long the packets that are queued now will take.
     pub fn backlog(self) -> Duration {
         self.backlog
+    }
+
+    /// For how long it has had no idle moment.
+    pub fn busy_for(self) -> Duration {
+        self.busy_for
     }
 
     /// The bytes that its queue holds, if that is bounded.

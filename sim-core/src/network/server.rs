@@ -19,7 +19,6 @@ pub struct Usage {
 }
 
 #[derive(Clone)]
-#[repr(align(64))]
 pub(super) struct Server {
     /// When the last packet will have left, in microseconds and their fraction.
     free_at: u64,
@@ -27,6 +26,7 @@ pub(super) struct Server {
     /// In bytes; the greatest number is no bound.
     queue: u32,
     pace: Pace,
+    busy_since: Time,
     /// The time of the last event that stands for a packet here. Later packets must not pass it.
     pub last_event: Time,
     usage: Usage,
@@ -34,8 +34,8 @@ pub(super) struct Server {
 
 impl Default for Server {
     fn default() -> Self {
-        let (pace, last_event, usage) = Default::default();
-        Self { free_at: 0, fraction: 0, queue: u32::MAX, pace, last_event, usage }
+        let (pace, busy_since, last_event, usage) = Default::default();
+        Self { free_at: 0, fraction: 0, queue: u32::MAX, pace, busy_since, last_event, usage }
     }
 }
 
@@ -68,6 +68,7 @@ impl Server {
         let free_at = (u128::from(now.0) << FINE) + wait + service;
         (self.free_at, self.fraction) =
             ((free_at >> FINE).try_into().unwrap_or(u64::MAX), free_at as u32);
+        self.busy_since = if wait == 0 { now } else { self.busy_since };
         self.usage.packets += 1;
         self.usage.bytes = self.usage.bytes.saturating_add(bytes);
         self.usage.busy += micros(service);
@@ -88,6 +89,8 @@ impl Server {
     #[inline]
     pub fn view(&self, now: Time) -> Line {
         let queue = (self.queue != u32::MAX && self.pace.0 != 0).then_some(self.queue.into());
-        Line { pace: self.pace, queue, backlog: Duration(whole_micros(self.backlog(now))) }
+        let backlog = Duration(whole_micros(self.backlog(now)));
+        let busy_for = if backlog == Duration::ZERO { backlog } else { now - self.busy_since };
+        Line { pace: self.pace, queue, backlog, busy_for }
     }
 }

@@ -93,10 +93,10 @@ impl GroupPeer {
                 && digests.0 != digests.1
             {
                 self.items.last_digests = (0, 0);
-match ctx.contents_weigh() {
- true => self.ask_for_entries(from, ctx),
- false => self.send_entries(from, Cause::Repair, true, ctx),
-}
+                match ctx.contents_weigh() {
+                    true => self.ask_for_entries(from, ctx),
+                    false => self.send_entries(from, Cause::Repair, true, ctx),
+                }
             }
         }
     }

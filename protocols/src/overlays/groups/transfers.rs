@@ -42,7 +42,7 @@ impl GroupPeer {
         let Some(place) = place else { return };
         let entries = self.items.entries.within(new.group.prefix.span());
         let is_own = |entry: &Entry| entry.item.key % sharers.len() as u64 == place as u64;
- let share: Rc<[Entry]> = entries.filter(is_own).collect();
+        let share: Rc<[Entry]> = entries.filter(is_own).collect();
         let message = |entries| Body::Entries(entries, cause, false);
         for id in newcomers {
             let markers = self.send_singly(id, share.clone(), message, ctx);
@@ -71,7 +71,9 @@ impl GroupPeer {
     }
 
     pub(super) fn on_asked_for_entries(&mut self, peer: NodeId, ctx: &mut impl Context<Self>) {
-        let is_copy = |(to, body): (NodeId, &Body)| to == peer && body.contents() > 0 && body.kind() != ANSWER;
+        let is_copy = |(to, body): (NodeId, &Body)| {
+            to == peer && body.contents() > 0 && body.kind() != ANSWER
+        };
         if !self.channel.unacknowledged().any(is_copy) {
             self.send_entries(peer, Cause::Repair, false, ctx);
             if self.own_view().is_some_and(|view| view.has(peer)) {

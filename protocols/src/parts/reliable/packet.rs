@@ -170,7 +170,9 @@ impl<P: Payload> Packet<P> {
             | Frame::Reply(_, payload)
             | Frame::Offer(_, payload)
             | Frame::Last(_, payload) => Some(payload),
-            Frame::Ping(_) | Frame::Ack(_) | Frame::Want(_) | Frame::Later(_) | Frame::Part(..) => None,
+            Frame::Ping(_) | Frame::Ack(_) | Frame::Want(_) | Frame::Later(_) | Frame::Part(..) => {
+                None
+            }
         }
     }
 }

@@ -17,8 +17,8 @@ use super::outbox::Pending;
 use super::packet::{Frame, Piece, Stamp, duty_of, weight_of};
 use super::{Packet, Payload, Reliable, Retrying, report_hop};
 use flow::Role;
-use pacer::{Label, Lane, Next, Pacer, Response};
 pub(super) use pacer::Verdict;
+use pacer::{Label, Lane, Next, Pacer, Response};
 pub(super) use window::is_crowded;
 
 /// A message of more bytes than this is a transfer, even without contents.
@@ -162,7 +162,7 @@ impl<P: Payload> Reliable<P> {
     #[inline(never)]
     pub(super) fn pump<N: Retrying<P>>(&mut self, ctx: &mut impl Context<N>) {
         while let Some((link, pacing)) = ctx.link().zip(self.pacing.as_mut()) {
-            let id = match pacing.pacer.next(link.up) {
+            let id = match pacing.pacer.next(link.up, ctx.now()) {
                 Some(Next::Again(id)) => id,
                 Some(Next::New(number, role)) => {
                     let Label { to, once, duty, .. } = pacing.pacer.label(number);
@@ -171,8 +171,8 @@ impl<P: Payload> Reliable<P> {
                     id
                 }
                 None => {
-                    let wait = pacing.pacer.wait(link.up);
-                    return wait.into_iter().for_each(|wait| self.set_alarm(ctx.now() + wait, ctx));
+                    let due = pacing.pacer.wake_at(link.up, ctx.now());
+                    return due.into_iter().for_each(|due| self.set_alarm(due, ctx));
                 }
             };
             let deadline = self.transmit_paced(id, link, ctx);
@@ -200,7 +200,7 @@ impl<P: Payload> Reliable<P> {
         };
         let packet = Packet { header: self.header, frame };
         let bytes = packet.wire_bytes(link.item_unit) + link.header;
-        pacing.pacer.note_sent(id, bytes, pending.attempt);
+        pacing.pacer.note_sent(id, bytes, pending.attempt, now);
         if pacing.pacer.label(flight.message).lane != Lane::Prompt {
             // A peer that is heard but does not acknowledge is behind a crowd, so it backs off.
             let in_vain = pending.attempt.saturating_sub(pending.unanswered + 1);
@@ -241,8 +241,7 @@ impl<P: Payload> Reliable<P> {
         verdict: Verdict,
         ctx: &mut impl Context<N>,
     ) {
-        let response =
-            Response { sent: pending.sent, met_a_crowd: stamp.is_marked(), verdict };
+        let response = Response { sent: pending.sent, met_a_crowd: stamp.is_marked(), verdict };
         if let Some((number, label)) =
             self.pacing().pacer.on_response(stamp.id, response, ctx.now())
         {
@@ -271,7 +270,13 @@ impl<P: Payload> Reliable<P> {
 
     /// The answer to an offer whose contents this node lacks.
     #[inline(never)]
-    pub(super) fn consider(&mut self, from: NodeId, offer: &P, stamp: Stamp, now: Time) -> Frame<P> {
+    pub(super) fn consider(
+        &mut self,
+        from: NodeId,
+        offer: &P,
+        stamp: Stamp,
+        now: Time,
+    ) -> Frame<P> {
         let Some(topic) = offer.topic() else { return Frame::Want(stamp) };
         let other = self.pacing().wanted.get(&topic).copied().filter(|other| other.0 != from);
         if other.is_some_and(|other| self.incoming(now).any(|transfer| transfer == other)) {

@@ -1,6 +1,6 @@
 //! Which packet of which message goes onto the uplink next. It knows messages by number alone.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use peerloop_core::{Duration, Duty, Line, NodeId, Time};
 
@@ -74,6 +74,8 @@ pub struct Pacer {
     flows: BTreeMap<Way, Flow>,
     /// Flows that may have something to send: the prompt ones, and the others.
     turns: [VecDeque<Way>; 2],
+    /// Those that will have their turn at a time.
+    resting: BTreeSet<(Time, Way)>,
     /// The messages of each peer and topic. Only the first is in a flow.
     topics: BTreeMap<(NodeId, u64), VecDeque<u64>>,
 }
@@ -127,17 +129,21 @@ impl Pacer {
 
     /// Flows take turns by the packet. One prompt packet for each peer passes even a busy uplink,
     /// or messages that are not paced could shut all others out.
-    pub fn next(&mut self, up: Line) -> Option<Next> {
+    pub fn next(&mut self, up: Line, now: Time) -> Option<Next> {
+        while let Some(&(_, way)) = self.resting.first().filter(|due| due.0 <= now) {
+            self.resting.pop_first();
+            self.turns[1].push_back(way);
+        }
         let is_free = |times| up.backlog() <= room(up) * times;
         if !is_free(2) {
             let is_idle = |way: &Way| self.flows[way].window.in_flight == 0;
             let place = self.turns[0].iter().position(is_idle)?;
             self.turns[0].rotate_left(place);
-            return self.take_turn(0, up).or_else(|| self.next(up));
+            return self.take_turn(0, up, now).or_else(|| self.next(up, now));
         }
         for class in 0..if is_free(1) { 2 } else { 1 } {
             while !self.turns[class].is_empty() {
-                if let Some(next) = self.take_turn(class, up) {
+                if let Some(next) = self.take_turn(class, up, now) {
                     return Some(next);
                 }
             }
@@ -145,9 +151,17 @@ impl Pacer {
         None
     }
 
-    fn take_turn(&mut self, class: usize, up: Line) -> Option<Next> {
+    fn take_turn(&mut self, class: usize, up: Line, now: Time) -> Option<Next> {
         let way = self.turns[class].pop_front()?;
         let flow = self.flows.get_mut(&way).expect("a flow stays while it has a turn");
+        if flow.window.next_at > now
+            && way.1 != Lane::Prompt
+            && flow.window.is_open()
+            && !flow.is_empty()
+        {
+            self.resting.insert((flow.window.next_at, way));
+            return None;
+        }
         let next = match flow.window.is_open() {
             true if let Some(id) = flow.overdue.pop_first() => {
                 let flight = self.flights.get_mut(&id).expect("it is overdue");
@@ -166,10 +180,12 @@ impl Pacer {
         next
     }
 
-    /// After [`Self::next`] has given nothing: when to ask again, if only the uplink is in the way.
-    pub fn wait(&self, up: Line) -> Option<Duration> {
-        let waits = self.turns.iter().any(|turns| !turns.is_empty());
-        waits.then(|| Duration(up.backlog().0.saturating_sub(room(up).0 / 2).max(1)))
+    /// After [`Self::next`] has given nothing: when to ask again, if no answer comes before.
+    pub fn wake_at(&self, up: Line, now: Time) -> Option<Time> {
+        match self.turns.iter().any(|turns| !turns.is_empty()) {
+            true => Some(now + Duration(up.backlog().0.saturating_sub(room(up).0 / 2).max(1))),
+            false => self.resting.first().map(|due| due.0),
+        }
     }
 
     pub fn note_new(&mut self, id: u64, message: u64, role: Role) {
@@ -177,13 +193,15 @@ impl Pacer {
     }
 
     /// The packet has gone out for the `attempt`-th time.
-    pub fn note_sent(&mut self, id: u64, bytes: u64, attempt: u16) {
+    pub fn note_sent(&mut self, id: u64, bytes: u64, attempt: u16, now: Time) {
         let flight = self.flights.get_mut(&id).expect("it was noted");
         flight.bytes = bytes;
         let message = flight.message;
         let label = self.labels.get_mut(&message).expect("a packet has its message");
         label.attempts = label.attempts.max(attempt);
-        self.flow_of(message).window.in_flight += bytes;
+        let window = &mut self.flow_of(message).window;
+        window.in_flight += bytes;
+        window.spread(bytes, now);
     }
 
     fn flow_of(&mut self, message: u64) -> &mut Flow {
@@ -196,7 +214,7 @@ impl Pacer {
         let (message, bytes) = (flight.message, std::mem::take(&mut flight.bytes));
         let flow = self.flow_of(message);
         flow.window.in_flight -= bytes;
-        flow.window.shrink(sent, true, now);
+        flow.window.on_loss(bytes, sent, now);
         flow.overdue.insert(id);
         let Label { to, lane, .. } = self.labels[&message];
         self.give_turn((to, lane));
@@ -218,14 +236,11 @@ impl Pacer {
         let way = (label.to, label.lane);
         self.give_turn(way);
         let flow = self.flow_of(message);
-        match response.met_a_crowd {
-            true => flow.window.shrink(response.sent, false, now),
-            false => flow.window.grow(bytes),
-        }
+        flow.window.on_arrival(bytes, response.met_a_crowd, response.sent, now);
         match role {
             Role::Part(_) => flow.on_part_arrived(message),
             Role::Offer if response.verdict == Verdict::Wanted => flow.on_wanted(message),
-Role::Offer if response.verdict == Verdict::PutOff => flow.on_put_off(message),
+            Role::Offer if response.verdict == Verdict::PutOff => flow.on_put_off(message),
             _ => {
                 if role == Role::Offer {
                     flow.on_known();
