@@ -12,7 +12,7 @@ const AHEAD: Duration = Duration::from_millis(40);
 const CROWDED: Duration = Duration::from_millis(100);
 
 /// One that was idle within this time has only met a bunch of packets.
-const STANDING: Duration = Duration::from_millis(300);
+const STANDING: Duration = Duration::from_millis(150);
 
 /// `time`, or less if that would fill more than a `share`-th of the queue.
 fn within_queue(line: Line, time: Duration, share: u64) -> Duration {
@@ -34,7 +34,7 @@ pub fn is_crowded(down: Line) -> bool {
 const WHOLE: u64 = 1 << 16;
 
 /// Random latencies bunch packets even on a link that has room. So the window shrinks only when
-/// most packets meet a crowd or many are lost, and a lesser loss makes the parts smaller.
+/// many packets meet a crowd or are lost, and a lesser loss makes the parts smaller.
 #[derive(Debug)]
 pub struct Window {
     /// Below one packet, it only spreads packets further apart.
@@ -98,7 +98,7 @@ impl Window {
         self.crowded = recent(self.crowded, met_a_crowd, bytes, self.size / 4);
         self.lost = recent(self.lost, false, bytes, 4 * self.size);
         self.largest_part = (self.largest_part + bytes / 1024).min(LARGEST_PART);
-        if met_a_crowd && self.crowded > WHOLE * 2 / 3 {
+        if met_a_crowd && self.crowded > WHOLE / 3 {
             self.shrink(if self.shrunk.is_none() { 3 } else { 10 }, sent, now);
         } else if !met_a_crowd && 2 * (self.in_flight + bytes) >= self.size {
             // A window that is not used has proved nothing.
