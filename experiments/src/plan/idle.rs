@@ -76,7 +76,7 @@ impl Checker<'_> {
         if !has_rates {
             self.idle("network.bandwidth.queue", "no link has a rate");
         }
-        if inserts.is_empty() && self.protocol.abilities().storage {
+        if inserts.is_empty() && !scenario.steps.is_empty() && self.protocol.abilities().storage {
             self.idle("network.item_unit", "no item is inserted");
         }
         let is_weightless = has_rates && self.document.at("network.item_unit").is_none();

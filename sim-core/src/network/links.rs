@@ -114,7 +114,7 @@ impl Links {
     }
 
     /// When the packet will have left its sender, and whether it must wait for that as an event.
-    #[inline]
+    #[inline(always)]
     pub fn send(
         &mut self,
         (from, to): (NodeId, NodeId),
@@ -134,7 +134,7 @@ impl Links {
     }
 
     /// When the receiver has got through with the packet; `None` for at once.
-    #[inline]
+    #[inline(always)]
     pub fn receive(
         &mut self,
         (from, to): (NodeId, NodeId),

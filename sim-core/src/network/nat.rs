@@ -12,6 +12,7 @@ pub(super) struct Nat {
 }
 
 impl Nat {
+    #[inline(never)]
     pub fn open(&mut self, peer: NodeId, now: Time, timeout: Duration) {
         self.sent.insert(peer, now);
         if now - self.swept > timeout {
@@ -20,6 +21,7 @@ impl Nat {
         }
     }
 
+    #[inline(never)]
     pub fn lets_in(&self, peer: NodeId, now: Time, timeout: Duration) -> bool {
         self.sent.get(&peer).is_some_and(|&sent| now - sent <= timeout)
     }

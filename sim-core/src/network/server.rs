@@ -29,25 +29,35 @@ pub(super) struct Server {
     busy_since: Time,
     /// The time of the last event that stands for a packet here. Later packets must not pass it.
     pub last_event: Time,
+    /// Its `busy` lacks the time for the `unbilled` bytes, those that came at the present pace.
     usage: Usage,
+    unbilled: u64,
 }
 
 impl Default for Server {
     fn default() -> Self {
         let (pace, busy_since, last_event, usage) = Default::default();
-        Self { free_at: 0, fraction: 0, queue: u32::MAX, pace, busy_since, last_event, usage }
+        Self {
+            free_at: 0,
+            fraction: 0,
+            queue: u32::MAX,
+            pace,
+            busy_since,
+            last_event,
+            usage,
+            unbilled: 0,
+        }
     }
 }
 
-/// By way of a smaller integer, which converts in one instruction.
-#[inline]
 fn micros(fine: u128) -> f64 {
-    i64::try_from(fine >> (FINE / 2)).unwrap_or(i64::MAX) as f64 / f64::from(1 << (FINE / 2))
+    fine as f64 / (1u64 << FINE) as f64
 }
 
 impl Server {
     /// Packets that wait already keep their times.
     pub fn configure(&mut self, bits_per_second: Option<u64>, queue: Option<u32>) {
+        self.usage.busy += micros(self.pace.of(std::mem::take(&mut self.unbilled)));
         (self.pace, self.queue) = (Pace::new(bits_per_second), queue.unwrap_or(u32::MAX));
     }
 
@@ -58,32 +68,44 @@ impl Server {
     }
 
     /// When a packet will have left; `None` if it finds no room. An idle link takes any.
-    #[inline]
+    #[inline(always)]
     pub fn admit(&mut self, bytes: u64, now: Time) -> Option<Time> {
-        let (wait, service) = (self.backlog(now), self.pace.of(bytes));
+        let mut work = self.pace.of(bytes);
+        if self.free_at < now.0 {
+            self.busy_since = now;
+        } else {
+            work = self.queue_up(work, now)?;
+        }
+        self.usage.packets += 1;
+        self.usage.bytes = self.usage.bytes.wrapping_add(bytes);
+        self.unbilled = self.unbilled.wrapping_add(bytes);
+        let whole = u64::try_from(work >> FINE).unwrap_or(u64::MAX);
+        (self.free_at, self.fraction) = (now.0.saturating_add(whole), work as u32);
+        Some(Time(self.free_at.saturating_add((self.fraction != 0).into())))
+    }
+
+    /// The backlog with a packet that takes `service`, if there is room for that.
+    #[inline(never)]
+    fn queue_up(&mut self, service: u128, now: Time) -> Option<u128> {
+        let wait = self.backlog(now);
         let is_bounded = self.queue != u32::MAX && self.pace.0 != 0;
         if wait > 0 && is_bounded && wait + service > self.pace.of(self.queue.into()) {
             return None;
         }
-        let free_at = (u128::from(now.0) << FINE) + wait + service;
-        (self.free_at, self.fraction) =
-            ((free_at >> FINE).try_into().unwrap_or(u64::MAX), free_at as u32);
-        self.busy_since = if wait == 0 { now } else { self.busy_since };
-        self.usage.packets += 1;
-        self.usage.bytes = self.usage.bytes.saturating_add(bytes);
-        self.usage.busy += micros(service);
         self.usage.waited += micros(wait);
-        Some(Time(whole_micros(free_at)))
+        Some(wait + service)
     }
 
     /// Forgets the packets that wait.
     pub fn clear(&mut self, now: Time) {
-        self.usage = self.usage(now);
+        (self.usage, self.unbilled) = (self.usage(now), 0);
         (self.free_at, self.fraction, self.last_event) = Default::default();
     }
 
     pub fn usage(&self, now: Time) -> Usage {
-        Usage { busy: self.usage.busy - micros(self.backlog(now)), ..self.usage }
+        let busy =
+            self.usage.busy + micros(self.pace.of(self.unbilled)) - micros(self.backlog(now));
+        Usage { busy, ..self.usage }
     }
 
     #[inline]

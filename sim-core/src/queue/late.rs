@@ -30,15 +30,14 @@ impl<E> Late<E> {
         self.summary == 0
     }
 
-    pub(super) fn push(&mut self, tick: usize, event: E) {
-        let link = Link { event: Some(event), next: NONE };
-        let mut place = self.free;
-        if let Some(free) = self.links.get_mut(place as usize) {
-            self.free = std::mem::replace(free, link).next;
-        } else {
-            place = self.links.len() as u32;
-            self.links.push(link);
+    #[inline(always)]
+    pub(super) fn push(&mut self, tick: usize, event: impl FnOnce() -> E) {
+        if self.free == NONE {
+            self.grow();
         }
+        let (place, link) = (self.free, &mut self.links[self.free as usize]);
+        self.free = std::mem::replace(&mut link.next, NONE);
+        link.event = Some(event());
         let [first, last] = &mut self.ends[tick];
         if self.occupied[tick / 64] & 1 << (tick % 64) == 0 {
             *first = place;
@@ -50,6 +49,12 @@ impl<E> Late<E> {
         *last = place;
     }
 
+    #[cold]
+    fn grow(&mut self) {
+        self.free = self.links.len() as u32;
+        self.links.push(Link { event: None, next: NONE });
+    }
+
     /// It must not be empty.
     #[inline]
     pub(super) fn first_tick(&self) -> usize {
@@ -57,6 +62,7 @@ impl<E> Late<E> {
         word * 64 + self.occupied[word].trailing_zeros() as usize
     }
 
+    #[inline]
     pub(super) fn pop(&mut self) -> Option<E> {
         let tick = self.first_tick();
         let place = self.ends[tick][0];

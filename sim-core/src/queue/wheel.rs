@@ -106,10 +106,22 @@ impl<E> TimingWheel<E> {
         }
     }
 
+    /// As [`Self::push_with`], for an event that is likely due within the opened bucket.
+    #[inline(always)]
+    pub fn push_soon(&mut self, time: Time, event: impl FnOnce() -> E) {
+        let difference = time.0 ^ self.cursor;
+        if difference >> self.bits == 0 {
+            self.late.push(difference as usize, event);
+            self.load += 1;
+        } else {
+            self.push_with(time, event);
+        }
+    }
+
     #[inline(never)]
     fn push_elsewhere(&mut self, time: Time, difference: u64, event: E) -> Option<Ticket> {
         if difference >> self.bits == 0 {
-            self.late.push(difference as usize, event);
+            self.late.push(difference as usize, || event);
             self.load += 1;
         } else if difference < 1 << ERA_BITS {
             let entry = || Entry { offset: (time.0 & ERA_MASK) as u32, event };

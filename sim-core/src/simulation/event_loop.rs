@@ -30,16 +30,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             self.look_ahead(is_large);
             self.engine.now = time;
             self.engine.in_flight -= 1;
-            let to = event.to;
-            match event.body {
-                Body::Leaving { from, cause, duty, message } => {
-                    self.leave_uplink(Parcel { pair: (from, to), cause, duty, message }, observer)
-                }
-                Body::Arriving { from, cause, duty, message } => {
-                    self.enter_downlink(Parcel { pair: (from, to), cause, duty, message }, observer)
-                }
-                _ => self.dispatch(event, observer),
-            }
+            self.dispatch(event, observer);
         }
         self.engine.halt.clone().map_or(Ok(false), Err)
     }
@@ -81,7 +72,12 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 let what = (Class::Timer, variants::index(&timer));
                 self.handle(to, what, observer, |node, turn| node.on_timer(timer, turn));
             }
-            Body::Leaving { .. } | Body::Arriving { .. } => unreachable!("no node sees these"),
+            Body::Arriving { from, cause, duty, message }
+                if cause.get() >= slot.port.born.get() =>
+            {
+                self.enter_downlink(Parcel { pair: (from, to), cause, duty, message }, observer)
+            }
+            Body::Leaving { .. } | Body::Arriving { .. } => self.divert(event, observer),
         }
     }
 
@@ -121,14 +117,25 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         self.deliver((from, to), message, observer);
     }
 
-    /// An event for a node that is paused, off, restarted since, or never existed.
+    /// An event for a node that is paused, off, restarted since, or never existed; or one that is
+    /// its sender's business. What would miss its receiver takes no room in the downlink.
     #[cold]
     pub(super) fn divert(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
-        if self.status(event.to) == Status::Paused {
-            self.held[event.to.index()].push(Held::Event(event));
-        } else if let Body::Message { from, cause, duty, message } = event.body {
-            observer.landed(None, &message);
-            self.engine.note_message(Class::Missed, (from, event.to), Some(cause), duty, &message);
+        let (to, is_paused) = (event.to, self.status(event.to) == Status::Paused);
+        match event.body {
+            Body::Leaving { from, cause, duty, message } => {
+                self.leave_uplink(Parcel { pair: (from, to), cause, duty, message }, observer)
+            }
+            Body::Arriving { from, cause, duty, message } if is_paused => {
+                self.enter_downlink(Parcel { pair: (from, to), cause, duty, message }, observer)
+            }
+            _ if is_paused => self.held[to.index()].push(Held::Event(event)),
+            Body::Message { from, cause, duty, message }
+            | Body::Arriving { from, cause, duty, message } => {
+                observer.landed(None, &message);
+                self.engine.note_message(Class::Missed, (from, to), Some(cause), duty, &message);
+            }
+            Body::Timer { .. } => {}
         }
     }
 

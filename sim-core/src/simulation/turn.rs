@@ -43,7 +43,7 @@ impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
             return self.engine.enter_uplink(parcel, &mut self.port.outlet, self.observer);
         }
         match self.engine.channels.copies(pair, kind, self.engine.now) {
-            0 => self.engine.lose(&Parcel { pair, cause, duty, message }),
+            0 => self.engine.lose(Parcel { pair, cause, duty, message }),
             copies => {
                 for copy in std::iter::repeat_n(message, copies.into()) {
                     self.transmit(to, copy, duty);

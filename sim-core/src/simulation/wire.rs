@@ -1,7 +1,7 @@
 //! A message's way over links: its sender's uplink, the channel, and its receiver's downlink.
 
+use super::Simulation;
 use super::engine::{Body, Engine, Event, Serial};
-use super::{Simulation, Status};
 use crate::network::{Links, Outlet, Refusal};
 use crate::{
     Access, Class, Duty, Message, NodeId, Observer, Protocol, Time, Usage, Wire, WireTraffic,
@@ -16,12 +16,12 @@ pub(super) struct Parcel<M> {
 }
 
 impl<P: Protocol> Engine<'_, P> {
-    #[inline]
+    #[inline(always)]
     fn links(&mut self) -> &mut Links {
         self.links.as_mut().expect("the links are laid")
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn enter_uplink(
         &mut self,
         parcel: Parcel<P::Message>,
@@ -33,13 +33,17 @@ impl<P: Protocol> Engine<'_, P> {
         links.traffic[usize::from(message.kind())][parcel.duty as usize].more_bytes +=
             i128::from(bytes) - i128::from(message.bytes());
         match links.send(parcel.pair, bytes, now) {
-            Err(refusal) => self.refuse(&parcel, &refusal),
+            Err(refusal) => self.refuse(parcel, refusal),
+            Ok((departure, false)) if !self.channels.is_faulty() => {
+                let arrival = self.channels.arrival(parcel.pair, now, departure, outlet);
+                self.schedule(parcel, arrival, true, observer);
+            }
             Ok((departure, false)) => self.enter_channel(parcel, departure, outlet, observer),
             Ok((departure, true)) => self.schedule(parcel, departure, false, observer),
         }
     }
 
-    #[inline]
+    #[inline(never)]
     fn enter_channel(
         &mut self,
         parcel: Parcel<P::Message>,
@@ -47,19 +51,15 @@ impl<P: Protocol> Engine<'_, P> {
         outlet: &mut Outlet,
         observer: &mut impl Observer<P>,
     ) {
-        let copies = match self.channels.is_faulty() {
-            true => self.channels.copies(parcel.pair, parcel.message.kind(), self.now),
-            false => 1,
-        };
+        let Parcel { pair, cause, duty, .. } = parcel;
+        let copies = self.channels.copies(pair, parcel.message.kind(), self.now);
         if copies == 0 {
-            return self.lose(&parcel);
-        } else if copies == 2 {
-            let arrival = self.channels.arrival(parcel.pair, self.now, departure, outlet);
-            let copy = Parcel { message: parcel.message.clone(), ..parcel };
-            self.schedule(copy, arrival, true, observer);
+            return self.lose(parcel);
         }
-        let arrival = self.channels.arrival(parcel.pair, self.now, departure, outlet);
-        self.schedule(parcel, arrival, true, observer);
+        for message in std::iter::repeat_n(parcel.message, copies.into()) {
+            let arrival = self.channels.arrival(pair, self.now, departure, outlet);
+            self.schedule(Parcel { pair, cause, duty, message }, arrival, true, observer);
+        }
     }
 
     #[inline(always)]
@@ -80,16 +80,16 @@ impl<P: Protocol> Engine<'_, P> {
     }
 
     #[inline(never)]
-    pub(super) fn lose(&mut self, parcel: &Parcel<P::Message>) {
-        let &Parcel { pair, cause, duty, ref message } = parcel;
+    pub(super) fn lose(&mut self, parcel: Parcel<P::Message>) {
+        let Parcel { pair, cause, duty, ref message } = parcel;
         tracing::trace!(to = %pair.1, content = ?message, "lost");
         self.traffic[usize::from(message.kind())][duty as usize].lost += 1;
         self.note_message(Class::Lost, pair, Some(cause), duty, message);
     }
 
     #[inline(never)]
-    fn refuse(&mut self, parcel: &Parcel<P::Message>, refusal: &Refusal) {
-        let &Parcel { pair, cause, duty, ref message } = parcel;
+    fn refuse(&mut self, parcel: Parcel<P::Message>, refusal: Refusal) {
+        let Parcel { pair, cause, duty, ref message } = parcel;
         let traffic = &mut self.links().traffic[usize::from(message.kind())][duty as usize];
         let (class, count) = match refusal {
             Refusal::Overflow => (Class::Overflowed, &mut traffic.overflowed),
@@ -140,41 +140,32 @@ impl<P: Protocol> Simulation<'_, P> {
         let (engine, from) = (&mut self.engine, parcel.pair.0);
         observer.landed(None, &parcel.message);
         if engine.links().has_crashed_since(from, parcel.cause.get()) {
-            return engine.lose(&parcel);
+            return engine.lose(parcel);
         }
         let outlet = &mut self.slots[from.index()].port.outlet;
         engine.enter_channel(parcel, engine.now, outlet, observer);
     }
 
-    /// One that would miss its receiver takes no room in the downlink.
     #[inline(never)]
     pub(super) fn enter_downlink(
         &mut self,
-        parcel: Parcel<P::Message>,
+        Parcel { pair, cause, duty, message }: Parcel<P::Message>,
         observer: &mut impl Observer<P>,
     ) {
-        let port = self.slots.get(parcel.pair.1.index()).map(|slot| &slot.port);
-        let is_there = port.is_some_and(|port| {
-            port.status != Status::Down && port.born.get() <= parcel.cause.get()
-        });
         let (now, links) = (self.engine.now, self.engine.links());
-        let bytes =
-            parcel.message.wire_bytes(links.wire.item_unit).saturating_add(links.wire.header);
-        let done = match is_there.then(|| links.receive(parcel.pair, bytes, now)) {
-            Some(Err(refusal)) => {
-                observer.landed(None, &parcel.message);
-                return self.engine.refuse(&parcel, &refusal);
-            }
-            done => done.and_then(|done| done.ok()?),
-        };
-        let Parcel { pair: (from, to), cause, duty, message } = parcel;
-        let event = Event { to, body: Body::Message { from, cause, duty, message } };
-        match done {
-            Some(time) => {
+        let bytes = message.wire_bytes(links.wire.item_unit).saturating_add(links.wire.header);
+        let (from, to) = pair;
+        let event = move |message| Event { to, body: Body::Message { from, cause, duty, message } };
+        match links.receive(pair, bytes, now) {
+            Ok(Some(time)) => {
                 self.engine.in_flight += 1;
-                self.engine.queue.push(time, event);
+                self.engine.queue.push_soon(time, move || event(message));
             }
-            None => self.dispatch_apart(event, observer),
+            Ok(None) => self.dispatch_apart(event(message), observer),
+            Err(refusal) => {
+                observer.landed(None, &message);
+                self.engine.refuse(Parcel { pair, cause, duty, message }, refusal);
+            }
         }
     }
 }
