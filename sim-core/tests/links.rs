@@ -45,13 +45,8 @@ impl Protocol for Porter {
 }
 
 const LATENCY: Duration = Duration::from_millis(10);
-const FREE: Access = Access {
-    up: None,
-    down: None,
-    queue: None,
-    handling: Duration::ZERO,
-    is_unreachable: false,
-};
+const FREE: Access =
+    Access { up: None, down: None, queue: None, handling: Duration::ZERO, is_unreachable: false };
 
 struct Yard<'t>(Simulation<'t, Porter>);
 
@@ -119,7 +114,9 @@ fn waiting_is_that_of_an_m_d_1_queue() {
         let theory = load * service / (2.0 * (1.0 - load));
         assert!((wait / theory - 1.0).abs() < 0.03, "{wait} against {theory}");
         let usage = yard.0.usage(NodeId((!at_receiver).into())).unwrap()[usize::from(at_receiver)];
-        assert!((usage.waited / 1e6 - wait).abs() < 1.0 && (usage.busy / 1e6 - service).abs() < 1.0);
+        assert!(
+            (usage.waited / 1e6 - wait).abs() < 1.0 && (usage.busy / 1e6 - service).abs() < 1.0
+        );
     }
 }
 
@@ -154,13 +151,15 @@ fn a_full_queue_at_either_end_loses_packets_which_are_counted_apart() {
 #[test]
 fn each_pair_keeps_its_order_whatever_the_sizes_and_as_links_change() {
     for seed in 0..30 {
-        let (mut yard, mut random) = (Yard::new(&[FREE; 3]), Stream::new(seed, Purpose::named("t"), 0));
+        let (mut yard, mut random) =
+            (Yard::new(&[FREE; 3]), Stream::new(seed, Purpose::named("t"), 0));
         let latency = Latency::Uniform { min: Duration::ZERO, max: Duration(1 << (seed % 15)) };
         yard.0.set_network(&Network { latency, ..Network::default() });
         for _ in 0..3000 {
             let [from, to] = [(); 2].map(|()| random.below(3) as u32);
             if random.chance(0.05) {
-                let [up, down] = [(); 2].map(|()| Some(1 << (20 + random.below(12))).filter(|_| random.chance(0.6)));
+                let [up, down] = [(); 2]
+                    .map(|()| Some(1 << (20 + random.below(12))).filter(|_| random.chance(0.6)));
                 let handling = Duration(random.below(2) * random.below(500));
                 yard.0.set_access(NodeId(from), Access { up, down, handling, ..FREE });
             }

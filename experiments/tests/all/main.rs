@@ -11,6 +11,7 @@ mod hunt;
 mod hypercube_tree;
 mod kademlia;
 mod laws;
+mod links;
 mod models;
 mod observers;
 mod placement;

@@ -2,6 +2,7 @@
 
 use super::nat::Nat;
 use super::server::{Server, Usage};
+use crate::hardware::prefer_huge_pages;
 use crate::{Duration, Link, NodeId, Time, prefetch};
 
 /// What all links have in common.
@@ -64,6 +65,8 @@ pub(crate) struct Links {
     has_rates: bool,
     /// Up and down, by id.
     servers: Vec<[Server; 2]>,
+    /// To their busy times.
+    corrections: Vec<[f64; 2]>,
     /// By id, up to the last node that needs it.
     rare: Vec<Rare>,
 }
@@ -74,17 +77,31 @@ const AT_ONCE: Duration = Duration::from_millis(1);
 impl Links {
     pub fn new(wire: Wire, kinds: usize, nodes: usize) -> Self {
         let (traffic, servers) = (vec![Default::default(); kinds], vec![Default::default(); nodes]);
-        Self { wire, traffic, has_rates: false, servers, rare: Vec::new() }
+        Self {
+            wire,
+            traffic,
+            has_rates: false,
+            servers,
+            corrections: vec![[0.0; 2]; nodes],
+            rare: Vec::new(),
+        }
+    }
+
+    pub fn reserve(&mut self, count: usize) {
+        self.servers.reserve(count);
+        prefer_huge_pages(&mut self.servers);
     }
 
     pub fn add_node(&mut self) {
         self.servers.push(Default::default());
+        self.corrections.push([0.0; 2]);
     }
 
     pub fn set_access(&mut self, id: NodeId, access: Access) {
-        let [up, down] = &mut self.servers[id.index()];
-        up.configure(access.up, access.queue);
-        down.configure(access.down, access.queue);
+        for (way, rate) in [access.up, access.down].into_iter().enumerate() {
+            self.corrections[id.index()][way] +=
+                self.servers[id.index()][way].configure(rate, access.queue);
+        }
         self.has_rates |= access.up.or(access.down).is_some();
         if access.is_unreachable || access.handling > Duration::ZERO || id.index() < self.rare.len()
         {
@@ -104,7 +121,9 @@ impl Links {
         if self.servers[id.index()][0].last_event >= now {
             self.rare_mut(id).crashed = event;
         }
-        self.servers[id.index()].iter_mut().for_each(|server| server.clear(now));
+        for way in 0..2 {
+            self.corrections[id.index()][way] += self.servers[id.index()][way].clear(now);
+        }
         let nat = self.rare.get_mut(id.index()).and_then(|rare| rare.nat.as_mut());
         nat.into_iter().for_each(|nat| *nat = Nat::default());
     }
@@ -167,7 +186,8 @@ impl Links {
     }
 
     pub fn usage(&self, id: NodeId, now: Time) -> [Usage; 2] {
-        self.servers[id.index()].each_ref().map(|server| server.usage(now))
+        [0, 1]
+            .map(|way| self.servers[id.index()][way].usage(self.corrections[id.index()][way], now))
     }
 
     #[inline]

@@ -2,6 +2,8 @@
 //!
 //! A packet's time of leaving is known as it enters, so no list of packets is kept.
 
+use std::num::NonZeroU32;
+
 use crate::link::{FINE, Pace, whole_micros};
 use crate::{Duration, Line, Time};
 
@@ -18,36 +20,23 @@ pub struct Usage {
     pub waited: f64,
 }
 
-#[derive(Clone)]
+/// It fills one cache line. So the time that it has been busy is not summed, but follows from its
+/// bytes at the present pace, and a correction that its owner keeps.
+#[derive(Clone, Default)]
+#[repr(align(64))]
 pub(super) struct Server {
     /// When the last packet will have left, in microseconds and their fraction.
     free_at: u64,
     fraction: u32,
-    /// In bytes; the greatest number is no bound.
-    queue: u32,
+    /// In bytes, plus one.
+    queue: Option<NonZeroU32>,
     pace: Pace,
     busy_since: Time,
     /// The time of the last event that stands for a packet here. Later packets must not pass it.
     pub last_event: Time,
-    /// Its `busy` lacks the time for the `unbilled` bytes, those that came at the present pace.
-    usage: Usage,
-    unbilled: u64,
-}
-
-impl Default for Server {
-    fn default() -> Self {
-        let (pace, busy_since, last_event, usage) = Default::default();
-        Self {
-            free_at: 0,
-            fraction: 0,
-            queue: u32::MAX,
-            pace,
-            busy_since,
-            last_event,
-            usage,
-            unbilled: 0,
-        }
-    }
+    packets: u64,
+    bytes: u64,
+    waited: f64,
 }
 
 fn micros(fine: u128) -> f64 {
@@ -55,10 +44,16 @@ fn micros(fine: u128) -> f64 {
 }
 
 impl Server {
-    /// Packets that wait already keep their times.
-    pub fn configure(&mut self, bits_per_second: Option<u64>, queue: Option<u32>) {
-        self.usage.busy += micros(self.pace.of(std::mem::take(&mut self.unbilled)));
-        (self.pace, self.queue) = (Pace::new(bits_per_second), queue.unwrap_or(u32::MAX));
+    /// Packets that wait already keep their times. Returns what to add to the correction.
+    pub fn configure(&mut self, bits_per_second: Option<u64>, queue: Option<u32>) -> f64 {
+        let before = std::mem::replace(&mut self.pace, Pace::new(bits_per_second));
+        self.queue =
+            bits_per_second.and(queue).and_then(|queue| NonZeroU32::MIN.checked_add(queue));
+        micros(before.of(self.bytes)) - micros(self.pace.of(self.bytes))
+    }
+
+    fn queue(&self) -> Option<u64> {
+        self.queue.map(|queue| u64::from(queue.get() - 1))
     }
 
     #[inline]
@@ -76,9 +71,7 @@ impl Server {
         } else {
             work = self.queue_up(work, now)?;
         }
-        self.usage.packets += 1;
-        self.usage.bytes = self.usage.bytes.wrapping_add(bytes);
-        self.unbilled = self.unbilled.wrapping_add(bytes);
+        (self.packets, self.bytes) = (self.packets + 1, self.bytes.wrapping_add(bytes));
         let whole = u64::try_from(work >> FINE).unwrap_or(u64::MAX);
         (self.free_at, self.fraction) = (now.0.saturating_add(whole), work as u32);
         Some(Time(self.free_at.saturating_add((self.fraction != 0).into())))
@@ -88,31 +81,30 @@ impl Server {
     #[inline(never)]
     fn queue_up(&mut self, service: u128, now: Time) -> Option<u128> {
         let wait = self.backlog(now);
-        let is_bounded = self.queue != u32::MAX && self.pace.0 != 0;
-        if wait > 0 && is_bounded && wait + service > self.pace.of(self.queue.into()) {
+        if wait > 0 && self.queue().is_some_and(|queue| wait + service > self.pace.of(queue)) {
             return None;
         }
-        self.usage.waited += micros(wait);
+        self.waited += micros(wait);
         Some(wait + service)
     }
 
-    /// Forgets the packets that wait.
-    pub fn clear(&mut self, now: Time) {
-        (self.usage, self.unbilled) = (self.usage(now), 0);
+    /// Forgets the packets that wait. Returns what to add to the correction.
+    pub fn clear(&mut self, now: Time) -> f64 {
+        let undone = micros(self.backlog(now));
         (self.free_at, self.fraction, self.last_event) = Default::default();
+        -undone
     }
 
-    pub fn usage(&self, now: Time) -> Usage {
-        let busy =
-            self.usage.busy + micros(self.pace.of(self.unbilled)) - micros(self.backlog(now));
-        Usage { busy, ..self.usage }
+    pub fn usage(&self, correction: f64, now: Time) -> Usage {
+        let &Self { packets, bytes, waited, .. } = self;
+        let busy = correction + micros(self.pace.of(bytes)) - micros(self.backlog(now));
+        Usage { packets, bytes, busy: busy.max(0.0), waited }
     }
 
     #[inline]
     pub fn view(&self, now: Time) -> Line {
-        let queue = (self.queue != u32::MAX && self.pace.0 != 0).then_some(self.queue.into());
         let backlog = Duration(whole_micros(self.backlog(now)));
         let busy_for = if backlog == Duration::ZERO { backlog } else { now - self.busy_since };
-        Line { pace: self.pace, queue, backlog, busy_for }
+        Line { pace: self.pace, queue: self.queue(), backlog, busy_for }
     }
 }

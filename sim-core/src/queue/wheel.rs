@@ -141,7 +141,7 @@ impl<E> TimingWheel<E> {
     #[inline(always)]
     pub fn pop(&mut self, limit: Time) -> Option<(Time, E)> {
         if self.next == self.end || !self.late.is_empty() {
-            match self.prepare(limit) {
+            match if self.late.is_empty() { self.prepare(limit) } else { self.choose(limit) } {
                 Next::Opened => {}
                 Next::Late(time) => return self.late.pop().map(|event| (time, event)),
                 Next::Nothing => return None,
@@ -163,6 +163,12 @@ impl<E> TimingWheel<E> {
         self.next == 1
     }
 
+    /// Stays the same over a pop that brings no [upcoming](Self::upcoming) event nearer.
+    #[inline(always)]
+    pub fn place(&self) -> usize {
+        self.next
+    }
+
     /// An event that is about `distance` pops away, if that is known. For prefetching.
     #[inline(always)]
     pub fn upcoming(&self, distance: usize) -> Option<&E> {
@@ -176,15 +182,20 @@ impl<E> TimingWheel<E> {
         entries.map(|entry| &entry.event).chain(self.late.events()).chain(self.far.events())
     }
 
-    /// Where the next event is. At equal times the opened bucket wins: its events were pushed
-    /// before any late one.
+    /// Where the next event is, once the opened bucket is used up.
     #[inline(never)]
     fn prepare(&mut self, limit: Time) -> Next {
-        if self.late.is_empty() && !self.open_next(limit) {
-            return Next::Nothing;
-        } else if self.late.is_empty() {
-            return Next::Opened;
+        match self.open_next(limit) {
+            false => Next::Nothing,
+            true if self.late.is_empty() => Next::Opened,
+            true => self.choose(limit),
         }
+    }
+
+    /// The same while there are late events. At equal times the opened bucket wins: its events were
+    /// pushed before any late one.
+    #[inline(always)]
+    fn choose(&self, limit: Time) -> Next {
         let time = Time(self.cursor + self.late.first_tick() as u64);
         match self.upcoming_entry() {
             Some(entry) if u64::from(entry.offset) <= time.0 & ERA_MASK => Next::Opened,

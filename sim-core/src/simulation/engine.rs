@@ -36,6 +36,7 @@ pub(super) enum Body<P: Protocol> {
         from: NodeId,
         cause: Serial,
         duty: Duty,
+        stage: Stage,
         message: P::Message,
     },
     Timer {
@@ -44,20 +45,14 @@ pub(super) enum Body<P: Protocol> {
         cause: Serial,
         timer: P::Timer,
     },
-    /// A message that leaves its sender's uplink.
-    Leaving {
-        from: NodeId,
-        cause: Serial,
-        duty: Duty,
-        message: P::Message,
-    },
-    /// A message that reaches its receiver's downlink.
-    Arriving {
-        from: NodeId,
-        cause: Serial,
-        duty: Duty,
-        message: P::Message,
-    },
+}
+
+/// What a message's event stands for. Without links there is only the last.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    LeavesUplink,
+    ReachesDownlink,
+    IsHandled,
 }
 
 /// An event's number in 48 bits, which keep queued events small and last for months of computing.

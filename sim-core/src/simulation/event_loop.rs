@@ -2,7 +2,7 @@
 
 use tracing::span::EnteredSpan;
 
-use super::engine::{Body, Event, Serial};
+use super::engine::{Body, Event, Serial, Stage};
 use super::turn::Turn;
 use super::wire::Parcel;
 use super::{Halt, Simulation, Slot, Status};
@@ -23,11 +23,12 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     ) -> Result<bool, Halt> {
         let is_large = self.outgrows_cache();
         while !(self.engine.attention || observer.interrupts()) && self.events < self.break_at {
+            let place = self.engine.queue.place();
             let Some((time, event)) = self.engine.queue.pop(limit) else {
                 self.engine.now = self.engine.now.max(limit);
                 return Ok(true);
             };
-            self.look_ahead(is_large);
+            self.look_ahead(is_large, place);
             self.engine.now = time;
             self.engine.in_flight -= 1;
             self.dispatch(event, observer);
@@ -55,7 +56,11 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             Body::Message { cause, .. } if cause.get() < slot.port.born.get() => {
                 self.divert(event, observer)
             }
-            Body::Message { from, cause, duty, message } => {
+            Body::Message { stage: Stage::LeavesUplink, .. } => self.divert(event, observer),
+            Body::Message { from, cause, duty, stage: Stage::ReachesDownlink, message } => {
+                self.enter_downlink(Parcel { pair: (from, to), cause, duty, message }, observer)
+            }
+            Body::Message { from, cause, duty, stage: Stage::IsHandled, message } => {
                 self.engine.duty = duty;
                 if self.engine.tap.is_some() || self.log_filter.covers(to) {
                     return self.deliver_in_view((from, to), cause, message, observer);
@@ -72,12 +77,6 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 let what = (Class::Timer, variants::index(&timer));
                 self.handle(to, what, observer, |node, turn| node.on_timer(timer, turn));
             }
-            Body::Arriving { from, cause, duty, message }
-                if cause.get() >= slot.port.born.get() =>
-            {
-                self.enter_downlink(Parcel { pair: (from, to), cause, duty, message }, observer)
-            }
-            Body::Leaving { .. } | Body::Arriving { .. } => self.divert(event, observer),
         }
     }
 
@@ -123,15 +122,16 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     pub(super) fn divert(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
         let (to, is_paused) = (event.to, self.status(event.to) == Status::Paused);
         match event.body {
-            Body::Leaving { from, cause, duty, message } => {
+            Body::Message { from, cause, duty, stage: Stage::LeavesUplink, message } => {
                 self.leave_uplink(Parcel { pair: (from, to), cause, duty, message }, observer)
             }
-            Body::Arriving { from, cause, duty, message } if is_paused => {
+            Body::Message { from, cause, duty, stage: Stage::ReachesDownlink, message }
+                if is_paused =>
+            {
                 self.enter_downlink(Parcel { pair: (from, to), cause, duty, message }, observer)
             }
             _ if is_paused => self.held[to.index()].push(Held::Event(event)),
-            Body::Message { from, cause, duty, message }
-            | Body::Arriving { from, cause, duty, message } => {
+            Body::Message { from, cause, duty, message, .. } => {
                 observer.landed(None, &message);
                 self.engine.note_message(Class::Missed, (from, to), Some(cause), duty, &message);
             }

@@ -23,6 +23,7 @@ impl<P: Protocol> Simulation<'_, P> {
     pub fn reserve(&mut self, count: usize) {
         self.slots.reserve(count);
         prefer_huge_pages(&mut self.slots);
+        self.engine.links.iter_mut().for_each(|links| links.reserve(count));
         if self.slots.is_empty() {
             // Ten events a node and second are usual.
             self.engine.queue.expect(10 * count as u64);

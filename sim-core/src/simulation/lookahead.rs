@@ -1,7 +1,7 @@
 //! Fetching what the next events will need. A large network outgrows the cache, and a handler
 //! would otherwise spend most of its time waiting for memory.
 
-use super::engine::Body;
+use super::engine::{Body, Stage};
 use super::{Simulation, Slot};
 use crate::{Protocol, Soon, prefetch};
 
@@ -18,13 +18,15 @@ impl<P: Protocol> Simulation<'_, P> {
         self.slots.len() * size_of::<Slot<P>>() > SMALL
     }
 
-    /// Call it after each pop.
+    /// Call it after each pop, with the queue's place before it.
     #[inline(always)]
-    pub(super) fn look_ahead(&self, is_large: bool) {
+    pub(super) fn look_ahead(&self, is_large: bool, place: usize) {
         if !is_large {
             return;
         } else if self.engine.queue.has_just_opened() {
             self.catch_up();
+        } else if self.engine.queue.place() == place {
+            return;
         }
         self.fetch_timers(FOR_TIMERS);
         self.fetch_node(FOR_NODE);
@@ -62,8 +64,8 @@ impl<P: Protocol> Simulation<'_, P> {
         let Some(event) = self.engine.queue.upcoming(distance) else { return };
         let Some(slot) = self.slots.get(event.to.index()) else { return };
         match &event.body {
-            Body::Leaving { .. } => {}
-            Body::Message { from, message, .. } | Body::Arriving { from, message, .. } => {
+            Body::Message { stage: Stage::LeavesUplink, .. } => {}
+            Body::Message { from, message, .. } => {
                 slot.node.prefetch(Soon::Message(*from, message))
             }
             Body::Timer { .. } if self.engine.is_stale(event) => {}

@@ -213,9 +213,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             Held::Command(_) => None,
         });
         self.engine.queue.events().chain(held).filter_map(|event| match &event.body {
-            Body::Message { from, message, .. }
-            | Body::Leaving { from, message, .. }
-            | Body::Arriving { from, message, .. } => Some((*from, event.to, message)),
+            Body::Message { from, message, .. } => Some((*from, event.to, message)),
             Body::Timer { .. } => None,
         })
     }

@@ -2,7 +2,7 @@
 
 use slotmap::Key;
 
-use super::engine::{Body, Engine, Event, Port};
+use super::engine::{Body, Engine, Event, Port, Stage};
 use super::timers::Timers;
 use super::wire::Parcel;
 use crate::{
@@ -31,7 +31,7 @@ impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
         let (from, cause) = (self.id, engine.turn);
         engine.queue.push_with(arrival, move || Event {
             to,
-            body: Body::Message { from, cause, duty, message },
+            body: Body::Message { from, cause, duty, stage: Stage::IsHandled, message },
         });
     }
 

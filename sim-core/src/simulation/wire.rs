@@ -1,7 +1,7 @@
 //! A message's way over links: its sender's uplink, the channel, and its receiver's downlink.
 
 use super::Simulation;
-use super::engine::{Body, Engine, Event, Serial};
+use super::engine::{Body, Engine, Event, Serial, Stage};
 use crate::network::{Links, Outlet, Refusal};
 use crate::{
     Access, Class, Duty, Message, NodeId, Observer, Protocol, Time, Usage, Wire, WireTraffic,
@@ -36,10 +36,12 @@ impl<P: Protocol> Engine<'_, P> {
             Err(refusal) => self.refuse(parcel, refusal),
             Ok((departure, false)) if !self.channels.is_faulty() => {
                 let arrival = self.channels.arrival(parcel.pair, now, departure, outlet);
-                self.schedule(parcel, arrival, true, observer);
+                self.schedule(parcel, arrival, Stage::ReachesDownlink, observer);
             }
             Ok((departure, false)) => self.enter_channel(parcel, departure, outlet, observer),
-            Ok((departure, true)) => self.schedule(parcel, departure, false, observer),
+            Ok((departure, true)) => {
+                self.schedule(parcel, departure, Stage::LeavesUplink, observer)
+            }
         }
     }
 
@@ -58,7 +60,12 @@ impl<P: Protocol> Engine<'_, P> {
         }
         for message in std::iter::repeat_n(parcel.message, copies.into()) {
             let arrival = self.channels.arrival(pair, self.now, departure, outlet);
-            self.schedule(Parcel { pair, cause, duty, message }, arrival, true, observer);
+            self.schedule(
+                Parcel { pair, cause, duty, message },
+                arrival,
+                Stage::ReachesDownlink,
+                observer,
+            );
         }
     }
 
@@ -67,15 +74,13 @@ impl<P: Protocol> Engine<'_, P> {
         &mut self,
         Parcel { pair: (from, to), cause, duty, message }: Parcel<P::Message>,
         time: Time,
-        arrives: bool,
+        stage: Stage,
         observer: &mut impl Observer<P>,
     ) {
         if self.admits_message(from, time, message.kind()) {
             observer.sent(&message);
-            self.queue.push_with(time, move || match arrives {
-                true => Event { to, body: Body::Arriving { from, cause, duty, message } },
-                false => Event { to, body: Body::Leaving { from, cause, duty, message } },
-            });
+            let body = move || Body::Message { from, cause, duty, stage, message };
+            self.queue.push_with(time, move || Event { to, body: body() });
         }
     }
 
@@ -155,7 +160,10 @@ impl<P: Protocol> Simulation<'_, P> {
         let (now, links) = (self.engine.now, self.engine.links());
         let bytes = message.wire_bytes(links.wire.item_unit).saturating_add(links.wire.header);
         let (from, to) = pair;
-        let event = move |message| Event { to, body: Body::Message { from, cause, duty, message } };
+        let event = move |message| Event {
+            to,
+            body: Body::Message { from, cause, duty, stage: Stage::IsHandled, message },
+        };
         match links.receive(pair, bytes, now) {
             Ok(Some(time)) => {
                 self.engine.in_flight += 1;

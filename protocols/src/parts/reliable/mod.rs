@@ -301,8 +301,7 @@ impl<P: Payload> Reliable<P> {
             {
                 gone.push(self.give_up(peer, ctx));
             } else if is_paced {
-                let sent = pending.sent;
-                self.repeat_paced(id, sent, ctx.now());
+                self.repeat_paced(id, ctx);
             } else {
                 self.transmit(id, ctx);
             }

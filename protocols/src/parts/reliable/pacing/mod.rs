@@ -25,6 +25,7 @@ pub(super) use window::is_crowded;
 const LARGE: u64 = 16 << 10;
 /// No transfer's time-out is shorter, as in TCP.
 const PATIENT: Duration = Duration::from_secs(1);
+const MOST_PATIENT: Duration = Duration::from_secs(8);
 
 #[derive(Debug, Serialize)]
 pub(super) struct Pacing<P> {
@@ -204,7 +205,7 @@ impl<P: Payload> Reliable<P> {
         if pacing.pacer.label(flight.message).lane != Lane::Prompt {
             // A peer that is heard but does not acknowledge is behind a crowd, so it backs off.
             let in_vain = pending.attempt.saturating_sub(pending.unanswered + 1);
-            timeout = (timeout * 2).max(PATIENT) * (1 << in_vain.min(2));
+            timeout = ((timeout * 2).max(PATIENT) * (1 << in_vain.min(2))).min(MOST_PATIENT);
         }
         if pending.attempt > 1 {
             ctx.report(Report::Resent(bytes));
@@ -228,9 +229,15 @@ impl<P: Payload> Reliable<P> {
         self.pacing.as_ref().is_some_and(|pacing| pacing.pacer.flight(id).is_some())
     }
 
-    /// The packet goes out again when there is room.
-    pub(super) fn repeat_paced(&mut self, id: u64, sent: Time, now: Time) {
-        self.pacing().pacer.on_overdue(id, sent, now);
+    /// The packet goes out again when there is room. A transfer's tries are slow, so it takes a
+    /// probe to give a silent peer up in the usual time.
+    pub(super) fn repeat_paced<N: Retrying<P>>(&mut self, id: u64, ctx: &mut impl Context<N>) {
+        let &mut Pending { to, sent, unanswered, duty, .. } =
+            self.outbox.get_mut(id).expect("it is overdue");
+        self.pacing().pacer.on_overdue(id, sent, ctx.now());
+        if unanswered > 0 {
+            ctx.on_duty(duty, |ctx| self.probe(to, ctx));
+        }
     }
 
     #[inline(never)]
