@@ -85,11 +85,14 @@ fn a_lost_copy_takes_as_long_to_restore_as_its_bytes_need() {
     let least = get(&heavy, "converge.data_least_bytes");
     assert_eq!(least, 1000.0 * get(&light, "converge.data_least_bytes"));
     assert!((1.0..1.05).contains(&get(&heavy, "converge.data_moved_over_least")));
-    // Two nodes send, and two receive.
-    let longest = get(&heavy, "converge.restore_max_s");
-    assert!(longest > least * 8.0 / 2e6 && longest <= get(&heavy, "converge.time_s"));
-    assert!(get(&heavy, "converge.restore_mean_s") > 4.0 * get(&light, "converge.restore_mean_s"));
-    assert!(get(&heavy, "converge.uplink_utilization_max") > 0.85);
+    // Two nodes send. Both runs spend the same time on noticing the crash.
+    let sending = least * 8.0 / 2e6;
+    let more = |metric| get(&heavy, metric) - get(&light, metric);
+    assert!((sending..1.25 * sending).contains(&more("converge.restore_max_s")));
+    assert!((sending / 2.0..sending).contains(&more("converge.restore_mean_s")));
+    assert!(
+        get(&heavy, "converge.uplink_utilization_max") * get(&heavy, "converge.time_s") > sending
+    );
     assert_eq!([get(&heavy, "final.copies_unrestored"), get(&heavy, "final.items")], [0.0, 200.0]);
 }
 
