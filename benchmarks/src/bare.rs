@@ -49,7 +49,7 @@ fn simulate<S: Setup>(
     }
     let mut judge = Judge::new(setup.legality(hashes));
     for &host in &hosts {
-        judge.switching_on(host, sim.node(host.id));
+        judge.switching_on(host, sim.node(host.id), sim.now());
         sim.start(host.id, &mut judge);
     }
     judge.review(|| hosts, &sim);
