@@ -63,13 +63,15 @@ impl Sample {
         ("request_messages_per_node_s", |_, since| since.per_node_s(since.requests.messages)),
         ("request_bytes_per_node_s", |_, since| since.per_node_s(since.requests.bytes)),
         ("wire_bytes", |now, _| Some(now.totals.wire_bytes())),
-        ("wire_bytes_per_node_s", |_, since| since.wire_per_node_s(since.wire_bytes())),
+        ("wire_bytes_per_node_s", |_, since| since.amount_per_node_s(since.wire_bytes())),
         ("maintenance_wire_bytes_per_node_s", |_, since| {
-            since.wire_per_node_s(since.wire_by_duty()[0])
+            since.amount_per_node_s(since.wire_by_duty()[0])
         }),
-        ("repair_wire_bytes_per_node_s", |_, since| since.wire_per_node_s(since.wire_by_duty()[1])),
+        ("repair_wire_bytes_per_node_s", |_, since| {
+            since.amount_per_node_s(since.wire_by_duty()[1])
+        }),
         ("request_wire_bytes_per_node_s", |_, since| {
-            since.wire_per_node_s(since.wire_by_duty()[2])
+            since.amount_per_node_s(since.wire_by_duty()[2])
         }),
         ("uplink_utilization", |_, since| since.uplink_utilization()),
         ("downlink_utilization", |_, since| since.downlink_utilization()),

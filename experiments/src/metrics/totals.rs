@@ -77,7 +77,7 @@ impl Totals {
     }
 
     pub fn per_node_s(&self, total: u64) -> Option<f64> {
-        ratio(total as f64 * 1e6, self.member_micros as f64)
+        self.amount_per_node_s(total as f64)
     }
 
     /// Of maintenance, repair and requests.
@@ -94,8 +94,8 @@ impl Totals {
         self.wire_by_duty().iter().sum()
     }
 
-    pub fn wire_per_node_s(&self, bytes: f64) -> Option<f64> {
-        ratio(bytes * 1e6, self.member_micros as f64)
+    pub fn amount_per_node_s(&self, amount: f64) -> Option<f64> {
+        ratio(amount * 1e6, self.member_micros as f64)
     }
 
     /// The contents in maintenance and repair.
@@ -132,7 +132,7 @@ impl Totals {
             Some(Duration(self.illegal_micros).as_secs_f64()),
             self.per_node_s(self.traffic().messages),
             self.per_node_s(self.traffic().bytes),
-            self.wire_per_node_s(self.wire_bytes()),
+            self.amount_per_node_s(self.wire_bytes()),
         ]
     }
 
@@ -160,7 +160,7 @@ impl Totals {
                 .flat_map(sizes)
                 .map(per_event),
         );
-        values.extend(self.wire_by_duty().map(|bytes| self.wire_per_node_s(bytes)));
+        values.extend(self.wire_by_duty().map(|bytes| self.amount_per_node_s(bytes)));
         let wire = [self.wire_bytes()].into_iter().chain(self.wire_by_duty());
         values.extend(wire.map(|bytes| ratio(bytes, (joins + departures) as f64)));
         values

@@ -1,5 +1,7 @@
 //! Checking links and classes of host.
 
+use std::collections::BTreeSet;
+
 use peerloop_core::{Access, Duration, Latency, Network, Wire};
 
 use super::scenario::Checker;
@@ -85,19 +87,10 @@ impl Checker<'_> {
     fn classes(&mut self, mut classes: Vec<HostClass>) -> Result<Vec<HostClass>, Problem> {
         let limit = format!("there may be at most {MOST_CLASSES} classes");
         self.require(classes.len() <= MOST_CLASSES, "hosts", limit)?;
-        let mut names = Vec::new();
+        let mut names = BTreeSet::new();
         for (index, class) in classes.iter_mut().enumerate() {
-            let (name, at) = (class.name.clone(), |field| format!("hosts.{index}.{field}"));
-            let is_word = name.starts_with(char::is_alphabetic)
-                && name.chars().all(|c| c.is_alphanumeric() || "_- ".contains(c));
-            let rule = "a class's name begins with a letter, and has only letters, digits, spaces, `_` and `-`";
-            self.require(is_word, &at("name"), rule)?;
-            self.require(
-                !names.contains(&name),
-                &at("name"),
-                format!("the name `{name}` is taken"),
-            )?;
-            names.push(name);
+            let at = |field| format!("hosts.{index}.{field}");
+            self.new_name("class", &class.name, &mut names, &at("name"))?;
             let rule = "a share is a weight, from 0 to 1e12";
             self.require((0.0..=1e12).contains(&class.share), &at("share"), rule)?;
             let has_sites = class.sites.as_ref().is_none_or(|sites| !sites.is_empty());

@@ -1,5 +1,6 @@
 //! Checking a network and its start.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use peerloop_core::{Duration, NodeId};
@@ -123,6 +124,21 @@ impl Checker<'_> {
             path,
             format!("this does not work with {}, which {lack}", self.protocol.about().name),
         )
+    }
+
+    /// A name that becomes part of metrics' names. `whose` is a step or a class.
+    pub fn new_name(
+        &self,
+        whose: &str,
+        name: &str,
+        taken: &mut BTreeSet<String>,
+        path: &str,
+    ) -> Result<(), Problem> {
+        let is_word = name.starts_with(char::is_alphabetic)
+            && name.chars().all(|c| c.is_alphanumeric() || "_- ".contains(c));
+        let rule = "begins with a letter, and has only letters, digits, spaces, `_` and `-`";
+        self.require(is_word, path, format!("a {whose}'s name {rule}"))?;
+        self.require(taken.insert(name.into()), path, format!("the name `{name}` is taken"))
     }
 
     pub fn warn(&mut self, path: &str, message: impl std::fmt::Display) {

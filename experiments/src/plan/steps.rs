@@ -32,15 +32,7 @@ impl Checker<'_> {
         let mut taken = BTreeSet::from(["start".to_owned(), "final".to_owned()]);
         for (index, ((mut step, churn), name)) in steps.zip(names).enumerate() {
             let path = format!("steps.{index}");
-            let is_word = name.starts_with(char::is_alphabetic)
-                && name.chars().all(|c| c.is_alphanumeric() || "_- ".contains(c));
-            let rule = "a step's name begins with a letter, and has only letters, digits, spaces, `_` and `-`";
-            self.require(is_word, &format!("{path}.name"), rule)?;
-            self.require(
-                taken.insert(name.clone()),
-                &format!("{path}.name"),
-                format!("the name `{name}` is taken"),
-            )?;
+            self.new_name("step", &name, &mut taken, &format!("{path}.name"))?;
             self.suits_protocol(&step, &path)?;
             self.step(&step, &mut census, &path)?;
             if let (Step::Churn(step), Some(churn)) = (&step, &churn) {

@@ -28,6 +28,12 @@ impl Host {
     pub fn tie_break(&self) -> u64 {
         mix(self.position.0)
     }
+
+    /// By capacity, and then by that.
+    #[doc(hidden)]
+    pub fn cmp_size(&self, other: &Self) -> std::cmp::Ordering {
+        self.capacity.total_cmp(&other.capacity).then(self.tie_break().cmp(&other.tie_break()))
+    }
 }
 
 impl fmt::Debug for Host {

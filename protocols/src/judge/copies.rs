@@ -13,7 +13,7 @@ use peerloop_core::{Item, NodeId};
 use smallvec::SmallVec;
 
 use super::{AnyJudge, AnyNetwork, AnyNode};
-use crate::basics::{Change, Span};
+use crate::basics::Span;
 
 #[derive(Clone, Default)]
 struct Holding {
@@ -91,18 +91,6 @@ impl Copies {
     /// How many nodes have it.
     pub(super) fn nodes(&self, key: u64) -> u32 {
         self.items.get(key as usize).map_or(0, |item| item.nodes)
-    }
-
-    /// Takes an entry of a store's journal, other than an addition.
-    pub(super) fn follow(&mut self, key: u64, node: NodeId, change: Change) {
-        match change {
-            Change::Added { .. } | Change::Rewritten => self.touch(key),
-            Change::Removed => self.remove(key, node),
-            Change::Expired => {
-                self.exempt(key);
-                self.remove(key, node);
-            }
-        }
     }
 
     pub(super) fn touch(&mut self, key: u64) {

@@ -289,10 +289,13 @@ impl<L: ?Sized> Judge<L> {
                     } else {
                         self.misplaced.insert((id, item));
                     }
-                    return;
-                }
-                self.copies.follow(item.key, id, change);
-                if change != Change::Rewritten {
+                } else if change == Change::Rewritten {
+                    self.copies.touch(item.key);
+                } else {
+                    if change == Change::Expired {
+                        self.copies.exempt(item.key);
+                    }
+                    self.copies.remove(item.key, id);
                     let was_misplaced = self.misplaced.remove(&(id, item));
                     self.ledger.remove(item.key, id, Some(change), was_misplaced);
                 }

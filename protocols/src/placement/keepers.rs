@@ -64,12 +64,10 @@ impl<O: Overlay> Dht<O> {
             keepers.short_for = 0;
         }
         let relieves = former.iter().any(|id| !chosen.contains(id));
-        for &id in former
-            .iter()
-            .filter(|id| !chosen.contains(id) && ctx.contents_weigh())
-            .collect::<Vec<_>>()
-        {
-            self.channel.recall(id, |body| body.mirrored().is_some(), ctx);
+        if ctx.contents_weigh() {
+            for &id in former.iter().filter(|id| !chosen.contains(id)) {
+                self.channel.recall(id, |body| body.mirrored().is_some(), ctx);
+            }
         }
         for id in chosen {
             if !former.contains(&id) {

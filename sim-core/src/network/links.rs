@@ -3,7 +3,7 @@
 use super::nat::Nat;
 use super::server::{Server, Usage};
 use crate::hardware::prefer_huge_pages;
-use crate::{Duration, Link, NodeId, Time, prefetch};
+use crate::{Duration, Link, Message, NodeId, Time, prefetch};
 
 /// What all links have in common.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -14,6 +14,13 @@ pub struct Wire {
     pub item_unit: u64,
     /// For how long an unreachable node hears a peer after it has sent to it.
     pub nat_timeout: Duration,
+}
+
+impl Wire {
+    #[inline(always)]
+    pub(crate) fn size_of(self, message: &impl Message) -> u64 {
+        message.wire_bytes(self.item_unit).saturating_add(self.header)
+    }
 }
 
 /// How one node is connected. The default is without any limit.

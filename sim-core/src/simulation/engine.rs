@@ -278,12 +278,6 @@ impl<P: Protocol> Engine<'_, P> {
         true
     }
 
-    #[inline(always)]
-    pub(super) fn admits_message(&mut self, node: NodeId, time: Time, kind: u8) -> bool {
-        let name = move || format!("the message `{}`", P::Message::kinds()[usize::from(kind)]);
-        self.admits(node, time, name)
-    }
-
     #[cold]
     #[inline(never)]
     fn passes_limit(&mut self, node: NodeId, time: Time, name: impl FnOnce() -> String) -> bool {

@@ -21,34 +21,19 @@ impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
     /// Puts one copy of `message` into the channel to `to`.
     #[inline(always)]
     pub(super) fn transmit(&mut self, to: NodeId, message: P::Message, duty: Duty) {
-        let engine = &mut *self.engine;
-        let (now, outlet) = (engine.now, &mut self.port.outlet);
-        let arrival = engine.channels.arrival((self.id, to), now, now, outlet);
-        if !engine.admits_message(self.id, arrival, message.kind()) {
-            return;
-        }
-        self.observer.sent(&message);
-        let (from, cause) = (self.id, engine.turn);
-        engine.queue.push_with(arrival, move || Event {
-            to,
-            body: Body::Message { from, cause, duty, stage: Stage::IsHandled, message },
-        });
+        let (pair, now, cause) = ((self.id, to), self.engine.now, self.engine.turn);
+        let arrival = self.engine.channels.arrival(pair, now, now, &mut self.port.outlet);
+        let parcel = Parcel { pair, cause, duty, message };
+        self.engine.schedule(parcel, arrival, Stage::IsHandled, self.observer);
     }
 
     #[inline(never)]
     fn transmit_apart(&mut self, to: NodeId, message: P::Message, duty: Duty) {
-        let (pair, kind, cause) = ((self.id, to), message.kind(), self.engine.turn);
-        if self.engine.links.is_some() {
-            let parcel = Parcel { pair, cause, duty, message };
-            return self.engine.enter_uplink(parcel, &mut self.port.outlet, self.observer);
-        }
-        match self.engine.channels.copies(pair, kind, self.engine.now) {
-            0 => self.engine.lose(Parcel { pair, cause, duty, message }),
-            copies => {
-                for copy in std::iter::repeat_n(message, copies.into()) {
-                    self.transmit(to, copy, duty);
-                }
-            }
+        let (engine, outlet) = (&mut *self.engine, &mut self.port.outlet);
+        let parcel = Parcel { pair: (self.id, to), cause: engine.turn, duty, message };
+        match engine.links {
+            Some(_) => engine.enter_uplink(parcel, outlet, self.observer),
+            None => engine.enter_channel(parcel, engine.now, outlet, self.observer),
         }
     }
 }

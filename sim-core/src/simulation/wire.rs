@@ -1,4 +1,4 @@
-//! A message's way over links: its sender's uplink, the channel, and its receiver's downlink.
+//! A message's way: through the channel, and with links first an uplink and then a downlink.
 
 use super::Simulation;
 use super::engine::{Body, Engine, Event, Serial, Stage};
@@ -29,7 +29,7 @@ impl<P: Protocol> Engine<'_, P> {
         observer: &mut impl Observer<P>,
     ) {
         let (now, links, message) = (self.now, self.links(), &parcel.message);
-        let bytes = message.wire_bytes(links.wire.item_unit).saturating_add(links.wire.header);
+        let bytes = links.wire.size_of(message);
         links.traffic[usize::from(message.kind())][parcel.duty as usize].more_bytes +=
             i128::from(bytes) - i128::from(message.bytes());
         match links.send(parcel.pair, bytes, now) {
@@ -46,7 +46,7 @@ impl<P: Protocol> Engine<'_, P> {
     }
 
     #[inline(never)]
-    fn enter_channel(
+    pub(super) fn enter_channel(
         &mut self,
         parcel: Parcel<P::Message>,
         departure: Time,
@@ -58,26 +58,24 @@ impl<P: Protocol> Engine<'_, P> {
         if copies == 0 {
             return self.lose(parcel);
         }
+        let stage = if self.links.is_some() { Stage::ReachesDownlink } else { Stage::IsHandled };
         for message in std::iter::repeat_n(parcel.message, copies.into()) {
             let arrival = self.channels.arrival(pair, self.now, departure, outlet);
-            self.schedule(
-                Parcel { pair, cause, duty, message },
-                arrival,
-                Stage::ReachesDownlink,
-                observer,
-            );
+            self.schedule(Parcel { pair, cause, duty, message }, arrival, stage, observer);
         }
     }
 
     #[inline(always)]
-    fn schedule(
+    pub(super) fn schedule(
         &mut self,
         Parcel { pair: (from, to), cause, duty, message }: Parcel<P::Message>,
         time: Time,
         stage: Stage,
         observer: &mut impl Observer<P>,
     ) {
-        if self.admits_message(from, time, message.kind()) {
+        let kind = message.kind();
+        let name = move || format!("the message `{}`", P::Message::kinds()[usize::from(kind)]);
+        if self.admits(from, time, name) {
             observer.sent(&message);
             let body = move || Body::Message { from, cause, duty, stage, message };
             self.queue.push_with(time, move || Event { to, body: body() });
@@ -85,7 +83,7 @@ impl<P: Protocol> Engine<'_, P> {
     }
 
     #[inline(never)]
-    pub(super) fn lose(&mut self, parcel: Parcel<P::Message>) {
+    fn lose(&mut self, parcel: Parcel<P::Message>) {
         let Parcel { pair, cause, duty, ref message } = parcel;
         tracing::trace!(to = %pair.1, content = ?message, "lost");
         self.traffic[usize::from(message.kind())][duty as usize].lost += 1;
@@ -158,7 +156,7 @@ impl<P: Protocol> Simulation<'_, P> {
         observer: &mut impl Observer<P>,
     ) {
         let (now, links) = (self.engine.now, self.engine.links());
-        let bytes = message.wire_bytes(links.wire.item_unit).saturating_add(links.wire.header);
+        let bytes = links.wire.size_of(&message);
         let (from, to) = pair;
         let event = move |message| Event {
             to,

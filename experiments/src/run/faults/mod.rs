@@ -183,9 +183,7 @@ impl<'a> World<'a> {
             ids.iter().map(|&id| NodeId(id)).collect()
         } else if let Some(ranks) = choice.ranks {
             let mut hosts = self.members.hosts();
-            hosts.sort_by(|a, b| {
-                b.capacity.total_cmp(&a.capacity).then(b.tie_break().cmp(&a.tie_break()))
-            });
+            hosts.sort_by(|a, b| b.cmp_size(a));
             let place = |rank: i64| {
                 usize::try_from(if rank > 0 { rank - 1 } else { members as i64 + rank }).ok()
             };

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use peerloop_core::{NodeId, Usage};
+use peerloop_protocols::Host;
 use serde::{Deserialize, Serialize};
 
 use crate::metrics::{self, Totals, ratio};
@@ -64,7 +65,7 @@ impl World<'_> {
         node.map_or(0, |node| node.micros + node.on_since.map_or(0, |since| (self.now() - since).0))
     }
 
-    /// `others` with what links add.
+    /// `totals` with what links add.
     pub fn link_totals(&self, mut totals: Totals) -> Totals {
         for [maintenance, repair, requests] in self.sim().wire_traffic() {
             totals.more_maintenance += maintenance.more_bytes;
@@ -102,9 +103,7 @@ impl World<'_> {
         let usages = Vec::from_iter(self.usages().enumerate().map(since_mark));
         let most_busy = |way: usize| usages.iter().map(|both| both[way].busy).fold(0.0, f64::max);
         let busiest = usages.iter().flatten().max_by(|a, b| a.busy.total_cmp(&b.busy));
-        let largest = self.members.hosts().into_iter().max_by(|a, b| {
-            a.capacity.total_cmp(&b.capacity).then(a.tie_break().cmp(&b.tie_break()))
-        });
+        let largest = self.members.hosts().into_iter().max_by(Host::cmp_size);
         let carried =
             largest.map(|host| usages[host.id.index()].iter().map(|way| way.bytes as f64).sum());
         let (moved, least) = (

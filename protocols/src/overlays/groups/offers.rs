@@ -107,10 +107,7 @@ impl GroupPeer {
             self.on_receipt(theirs.holder, &entries);
         } else {
             let handover = |entries| Body::Handover(entries, theirs.cause);
-            let rest = self.send_singly(theirs.holder, entries, handover, ctx);
-            if !rest.is_empty() {
-                self.channel.send(theirs.holder, handover(rest), ctx);
-            }
+            self.send_copies(theirs.holder, entries, handover, ctx);
         }
     }
 

@@ -32,6 +32,20 @@ impl GroupPeer {
         markers.into()
     }
 
+    /// Sends all of `entries`: [singly](Self::send_singly), and any others together.
+    pub(super) fn send_copies(
+        &mut self,
+        to: NodeId,
+        entries: Rc<[Entry]>,
+        message: impl Fn(Rc<[Entry]>) -> Body,
+        ctx: &mut impl Context<Self>,
+    ) {
+        let rest = self.send_singly(to, entries, &message, ctx);
+        if !rest.is_empty() {
+            self.channel.send(to, message(rest), ctx);
+        }
+    }
+
     /// Each peer that was in the group before sends the new ones its share, so that no single uplink
     /// carries all. Heartbeats mend what is left out.
     pub(super) fn send_share(&mut self, new: &View, cause: Cause, ctx: &mut impl Context<Self>) {
@@ -45,10 +59,7 @@ impl GroupPeer {
         let share: Rc<[Entry]> = entries.filter(is_own).collect();
         let message = |entries| Body::Entries(entries, cause, false);
         for id in newcomers {
-            let markers = self.send_singly(id, share.clone(), message, ctx);
-            if !markers.is_empty() {
-                self.channel.send(id, message(markers), ctx);
-            }
+            self.send_copies(id, share.clone(), message, ctx);
         }
     }
 

@@ -169,8 +169,7 @@ impl<P: Payload> Reliable<P> {
         payload: P,
         ctx: &mut impl Context<N>,
     ) {
-        let frame = Frame::Reply(echo(call.0, ctx), payload);
-        ctx.send(to, N::wrap(Packet { header: self.header, frame }));
+        self.send_frame(to, Frame::Reply(echo(call.0, ctx), payload), ctx);
     }
 
     /// Makes sure that either a packet from `to` arrives or it is reported gone.
@@ -186,7 +185,7 @@ impl<P: Payload> Reliable<P> {
     /// Asks `to` once for a sign of life.
     pub fn ping<N: Retrying<P>>(&self, to: NodeId, ctx: &mut impl Context<N>) {
         let stamp = Stamp { id: 0, sent_at: ctx.now().0 as u32 };
-        ctx.send(to, N::wrap(Packet { header: self.header, frame: Frame::Ping(stamp) }));
+        self.send_frame(to, Frame::Ping(stamp), ctx);
     }
 
     /// Call it once a period. Pings those of `lost` whose turn it is.
@@ -223,7 +222,7 @@ impl<P: Payload> Reliable<P> {
             Frame::Bare(payload) => Some(payload),
             Frame::Offer(stamp, payload) if !is_known => {
                 let frame = self.consider(from, &payload, echo(stamp, ctx), ctx.now());
-                self.answer(from, frame, ctx);
+                self.send_frame(from, frame, ctx);
                 None
             }
             Frame::Data(_, call) | Frame::Offer(_, call) | Frame::Last(_, call) if is_call => {
@@ -232,12 +231,12 @@ impl<P: Payload> Reliable<P> {
             Frame::Data(stamp, payload)
             | Frame::Offer(stamp, payload)
             | Frame::Last(stamp, payload) => {
-                self.answer(from, Frame::Ack(echo(stamp, ctx)), ctx);
+                self.send_frame(from, Frame::Ack(echo(stamp, ctx)), ctx);
                 let lifetime = self.patience() * u64::from(DEAF_FACTOR);
                 self.seen.is_new(stamp.id, ctx.now(), lifetime).then_some(payload)
             }
             Frame::Ping(stamp) | Frame::Part(stamp, _) => {
-                self.answer(from, Frame::Ack(echo(stamp, ctx)), ctx);
+                self.send_frame(from, Frame::Ack(echo(stamp, ctx)), ctx);
                 None
             }
             Frame::Ack(stamp) | Frame::Want(stamp) | Frame::Later(stamp) => {
@@ -369,7 +368,7 @@ impl<P: Payload> Reliable<P> {
     }
 
     #[inline]
-    fn answer<N: Retrying<P>>(&self, to: NodeId, frame: Frame<P>, ctx: &mut impl Context<N>) {
+    fn send_frame<N: Retrying<P>>(&self, to: NodeId, frame: Frame<P>, ctx: &mut impl Context<N>) {
         ctx.send(to, N::wrap(Packet { header: self.header, frame }));
     }
 

@@ -14,19 +14,19 @@ const CROWDED: Duration = Duration::from_millis(100);
 /// One that was idle within this time has only met a bunch of packets.
 const STANDING: Duration = Duration::from_millis(150);
 
-/// `time`, or less if that would fill more than a `share`-th of the queue.
-fn within_queue(line: Line, time: Duration, share: u64) -> Duration {
-    line.queue().map_or(time, |queue| time.min(line.time_for(queue / share)))
+/// `time`, or less if that would fill more than a quarter of the queue.
+fn within_queue(line: Line, time: Duration) -> Duration {
+    line.queue().map_or(time, |queue| time.min(line.time_for(queue / 4)))
 }
 
 /// The backlog of the uplink up to which transfers may add to it.
 pub fn room(up: Line) -> Duration {
-    within_queue(up, AHEAD, 4)
+    within_queue(up, AHEAD)
 }
 
 /// Whether senders should be asked to slow down.
 pub fn is_crowded(down: Line) -> bool {
-    let crowd = within_queue(down, CROWDED.max(down.time_for(2 * PACKET)), 4);
+    let crowd = within_queue(down, CROWDED.max(down.time_for(2 * PACKET)));
     down.backlog() > crowd && down.busy_for() > STANDING
 }
 
