@@ -4,18 +4,18 @@ mod lost;
 mod outbox;
 mod pacing;
 mod packet;
+mod receiving;
 mod retrying;
 mod round_trip;
 mod seen;
+mod sending;
 
-use peerloop_core::{
-    Context, Duration, Duty, Item, NodeId, Protocol, Report, Time, Watched, prefetch,
-};
+use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Report, Time, Watched};
 use serde::Serialize;
 
 pub use lost::LostContacts;
 use outbox::{Outbox, Pending};
-use pacing::{Pacing, Verdict, is_crowded};
+use pacing::Pacing;
 pub use packet::{Call, Packet, Payload};
 pub(crate) use packet::{Frame, Stamp};
 pub use retrying::{Retrying, Tick};
@@ -160,18 +160,6 @@ impl<P: Payload> Reliable<P> {
         self.enqueue(to, Some(payload), true, ctx);
     }
 
-    /// Answers a [call](Payload::is_call), and acknowledges it by that. If the reply is lost, the
-    /// call comes again or is handed back. A reply is not paced, so it should be small.
-    pub fn reply<N: Retrying<P>>(
-        &self,
-        to: NodeId,
-        call: Call,
-        payload: P,
-        ctx: &mut impl Context<N>,
-    ) {
-        self.send_frame(to, Frame::Reply(echo(call.0, ctx), payload), ctx);
-    }
-
     /// Makes sure that either a packet from `to` arrives or it is reported gone.
     pub fn probe<N: Retrying<P>>(&mut self, to: NodeId, ctx: &mut impl Context<N>) {
         let is_slow = self.pacing.as_ref().is_some_and(|pacing| pacing.transfers_to(to));
@@ -191,92 +179,6 @@ impl<P: Payload> Reliable<P> {
     /// Call it once a period. Pings those of `lost` whose turn it is.
     pub fn ping_lost<N: Retrying<P>>(&self, lost: &mut LostContacts, ctx: &mut impl Context<N>) {
         lost.tick(|id, duty| ctx.on_duty(duty, |ctx| self.ping(id, ctx)));
-    }
-
-    /// Takes every packet that arrives. Returns the message to handle, if there is one.
-    #[inline]
-    pub fn receive<N: Retrying<P>>(
-        &mut self,
-        from: NodeId,
-        packet: Packet<P>,
-        ctx: &mut impl Context<N>,
-    ) -> Option<P> {
-        self.receive_knowing(from, packet, false, ctx)
-    }
-
-    /// As [`Self::receive`]. If the packet is an [offer](Packet::offer), `is_known` says that this
-    /// node can do without the contents.
-    #[inline]
-    pub fn receive_knowing<N: Retrying<P>>(
-        &mut self,
-        from: NodeId,
-        packet: Packet<P>,
-        is_known: bool,
-        ctx: &mut impl Context<N>,
-    ) -> Option<P> {
-        if let Some(link) = ctx.link() {
-            self.note_incoming(from, &packet.frame, link, ctx.now());
-        }
-        let is_call = packet.call().is_some();
-        let message = match packet.frame {
-            Frame::Bare(payload) => Some(payload),
-            Frame::Offer(stamp, payload) if !is_known => {
-                let frame = self.consider(from, &payload, echo(stamp, ctx), ctx.now());
-                self.send_frame(from, frame, ctx);
-                None
-            }
-            Frame::Data(_, call) | Frame::Offer(_, call) | Frame::Last(_, call) if is_call => {
-                Some(call)
-            }
-            Frame::Data(stamp, payload)
-            | Frame::Offer(stamp, payload)
-            | Frame::Last(stamp, payload) => {
-                self.send_frame(from, Frame::Ack(echo(stamp, ctx)), ctx);
-                let lifetime = self.patience() * u64::from(DEAF_FACTOR);
-                self.seen.is_new(stamp.id, ctx.now(), lifetime).then_some(payload)
-            }
-            Frame::Ping(stamp) | Frame::Part(stamp, _) => {
-                self.send_frame(from, Frame::Ack(echo(stamp, ctx)), ctx);
-                None
-            }
-            Frame::Ack(stamp) | Frame::Want(stamp) | Frame::Later(stamp) => {
-                let verdict = match packet.frame {
-                    Frame::Want(_) => Verdict::Wanted,
-                    Frame::Later(_) => Verdict::PutOff,
-                    _ => Verdict::Taken,
-                };
-                self.acknowledge(from, stamp, (stamp.id == 0, verdict), ctx);
-                None
-            }
-            // A late one still has its news, and shows that time-outs are too short.
-            Frame::Reply(stamp, payload) => {
-                self.acknowledge(from, stamp, (true, Verdict::Taken), ctx);
-                Some(payload)
-            }
-        };
-        if self.alarm.is_some() {
-            self.hear(from, ctx);
-        }
-        message
-    }
-
-    /// For [`Protocol::prefetch`], before `frame` is received. `sends` says that the event is likely
-    /// to send something with acknowledgement.
-    #[inline]
-    pub(crate) fn prefetch(&self, frame: Option<&Frame<P>>, sends: bool) {
-        let acknowledged = match frame {
-            Some(Frame::Data(stamp, _)) => {
-                self.seen.prefetch(stamp.id);
-                None
-            }
-            Some(Frame::Ack(stamp)) => Some(stamp.id),
-            _ => None,
-        };
-        if sends || acknowledged.is_some() {
-            self.round_trips.prefetch();
-            self.outbox.prefetch(acknowledged);
-        }
-        prefetch(&*self.debtors);
     }
 
     /// Call it when [`Retrying::RETRY`] fires. Repeats what is overdue.
@@ -372,88 +274,6 @@ impl<P: Payload> Reliable<P> {
         ctx.send(to, N::wrap(Packet { header: self.header, frame }));
     }
 
-    fn enqueue<N: Retrying<P>>(
-        &mut self,
-        to: NodeId,
-        payload: Option<P>,
-        once: bool,
-        ctx: &mut impl Context<N>,
-    ) {
-        if payload.as_ref().is_some_and(|payload| payload.cargo().is_some()) {
-            *self.cargo_count += 1;
-        }
-        let payload = match (payload, ctx.link()) {
-            (Some(payload), Some(link)) => return self.send_paced((to, link), payload, once, ctx),
-            (payload, _) => payload,
-        };
-        let is_probe = payload.is_none();
-        let id = self.await_answer(to, payload, (once, *ctx.duty()), ctx);
-        if is_probe && let Ok(place) = self.find(to) {
-            self.debtors[place].probe = Some(id);
-        }
-        let deadline = self.transmit(id, ctx);
-        self.set_alarm(deadline, ctx);
-    }
-
-    /// Enters a packet into the outbox, and returns its number.
-    #[inline]
-    fn await_answer<N: Protocol>(
-        &mut self,
-        to: NodeId,
-        payload: Option<P>,
-        (once, duty): (bool, Duty),
-        ctx: &mut impl Context<N>,
-    ) -> u64 {
-        let sent = ctx.now();
-        let pending =
-            Pending { to, payload, attempt: 0, once, sent, unanswered: 0, duty, deadline: sent };
-        let id = self.outbox.add(pending, || ctx.random().bits());
-        let place = self.find(to).unwrap_or_else(|place| {
-            self.debtors.reserve_exact(usize::from(self.debtors.is_empty()));
-            self.debtors.insert(place, Debtor { peer: to, ..Debtor::default() });
-            place
-        });
-        self.debtors[place].messages += 1;
-        self.debtors[place].persistent += u32::from(!once);
-        id
-    }
-
-    /// Returns the deadline.
-    fn transmit<N: Retrying<P>>(&mut self, id: u64, ctx: &mut impl Context<N>) -> Time {
-        let timeout = self.begin_attempt(id, ctx.now());
-        let pending = self.outbox.get_mut(id).expect("the message is pending");
-        let stamp = Stamp { id, sent_at: pending.sent.0 as u32 };
-        let frame = pending.payload.clone().map_or(Frame::Ping(stamp), |p| Frame::Data(stamp, p));
-        self.launch(id, Packet { header: self.header, frame }, timeout, ctx)
-    }
-
-    /// Returns the time-out.
-    #[inline]
-    fn begin_attempt(&mut self, id: u64, now: Time) -> Duration {
-        let pending = self.outbox.get_mut(id).expect("the message is pending");
-        (pending.attempt, pending.sent) = (pending.attempt + 1, now);
-        // An only attempt must not time out early, so it gets at least a stranger's time.
-        let least = if pending.once { self.round_trips.for_strangers() } else { Duration::ZERO };
-        self.round_trips.timeout(pending.to, pending.attempt).max(least)
-    }
-
-    /// Returns the deadline, which allows for this node's own queues.
-    #[inline]
-    fn launch<N: Retrying<P>>(
-        &mut self,
-        id: u64,
-        packet: Packet<P>,
-        timeout: Duration,
-        ctx: &mut impl Context<N>,
-    ) -> Time {
-        let pending = self.outbox.get_mut(id).expect("the message is pending");
-        ctx.on_duty(pending.duty, |ctx| ctx.send(pending.to, N::wrap(packet)));
-        let queued = ctx.link().map(|link| link.up.backlog() + link.down.backlog());
-        let deadline = pending.sent + timeout + queued.unwrap_or_default();
-        self.outbox.set_deadline(id, deadline);
-        deadline
-    }
-
     /// What an overdue packet stands for, if that was to be sent once.
     fn hand_back<N: Protocol>(
         &mut self,
@@ -477,44 +297,6 @@ impl<P: Payload> Reliable<P> {
         payload.inspect(|payload| report_hop(payload, attempt, false, ctx))
     }
 
-    #[inline]
-    fn acknowledge<N: Retrying<P>>(
-        &mut self,
-        from: NodeId,
-        stamp: Stamp,
-        (always_measure, verdict): (bool, Verdict),
-        ctx: &mut impl Context<N>,
-    ) {
-        let settled = self.settle(from, stamp.id);
-        if settled.is_some() || always_measure {
-            self.round_trips.measure(from, (ctx.now().0 as u32).wrapping_sub(stamp.sent_at));
-        }
-        match &settled {
-            Some(Pending { payload: Some(payload), attempt, .. }) => {
-                report_hop(payload, *attempt, true, ctx)
-            }
-            Some(pending) if self.pacing.is_some() => {
-                self.on_paced_answer(pending, stamp, verdict, ctx)
-            }
-            _ => {}
-        }
-    }
-
-    /// Any packet is a sign of life, and answers a probe.
-    fn hear<N: Retrying<P>>(&mut self, from: NodeId, ctx: &mut impl Context<N>) {
-        if let Ok(place) = self.find(from) {
-            let debtor = &mut self.debtors[place];
-            (debtor.heard, debtor.suspect) = (Some(ctx.now()), false);
-            if let Some(probe) = debtor.probe.take() {
-                self.settle(from, probe);
-            }
-        }
-        if self.is_idle() {
-            self.alarm = None;
-            ctx.cancel_timer(N::RETRY);
-        }
-    }
-
     fn settle(&mut self, peer: NodeId, id: u64) -> Option<Pending<P>> {
         let pending = self.outbox.remove(peer, id)?;
         if pending.payload.as_ref().is_some_and(|payload| payload.cargo().is_some()) {
@@ -536,12 +318,6 @@ impl<P: Payload> Reliable<P> {
             ctx.set_timer(N::RETRY, due - ctx.now());
         }
     }
-}
-
-/// A stamp as its receiver sends it back.
-#[inline]
-fn echo<N: Protocol>(stamp: Stamp, ctx: &impl Context<N>) -> Stamp {
-    if ctx.link().is_some_and(|link| is_crowded(link.down)) { stamp.marked() } else { stamp }
 }
 
 #[inline]

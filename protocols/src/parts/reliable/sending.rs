@@ -1,0 +1,90 @@
+//! A packet's way into the outbox and onto the wire, with its deadline.
+
+use peerloop_core::{Context, Duration, Duty, NodeId, Protocol, Time};
+
+use super::outbox::Pending;
+use super::{Debtor, Frame, Packet, Payload, Reliable, Retrying, Stamp};
+
+impl<P: Payload> Reliable<P> {
+    pub(super) fn enqueue<N: Retrying<P>>(
+        &mut self,
+        to: NodeId,
+        payload: Option<P>,
+        once: bool,
+        ctx: &mut impl Context<N>,
+    ) {
+        if payload.as_ref().is_some_and(|payload| payload.cargo().is_some()) {
+            *self.cargo_count += 1;
+        }
+        let payload = match (payload, ctx.link()) {
+            (Some(payload), Some(link)) => return self.send_paced((to, link), payload, once, ctx),
+            (payload, _) => payload,
+        };
+        let is_probe = payload.is_none();
+        let id = self.await_answer(to, payload, (once, *ctx.duty()), ctx);
+        if is_probe && let Ok(place) = self.find(to) {
+            self.debtors[place].probe = Some(id);
+        }
+        let deadline = self.transmit(id, ctx);
+        self.set_alarm(deadline, ctx);
+    }
+
+    /// Enters a packet into the outbox, and returns its number.
+    #[inline(always)]
+    pub(super) fn await_answer<N: Protocol>(
+        &mut self,
+        to: NodeId,
+        payload: Option<P>,
+        (once, duty): (bool, Duty),
+        ctx: &mut impl Context<N>,
+    ) -> u64 {
+        let sent = ctx.now();
+        let pending =
+            Pending { to, payload, attempt: 0, once, sent, unanswered: 0, duty, deadline: sent };
+        let id = self.outbox.add(pending, || ctx.random().bits());
+        let place = self.find(to).unwrap_or_else(|place| {
+            self.debtors.reserve_exact(usize::from(self.debtors.is_empty()));
+            self.debtors.insert(place, Debtor { peer: to, ..Debtor::default() });
+            place
+        });
+        self.debtors[place].messages += 1;
+        self.debtors[place].persistent += u32::from(!once);
+        id
+    }
+
+    /// Returns the deadline.
+    pub(super) fn transmit<N: Retrying<P>>(&mut self, id: u64, ctx: &mut impl Context<N>) -> Time {
+        let timeout = self.begin_attempt(id, ctx.now());
+        let pending = self.outbox.get_mut(id).expect("the message is pending");
+        let stamp = Stamp { id, sent_at: pending.sent.0 as u32 };
+        let frame = pending.payload.clone().map_or(Frame::Ping(stamp), |p| Frame::Data(stamp, p));
+        self.launch(id, Packet { header: self.header, frame }, timeout, ctx)
+    }
+
+    /// Returns the time-out.
+    #[inline]
+    pub(super) fn begin_attempt(&mut self, id: u64, now: Time) -> Duration {
+        let pending = self.outbox.get_mut(id).expect("the message is pending");
+        (pending.attempt, pending.sent) = (pending.attempt + 1, now);
+        // An only attempt must not time out early, so it gets at least a stranger's time.
+        let least = if pending.once { self.round_trips.for_strangers() } else { Duration::ZERO };
+        self.round_trips.timeout(pending.to, pending.attempt).max(least)
+    }
+
+    /// Returns the deadline, which allows for this node's own queues.
+    #[inline(always)]
+    pub(super) fn launch<N: Retrying<P>>(
+        &mut self,
+        id: u64,
+        packet: Packet<P>,
+        timeout: Duration,
+        ctx: &mut impl Context<N>,
+    ) -> Time {
+        let pending = self.outbox.get_mut(id).expect("the message is pending");
+        ctx.on_duty(pending.duty, |ctx| ctx.send(pending.to, N::wrap(packet)));
+        let queued = ctx.link().map(|link| link.up.backlog() + link.down.backlog());
+        let deadline = pending.sent + timeout + queued.unwrap_or_default();
+        self.outbox.set_deadline(id, deadline);
+        deadline
+    }
+}
