@@ -8,9 +8,10 @@ use crate::rivals::{IN_FLIGHT, build_ns3};
 
 type Section = (&'static str, fn() -> Result<()>);
 
-pub const ALL: [Section; 8] = [
+pub const ALL: [Section; 9] = [
     ("rivals", rivals),
     ("latencies", latencies),
+    ("links", links),
     ("protocols", protocols),
     ("observer", observer),
     ("recording", recording),
@@ -97,6 +98,17 @@ fn latencies() -> Result<()> {
         let all = in_turns(5, &jobs)?;
         let [wide, constant, hub] = [1, 2, 3].map(|job| all[job].rate() / all[0].rate());
         println!("| {nodes} | {:.1} | {wide:.2} | {constant:.2} | {hub:.2} |", all[0].rate());
+    }
+    Ok(())
+}
+
+fn links() -> Result<()> {
+    head("Nodes | Million events a second, with links | Share of the rate without");
+    let linked = r#"protocol: Relay,
+        network: (bandwidth: (up: "10Mbit/s", down: "50Mbit/s", queue: "256kB"), header: "28B")"#;
+    for nodes in [1_000, 10_000, 100_000, 1_000_000] {
+        let all = in_turns(5, &[relay(nodes, 55, linked), relay(nodes, 55, "protocol: Relay")])?;
+        println!("| {nodes} | {:.1} | {:.2} |", all[0].rate(), all[0].rate() / all[1].rate());
     }
     Ok(())
 }

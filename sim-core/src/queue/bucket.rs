@@ -64,7 +64,9 @@ impl<E, const BUCKETS: usize> Level<E, BUCKETS> {
         let tail = &mut self.tails[bucket];
         // A store that misses the cache holds up all later ones, so the next place is fetched now.
         prefetch_at(tail.as_ptr().wrapping_add(tail.len() + 2));
-        tail.extend(std::iter::once_with(entry));
+        // Known to have room, so the entry is built in its place.
+        assert!(tail.len() != tail.capacity());
+        tail.push(entry());
     }
 
     #[inline(never)]

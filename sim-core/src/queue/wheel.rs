@@ -118,6 +118,14 @@ impl<E> TimingWheel<E> {
         }
     }
 
+    /// True only if an event that was pushed for `time` would be the next to be popped.
+    #[inline(always)]
+    pub fn would_be_next(&self, time: Time) -> bool {
+        (time.0 ^ self.cursor) >> self.bits == 0
+            && self.late.is_empty()
+            && self.upcoming_entry().is_none_or(|entry| time.0 & ERA_MASK < entry.offset.into())
+    }
+
     #[inline(never)]
     fn push_elsewhere(&mut self, time: Time, difference: u64, event: E) -> Option<Ticket> {
         if difference >> self.bits == 0 {

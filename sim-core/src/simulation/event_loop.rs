@@ -31,7 +31,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             self.look_ahead(is_large, place);
             self.engine.now = time;
             self.engine.in_flight -= 1;
-            self.dispatch(event, observer);
+            self.dispatch(event, limit, observer);
         }
         self.engine.halt.clone().map_or(Ok(false), Err)
     }
@@ -39,11 +39,12 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     /// Out of line, so that the handlers are not compiled into yet another place.
     #[inline(never)]
     pub(super) fn dispatch_apart(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
-        self.dispatch(event, observer);
+        self.dispatch(event, self.engine.now, observer);
     }
 
+    /// A message's way through a downlink may move the time on, up to `limit`.
     #[inline(always)]
-    fn dispatch(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
+    fn dispatch(&mut self, event: Event<P>, limit: Time, observer: &mut impl Observer<P>) {
         let to = event.to;
         if self.engine.is_stale(&event) {
             return;
@@ -57,10 +58,14 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 self.divert(event, observer)
             }
             Body::Message { stage: Stage::LeavesUplink, .. } => self.divert(event, observer),
-            Body::Message { from, cause, duty, stage: Stage::ReachesDownlink, message } => {
-                self.enter_downlink(Parcel { pair: (from, to), cause, duty, message }, observer)
-            }
-            Body::Message { from, cause, duty, stage: Stage::IsHandled, message } => {
+            Body::Message { from, cause, duty, stage, mut message } => {
+                if stage == Stage::ReachesDownlink {
+                    let parcel = Parcel { pair: (from, to), cause, duty, message };
+                    match self.engine.enter_downlink(parcel, limit, observer) {
+                        Some(passed) => message = passed,
+                        None => return,
+                    }
+                }
                 self.engine.duty = duty;
                 if self.engine.tap.is_some() || self.log_filter.covers(to) {
                     return self.deliver_in_view((from, to), cause, message, observer);
@@ -128,7 +133,13 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             Body::Message { from, cause, duty, stage: Stage::ReachesDownlink, message }
                 if is_paused =>
             {
-                self.enter_downlink(Parcel { pair: (from, to), cause, duty, message }, observer)
+                let parcel = Parcel { pair: (from, to), cause, duty, message };
+                if let Some(message) = self.engine.enter_downlink(parcel, self.engine.now, observer)
+                {
+                    let body =
+                        Body::Message { from, cause, duty, stage: Stage::IsHandled, message };
+                    self.held[to.index()].push(Held::Event(Event { to, body }));
+                }
             }
             _ if is_paused => self.held[to.index()].push(Held::Event(event)),
             Body::Message { from, cause, duty, message, .. } => {

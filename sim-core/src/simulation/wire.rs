@@ -82,6 +82,36 @@ impl<P: Protocol> Engine<'_, P> {
         }
     }
 
+    /// Returns the message if it is through already, or by `limit` with no other event between.
+    #[inline(always)]
+    pub(super) fn enter_downlink(
+        &mut self,
+        parcel: Parcel<P::Message>,
+        limit: Time,
+        observer: &mut impl Observer<P>,
+    ) -> Option<P::Message> {
+        let (now, links) = (self.now, self.links());
+        match links.receive(parcel.pair, links.wire.size_of(&parcel.message), now) {
+            Ok(None) => return Some(parcel.message),
+            Ok(Some(time)) if time <= limit && self.queue.would_be_next(time) => {
+                self.now = time;
+                return Some(parcel.message);
+            }
+            Ok(Some(time)) => {
+                let Parcel { pair: (from, to), cause, duty, message } = parcel;
+                let body =
+                    move || Body::Message { from, cause, duty, stage: Stage::IsHandled, message };
+                self.in_flight += 1;
+                self.queue.push_soon(time, move || Event { to, body: body() });
+            }
+            Err(refusal) => {
+                observer.landed(None, &parcel.message);
+                self.refuse(parcel, refusal);
+            }
+        }
+        None
+    }
+
     #[inline(never)]
     fn lose(&mut self, parcel: Parcel<P::Message>) {
         let Parcel { pair, cause, duty, ref message } = parcel;
@@ -147,31 +177,5 @@ impl<P: Protocol> Simulation<'_, P> {
         }
         let outlet = &mut self.slots[from.index()].port.outlet;
         engine.enter_channel(parcel, engine.now, outlet, observer);
-    }
-
-    #[inline(never)]
-    pub(super) fn enter_downlink(
-        &mut self,
-        Parcel { pair, cause, duty, message }: Parcel<P::Message>,
-        observer: &mut impl Observer<P>,
-    ) {
-        let (now, links) = (self.engine.now, self.engine.links());
-        let bytes = links.wire.size_of(&message);
-        let (from, to) = pair;
-        let event = move |message| Event {
-            to,
-            body: Body::Message { from, cause, duty, stage: Stage::IsHandled, message },
-        };
-        match links.receive(pair, bytes, now) {
-            Ok(Some(time)) => {
-                self.engine.in_flight += 1;
-                self.engine.queue.push_soon(time, move || event(message));
-            }
-            Ok(None) => self.dispatch_apart(event(message), observer),
-            Err(refusal) => {
-                observer.landed(None, &message);
-                self.engine.refuse(Parcel { pair, cause, duty, message }, refusal);
-            }
-        }
     }
 }
