@@ -180,6 +180,15 @@ impl Body {
     pub(super) fn mirrored(&self) -> Option<&Record> {
         if let Self::Mirror { change, .. } = self { change.record() } else { None }
     }
+
+    /// The item whose contents the receiver may have got in another way. An owner that fetched them
+    /// may have been sent them as a keeper meanwhile.
+    pub(super) fn offered(&self) -> Option<Item> {
+        match self {
+            Self::Contents(order, true) if order.request.is_none() => Some(order.item),
+            _ => self.mirrored().map(|record| record.item),
+        }
+    }
 }
 
 /// The kinds that bring contents to an owner, and to the node that searched.
@@ -392,7 +401,7 @@ impl Payload for Body {
     }
 
     fn may_be_known(&self) -> bool {
-        self.mirrored().is_some()
+        self.offered().is_some()
     }
 
     fn topic(&self) -> Option<u64> {

@@ -242,8 +242,8 @@ impl<O: Overlay> Protocol for Dht<O> {
                 self.below(ctx, |overlay, ctx| overlay.on_message(from, message, ctx))
             }
             DhtMessage::Storage(packet) => {
-                let offered = packet.offer().and_then(Body::mirrored);
-                let is_known = offered.is_some_and(|record| self.has_contents(record.item));
+                let offered = packet.offer().and_then(Body::offered);
+                let is_known = offered.is_some_and(|item| self.has_contents(item));
                 if let Some(mut body) = self.channel.receive_knowing(from, packet, is_known, ctx) {
                     if let Body::Routed(envelope) = &mut body {
                         envelope.path.hops += 1;
