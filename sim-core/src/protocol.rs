@@ -153,7 +153,7 @@ pub trait Context<P: Protocol> {
     fn duty(&mut self) -> &mut Duty;
 
     /// Counts what `action` sends, and all that this sets off, under `duty`.
-    #[inline]
+    #[inline(always)]
     fn on_duty<R>(&mut self, duty: Duty, action: impl FnOnce(&mut Self) -> R) -> R {
         let before = std::mem::replace(self.duty(), duty);
         let result = action(self);

@@ -130,7 +130,7 @@ impl Dice {
                     r#"Churn(model: {model}, time: "{time}", leaves: {leaves}, lookups: {lookups})"#
                 )
             }
-            18 if !assumes_no_change => {
+            18 if !assumes_no_change && !self.abilities.fixed_capacities => {
                 format!("SetCapacity({}, factor: {})", self.any(), self.one_of(&[0.1, 3.0]))
             }
             19 if self_stabilizing => {

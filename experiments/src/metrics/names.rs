@@ -135,7 +135,7 @@ pub(crate) const LINKS: [Metric; 14] = [
     ("downlink_utilization_max", "and for the busiest of them"),
     ("queueing_delay_s", "mean time that a packet waited for its turn, at both ends together"),
     ("queueing_delay_busiest_s", "mean time that one waited at the busiest uplink or downlink"),
-    ("largest_wire_bytes_per_s", "sent and received by the member with the greatest capacity"),
+    ("largest_wire_bytes_per_s", "sent and received by the largest member that ran throughout"),
     ("overflowed", "share of the messages that found a queue full"),
     ("resent", "share of the wire bytes that acknowledge-and-retry sent for a second time"),
     ("data_moved_bytes", "items' contents that were sent, other than for requests"),

@@ -85,6 +85,9 @@ impl Checker<'_> {
             Step::Join(_) | Step::Leave(_) | Step::Churn(_) => {
                 self.needs(abilities.membership, path, "has no joins or leaves")
             }
+            Step::SetCapacity(_) => {
+                self.needs(!abilities.fixed_capacities, path, "reads capacities only at the start")
+            }
             Step::Corrupt(_) => {
                 self.needs(abilities.self_stabilizing, path, "is not self-stabilizing")
             }

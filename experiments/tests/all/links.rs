@@ -20,7 +20,8 @@ fn stocked(fields: &str, items: u32, size: u32, steps: &str) -> String {
 #[test]
 fn a_joiner_takes_over_minutes_of_data_at_nearly_the_links_rate() {
     let plain = OVERLAYS.map(|protocol| format!("protocol: {protocol}"));
-    let replicated = ["protocol: Chord, placement: Single(replicas: 2)".into()];
+    let replicated = ["Cone", "Chord", "SkipNet", "HypercubeTree"]
+        .map(|protocol| format!("protocol: {protocol}, placement: Single(replicas: 2)"));
     for fields in plain.iter().chain(&replicated) {
         let steps = r#"Join(count: 1), Lookup(count: 20, of: Points, per_second: 1),
             Converge(within: "2h")"#;
@@ -137,6 +138,34 @@ fn classes_have_their_shares_capacities_and_sites_and_joiners_draw_one() {
     assert_eq!(desk.numbers("o/hosts.csv", "nodes").iter().sum::<f64>(), 207.0);
     let typo = desk.peerloop(r#"check x.ron --set hosts.server.sites=["Olso"]"#, 2).err;
     assert!(typo.contains("Oslo"), "{typo}");
+}
+
+#[test]
+fn chord_can_give_each_host_virtual_peers_for_its_capacity() {
+    let desk = Desk::with(
+        r#"nodes: 20, protocol: Chord(virtual_peers: 4, per_capacity: true),
+        hosts: [(name: "big", capacity: Constant(5)), (name: "small", capacity: Constant(0.5))],
+        steps: [Insert(items: 2000, per_second: 500), Join(count: 4), Leave(count: 2),
+            Restart(count: 2, time: "30s"), Converge(within: "10m"), Lookup(count: 200)],
+        expect: [(metric: "converge.ok", at_least: 1), (metric: "lookup.success", at_least: 1)]"#,
+    );
+    for node in desk.snapshot() {
+        let peers = if node["class"] == "big" { 20 } else { 2 };
+        assert_eq!(node["positions"].as_array().unwrap().len(), peers);
+    }
+    let load = |class| desk.numbers("o/runs.csv", &format!("final.{class}_load_mean"))[0];
+    assert!((6.0..16.0).contains(&(load("big") / load("small"))));
+    let refusal = desk.peerloop("check x.ron --set steps=[SetCapacity(count:1,to:2)]", 2).err;
+    assert!(refusal.contains("reads capacities only"), "{refusal}");
+}
+
+#[test]
+fn the_largest_node_is_one_that_ran_throughout_the_step() {
+    let outcome = run(r#"nodes: 2, protocol: Chord, network: (header: "28B"), steps: [
+        Hold(name: "before", time: "100s"), Join(count: 1, capacity: Constant(9)),
+        Restart(ids: [2], time: "99s", background: true), Hold(time: "100s")]"#);
+    let carried = |step| get(&outcome, &format!("{step}.largest_wire_bytes_per_s"));
+    assert!((0.8..1.3).contains(&(carried("hold") / carried("before"))));
 }
 
 #[test]

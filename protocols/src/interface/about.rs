@@ -82,6 +82,9 @@ abilities! {
     /// It takes every id it has heard of to be alive, and every capacity to be current. Steps that
     /// break this get a warning.
     assumes_no_change,
+    /// A node reads its capacity only when it is made, so `SetCapacity` is refused.
+    #[doc(hidden)]
+    fixed_capacities,
 }
 
 impl Abilities {

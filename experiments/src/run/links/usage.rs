@@ -103,7 +103,13 @@ impl World<'_> {
         let usages = Vec::from_iter(self.usages().enumerate().map(since_mark));
         let most_busy = |way: usize| usages.iter().map(|both| both[way].busy).fold(0.0, f64::max);
         let busiest = usages.iter().flatten().max_by(|a, b| a.busy.total_cmp(&b.busy));
-        let largest = self.members.hosts().into_iter().max_by(Host::cmp_size);
+        // One that ran for a part of the step would seem to carry less.
+        let ran_throughout = |host: &Host| {
+            let on_since = self.links.nodes[host.id.index()].on_since;
+            on_since.is_some_and(|since| (self.now() - since).0 >= spent.micros)
+        };
+        let largest =
+            self.members.hosts().into_iter().filter(ran_throughout).max_by(Host::cmp_size);
         let carried =
             largest.map(|host| usages[host.id.index()].iter().map(|way| way.bytes as f64).sum());
         let (moved, least) = (

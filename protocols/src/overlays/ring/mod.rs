@@ -35,6 +35,22 @@ pub struct Ring {
     pub(crate) successors: u8,
     pub(crate) virtual_peers: u8,
     pub(crate) attempts: u16,
+    #[serde(skip)]
+    pub(crate) per_capacity: bool,
+}
+
+impl Ring {
+    /// The same with the virtual peers of a host with this capacity.
+    fn of_host(self, capacity: f64) -> Self {
+        let scale = if self.per_capacity { capacity } else { 1.0 };
+        let virtual_peers = (libm::round(f64::from(self.virtual_peers) * scale) as u8).max(1);
+        Self { virtual_peers, ..self }
+    }
+
+    /// The virtual peers that a host can have at most.
+    fn most_peers(self) -> u8 {
+        self.of_host(f64::INFINITY).virtual_peers
+    }
 }
 
 /// One peer's long links, and the rules that keep them.

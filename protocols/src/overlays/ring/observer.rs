@@ -18,6 +18,10 @@ impl RingOrder {
         self.0.partition_point(|peer| peer.position < point) % self.0.len()
     }
 
+    fn has(&self, peer: Peer) -> bool {
+        self.0.binary_search_by_key(&peer.position, |other| other.position).is_ok()
+    }
+
     /// The others, going counter-clockwise from `place`.
     pub(crate) fn before(&self, place: usize) -> impl DoubleEndedIterator<Item = Peer> + Clone {
         self.0[place + 1..].iter().chain(&self.0[..place]).rev().copied()
@@ -53,6 +57,11 @@ impl<D: ShortcutShape> RingShape<D> {
         Self { ring, hashes, order: RingOrder::default(), shortcuts: D::default() }
     }
 
+    fn peers_of(&self, host: Host) -> impl Iterator<Item = Peer> + use<D> {
+        let (hashes, count) = (self.hashes, self.ring.of_host(host.capacity).virtual_peers);
+        (0..count).map(move |index| Peer::new(hashes, host.id, index))
+    }
+
     /// The predecessor, successors and shortcuts that `peer` should have.
     fn wanted(&self, peer: Peer) -> (Option<Peer>, Vec<Peer>, D::Shortcuts) {
         let place = self.order.successor_of(peer.position);
@@ -72,18 +81,14 @@ impl<D: ShortcutShape> RingShape<D> {
 
 impl<D: ShortcutShape> Legality<RingNode<D::Shortcuts>> for RingShape<D> {
     fn set_members(&mut self, members: &[Host]) {
-        let peers = members
-            .iter()
-            .flat_map(|host| (0..self.ring.virtual_peers).map(|index| (host.id, index)));
-        self.order.0 = peers.map(|(id, index)| Peer::new(self.hashes, id, index)).collect();
+        self.order.0 = members.iter().flat_map(|&host| self.peers_of(host)).collect();
         self.order.0.sort_unstable_by_key(|peer| peer.position);
         self.shortcuts.rebuild(&self.order);
     }
 
     fn update_member(&mut self, host: Host, is_member: bool) -> Option<Vec<NodeId>> {
         let mut affected = Vec::new();
-        for index in 0..self.ring.virtual_peers {
-            let peer = Peer::new(self.hashes, host.id, index);
+        for peer in self.peers_of(host) {
             let place = self.order.0.partition_point(|other| other.position < peer.position);
             if is_member {
                 self.order.0.insert(place, peer);
@@ -121,14 +126,20 @@ impl<D: ShortcutShape> Legality<RingNode<D::Shortcuts>> for RingShape<D> {
 
     fn links_of(&self, id: NodeId) -> Option<Vec<NodeId>> {
         let linked = if D::Shortcuts::LINKS_ALL_SUCCESSORS { usize::MAX } else { 1 };
-        let of_peer = |index| {
-            let (predecessor, successors, shortcuts) =
-                self.wanted(Peer::new(self.hashes, id, index));
+        let of_peer = |peer| {
+            let (predecessor, successors, shortcuts) = self.wanted(peer);
             Vec::from_iter(
                 successors.into_iter().take(linked).chain(predecessor).chain(shortcuts.peers()),
             )
         };
-        Some((0..self.ring.virtual_peers).flat_map(of_peer).map(|peer| peer.id).collect())
+        let peers = (0..self.ring.most_peers()).map(|index| Peer::new(self.hashes, id, index));
+        Some(
+            peers
+                .take_while(|&peer| self.order.has(peer))
+                .flat_map(of_peer)
+                .map(|peer| peer.id)
+                .collect(),
+        )
     }
 
     fn owner(&self, point: Point) -> Option<NodeId> {

@@ -50,17 +50,18 @@ impl<D: RingDesign> Setup for RingSetup<D> {
     }
 
     fn abilities(&self) -> Abilities {
-        Abilities::NONE.membership().keeps_laws()
+        let abilities = Abilities::NONE.membership().keeps_laws();
+        if self.0.ring().per_capacity { abilities.fixed_capacities() } else { abilities }
     }
 
     fn most_hops(&self, nodes: u32) -> Option<u32> {
-        Some(D::most_hops(u64::from(nodes) * u64::from(self.0.ring().virtual_peers)))
+        Some(D::most_hops(u64::from(nodes) * u64::from(self.0.ring().most_peers())))
     }
 
     /// One successor must be left, and a host may be several of them.
     fn departures_borne(&self) -> Option<u32> {
         let ring = self.0.ring();
-        Some(((ring.successors - 1) / ring.virtual_peers).into())
+        Some(((ring.successors - 1) / ring.most_peers()).into())
     }
 
     fn period(&self) -> Option<Duration> {
@@ -68,7 +69,7 @@ impl<D: RingDesign> Setup for RingSetup<D> {
     }
 
     fn node(&self, host: Host, hashes: Hashes) -> Self::Node {
-        RingNode::new(self.0.ring(), host.id, hashes)
+        RingNode::new(self.0.ring().of_host(host.capacity), host.id, hashes)
     }
 
     fn link_legally(&self, hosts: &[Host], hashes: Hashes, nodes: &mut [&mut Self::Node]) {

@@ -23,13 +23,21 @@ pub struct Parameters {
     pub successors: u8,
     /// Points on the ring for each host.
     pub virtual_peers: u8,
+    /// Whether that is for each unit of a host's capacity, as in CFS.
+    pub per_capacity: bool,
     /// Unanswered transmissions in a row after which a host counts as gone.
     pub attempts: u16,
 }
 
 impl Default for Parameters {
     fn default() -> Self {
-        Self { period: Duration::from_secs(1), successors: 8, virtual_peers: 1, attempts: 16 }
+        Self {
+            period: Duration::from_secs(1),
+            successors: 8,
+            virtual_peers: 1,
+            per_capacity: false,
+            attempts: 16,
+        }
     }
 }
 
@@ -51,8 +59,8 @@ impl RingDesign for Parameters {
     ];
 
     fn ring(&self) -> Ring {
-        let Self { period, successors, virtual_peers, attempts } = *self;
-        Ring { period, successors, virtual_peers, attempts }
+        let Self { period, successors, virtual_peers, per_capacity, attempts } = *self;
+        Ring { period, successors, virtual_peers, per_capacity, attempts }
     }
 
     fn most_hops(peers: u64) -> u32 {

@@ -55,7 +55,7 @@ impl RingDesign for Parameters {
 
     fn ring(&self) -> Ring {
         let Self { period, successors, attempts } = *self;
-        Ring { period, successors, virtual_peers: 1, attempts }
+        Ring { period, successors, virtual_peers: 1, attempts, per_capacity: false }
     }
 
     /// The notes prove 24 log2 n, which even a walk along level 0 seldom exceeds.
