@@ -146,7 +146,7 @@ fn chord_can_give_each_host_virtual_peers_for_its_capacity() {
         r#"nodes: 20, protocol: Chord(virtual_peers: 4, per_capacity: true),
         hosts: [(name: "big", capacity: Constant(5)), (name: "small", capacity: Constant(0.5))],
         steps: [Insert(items: 2000, per_second: 500), Join(count: 4), Leave(count: 2),
-            Restart(count: 2, time: "30s"), Converge(within: "10m"), Lookup(count: 200)],
+            Restart(count: 2, time: "30s"), Converge(within: "10m"), Lookup(count: 200, of: Points)],
         expect: [(metric: "converge.ok", at_least: 1), (metric: "lookup.success", at_least: 1)]"#,
     );
     for node in desk.snapshot() {

@@ -58,7 +58,9 @@ impl GroupPeer {
         let (own, least) = (view.group.prefix, self.config.min.into());
         let peers = view.stayers().into_iter().filter(|&id| id != offer.holder);
         let peers: Box<[NodeId]> = peers.take(least).collect();
-        if peers.len() == least || (own == Prefix::ROOT && !peers.is_empty()) {
+        // While copies are slow, a peer with an old view could name fewer than have to confirm.
+        let knows_all = !ctx.contents_weigh() || self.coordinator() == Some(self.id);
+        if peers.len() == least || (own == Prefix::ROOT && knows_all && !peers.is_empty()) {
             let range = if own.depth() > offer.range.depth() { own } else { offer.range };
             self.channel.send(
                 offer.holder,
