@@ -1,4 +1,4 @@
-//! Follows the tutorial as its reader would, and writes the program at each of its stages.
+//! Follows the tutorials as their reader would, and writes the program at each stage.
 
 mod blocks;
 
@@ -6,16 +6,23 @@ use std::path::Path;
 
 use blocks::{blocks, section};
 
-const PAGE: &str = "../docs/tutorial.md";
+fn page(path: &str) -> String {
+    println!("cargo::rerun-if-changed={path}");
+    std::fs::read_to_string(path).expect("the page exists").replace('\r', "")
+}
 
 fn main() {
-    println!("cargo::rerun-if-changed={PAGE}");
-    let page = std::fs::read_to_string(PAGE).expect("the page exists").replace('\r', "");
-    let list = follow("", section(&page, "The list"));
-    let [planted, items] = ["A bug", "Items"].map(|heading| follow(&list, section(&page, heading)));
+    let [first, second] = ["../docs/tutorial.md", "../docs/gossip-tutorial.md"].map(page);
+    let list = follow("", section(&first, "The list"));
+    let [planted, items] =
+        ["A bug", "Items"].map(|heading| follow(&list, section(&first, heading)));
+    let cyclon = follow("", section(&second, "Cyclon"));
+    let cyclon = follow(&cyclon, section(&second, "A step of your own"));
     let folder = std::env::var_os("OUT_DIR").expect("cargo sets it");
-    for (name, code) in [("list.rs", list), ("planted.rs", planted), ("items.rs", items)] {
-        std::fs::write(Path::new(&folder).join(name), code).expect("the folder is ours");
+    for (name, code) in [("list", list), ("planted", planted), ("items", items), ("cyclon", cyclon)]
+    {
+        let file = Path::new(&folder).join(name).with_extension("rs");
+        std::fs::write(file, code).expect("the folder is ours");
     }
 }
 

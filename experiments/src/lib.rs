@@ -56,7 +56,7 @@ mod trace_view;
 mod cli;
 
 pub use cli::{main, main_with};
-pub use driver::Registry;
+pub use driver::{Controls, OwnStep, Registry};
 #[doc(inline)]
 pub use peerloop_protocols::protocol;
 pub use plan::{Experiment, Plan, SweepPoint};

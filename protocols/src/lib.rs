@@ -25,4 +25,4 @@ pub use interface::{
     Abilities, About, Garbage, Inspect, Invalid, Law, Legality, Overlay, Picture, Setup, Stance,
     Totals,
 };
-pub use overlays::{Chord, Cone, Groups, HypercubeTree, Kademlia, Relay, SkipNet};
+pub use overlays::{Chord, Cone, Gossipsub, Groups, HypercubeTree, Kademlia, Relay, SkipNet};

@@ -36,7 +36,7 @@ pub use observer::{Observer, Watched};
 pub use protocol::{Context, Message, Protocol, Soon, Timer};
 pub use random::{Purpose, Stream};
 pub use record::{Class, Record, Tap, describe_payload};
-pub use request::{Answer, Command, Item, Operation, Report, Request};
+pub use request::{Answer, Command, Item, Operation, Publication, Report, Request};
 pub use simulation::{Culprit, Halt, Handling, Limits, LogFilter, Pulse, Simulation, Status};
 pub use time::{Duration, Time};
 pub use traffic::{Duty, Traffic};

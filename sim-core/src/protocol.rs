@@ -92,6 +92,13 @@ pub trait Message: Clone + Debug + Serialize + DeserializeOwned + 'static {
         None
     }
 
+    /// The [publication](crate::Publication::id) whose whole contents it carries. By this the
+    /// simulator sees whom a broadcast reaches, and when.
+    #[inline]
+    fn publication(&self) -> Option<u64> {
+        None
+    }
+
     /// It names its request, but is known not to be one of its hops.
     #[doc(hidden)]
     fn is_aside(&self) -> bool {
@@ -144,6 +151,12 @@ pub trait Context<P: Protocol> {
 
     /// Tells this node's user something.
     fn report(&mut self, report: Report);
+
+    /// Adds `value` to the statistics of `name`, which is one of the protocol's `Setup::VALUES`.
+    /// No event depends on it.
+    fn record(&mut self, name: &'static str, value: f64) {
+        self.report(Report::Value(name, value.to_bits()));
+    }
 
     /// Call it for each message that a node passes to itself within one event, as between virtual
     /// peers. A loop of those then ends the run with an error that a hunt can shrink.

@@ -88,6 +88,23 @@ impl Answer {
     }
 }
 
+/// Something that is to reach every member.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Publication {
+    /// Unique within a run.
+    pub id: u64,
+    /// The size of its contents, which a message that carries it adds to its own.
+    pub bytes: u32,
+}
+
+impl Publication {
+    #[doc(hidden)]
+    pub fn new(id: u64, bytes: u32) -> Self {
+        Self { id, bytes }
+    }
+}
+
 /// An order from a node's user.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -103,6 +120,10 @@ pub enum Command {
     SetCapacity(f64),
     /// Carry out the request, then send [`Report::Answer`].
     Request(Request),
+    /// Spread this to all members, in messages that [name](crate::Message::publication) it.
+    Publish(Publication),
+    /// From a step of the author's own: a number that says what to do, and a value for that.
+    Own(u8, u64),
 }
 
 /// A node's word to its user.
@@ -137,4 +158,7 @@ pub enum Report {
     Restarted(u64),
     /// The node has put this many bytes on its link for a second time.
     Resent(u64),
+    /// What [`Context::record`](crate::Context::record) sends: a name, and the bits of a value.
+    #[doc(hidden)]
+    Value(&'static str, u64),
 }

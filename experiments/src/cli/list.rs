@@ -11,20 +11,21 @@ const PLACEMENTS: [(&str, &str); 2] = [
     ),
 ];
 
-const STARTS: [(&str, &str); 7] = [
+const STARTS: [(&str, &str); 8] = [
     ("Legal", "the legal state, built directly (default)"),
     (
         "Joins(every:, within:)",
         "one join after another, then until legal; has Converge's metrics as start.*",
     ),
     ("RandomTree", "each node knows its parent in a random tree"),
+    ("RandomGraph(degree:)", "each node knows that many random others"),
     ("Line", "each node knows the next, in shuffled order"),
     ("Star", "every node knows one random node"),
     ("Arbitrary(false_capacities:)", "garbage in variables and channels, weakly connected"),
     ("Edges(path:) or Edges(list:)", "a given directed graph"),
 ];
 
-const STEPS: [(&str, &str); 19] = [
+const STEPS: [(&str, &str); 20] = [
     ("Converge(within:, stable_for:)", "runs until links and items are legal"),
     ("Hold(time:)", "lets time pass"),
     ("Insert(items:, size:, per_second:, timeout:)", "stores new items"),
@@ -33,6 +34,10 @@ const STEPS: [(&str, &str); 19] = [
     (
         "Lookup(count:, of:, popularity:, per_second:, timeout:)",
         "finds stored items or, if there are none, points' owners",
+    ),
+    (
+        "Broadcast(count:, size:, per_second:, timeout:)",
+        "random members publish; instant with background: true",
     ),
     ("Join(count: or share:, capacity:, class:)", "adds nodes; instant"),
     ("Leave(NODES)", "nodes hand over and go; instant"),
@@ -83,17 +88,29 @@ const CHURN_MODELS: [(&str, &str); 7] = [
 pub(super) fn list(registry: &Registry) -> String {
     let protocols: Vec<Metric> =
         registry.all().map(|(about, _)| (about.name, about.summary)).collect();
-    let sections: [(&str, &[Metric]); 14] = [
+    let own_steps = registry.own_steps().map(|(about, _)| (about.name, about.summary));
+    let steps = Vec::from_iter(own_steps.chain(STEPS));
+    let probes = metrics::PROBES.map(metrics::of_probe).concat();
+    let sections: [(&str, &[Metric]); 17] = [
         ("Protocols and models (`new NAME` prints a file to start from)", &protocols),
         ("Placements", &PLACEMENTS),
         ("Starts", &STARTS),
-        ("Steps (each also takes name:)", &STEPS),
+        ("Steps (each also takes name:)", &steps),
         ("Models of churn", &CHURN_MODELS),
         ("Metrics of Converge, as <step>.<metric>", &metrics::CONVERGE),
         ("Metrics of Hold, and of all other steps that take time", &metrics::HOLD),
         ("Further metrics of Insert, Update, Delete, Lookup and Churn", &metrics::OPERATIONS),
         ("Further metrics of Insert, Update, Delete and Lookup", &metrics::SPREAD),
         ("Further metrics of Churn", &metrics::CHURN),
+        ("Further metrics of Broadcast", &metrics::BROADCAST),
+        (
+            "With `probes: [Degrees, Clustering, Paths, Components]`: over time, and for each step",
+            &probes,
+        ),
+        (
+            "Metrics of each value that a protocol records, as <step>.<value>_<metric>",
+            &metrics::VALUE,
+        ),
         ("Metrics at the end, as final.<metric>", &metrics::FINAL),
         ("With links: further metrics of every step that takes time", &metrics::LINKS),
         ("With links: further metrics at the end", &metrics::FINAL_LINKS),
@@ -108,5 +125,8 @@ pub(super) fn list(registry: &Registry) -> String {
     let own = registry.all().filter(|(_, metrics)| !metrics.is_empty()).map(|(about, metrics)| {
         section((&format!("Metrics of {}, as final.<metric>", about.name), metrics))
     });
-    sections.map(section).into_iter().chain(own).collect::<Vec<_>>().join("\n")
+    let of_steps = registry.own_steps().filter(|(_, metrics)| !metrics.is_empty());
+    let of_steps = of_steps
+        .map(|(about, metrics)| section((&format!("Further metrics of {}", about.name), metrics)));
+    sections.map(section).into_iter().chain(own).chain(of_steps).collect::<Vec<_>>().join("\n")
 }

@@ -1,6 +1,7 @@
 //! The command line. Results go to standard output; progress, warnings and logs to standard error.
 
 mod claims;
+mod export;
 mod hunt;
 mod list;
 mod logging;
@@ -47,6 +48,8 @@ enum Command {
     Diff(replay::Pair),
     /// Print a trace's events, a chain of causes, a lookup's path, or a sequence diagram
     Show(show::Options),
+    /// Print the overlay of a snapshot as GraphML or dot
+    Export(export::Options),
     /// Search seeds and fault schedules for a failure, and shrink it
     Hunt(hunt::Options),
     /// Join the shards of `run --shard` into the results of a single run
@@ -123,6 +126,7 @@ fn execute(command: Command, registry: &Registry) -> ExitCode {
         Command::Replay(options) => replay::replay(&options, registry),
         Command::Diff(pair) => replay::diff(&pair, registry),
         Command::Show(options) => show::show(&options, registry),
+        Command::Export(options) => export::export(&options),
         Command::Hunt(options) => hunt::hunt(&options, registry),
         Command::Merge(options) => merge::merge(&options, registry),
         Command::Claims(options) => claims::claims(&options, registry),

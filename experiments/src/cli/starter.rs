@@ -15,6 +15,7 @@ pub(crate) fn plain_starter(name: &str, registry: &Registry) -> String {
     };
     let start = match abilities {
         Some(abilities) if abilities.self_stabilizing => "RandomTree",
+        Some(abilities) if abilities.graph_starts => "RandomGraph(degree: 10)",
         Some(abilities) if abilities.membership => "Joins",
         _ => "Legal",
     };

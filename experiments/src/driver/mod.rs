@@ -2,6 +2,7 @@
 //! for each protocol: the event loop, the handlers, and the judge's look at each event.
 
 mod engine;
+mod own_step;
 mod registry;
 mod setup;
 mod typed;
@@ -11,6 +12,8 @@ use peerloop_protocols::judge::{AnyJudge, Diagnosis};
 use peerloop_protocols::{Garbage, Host, Totals};
 
 pub(crate) use engine::Engine;
+pub(crate) use own_step::{AnyStep, Run};
+pub use own_step::{Controls, OwnStep};
 pub use registry::Registry;
 pub(crate) use setup::{AnyModel, AnySetup};
 
@@ -61,6 +64,9 @@ pub(crate) trait Driver {
 
     // Results.
     fn measure(&self, members: &[NodeId], totals: &Totals<'_>) -> Vec<Option<f64>>;
+    fn probe(&self, members: &[NodeId]) -> Vec<Option<f64>>;
+    fn broken_invariant(&self, members: &[NodeId]) -> Option<String>;
+    fn authored(&self, id: NodeId) -> &dyn std::any::Any;
     /// All of a node's variables. Erased, since RON's writer is large.
     fn internals(&self, id: NodeId) -> &dyn erased_serde::Serialize;
 }

@@ -6,11 +6,12 @@ use peerloop_core::Duration;
 use peerloop_protocols::models::{Bins, Covering, Model, Tree};
 use peerloop_protocols::placement::{Choices, Placed};
 use peerloop_protocols::{
-    About, Chord, Cone, Groups, HypercubeTree, Invalid, Kademlia, Overlay, Relay, Setup, SkipNet,
+    About, Chord, Cone, Gossipsub, Groups, HypercubeTree, Invalid, Kademlia, Overlay, Relay, Setup,
+    SkipNet,
 };
 use serde::de::DeserializeOwned;
 
-use super::{AnyModel, AnySetup};
+use super::{AnyModel, AnySetup, AnyStep, OwnStep};
 use crate::file::DataFiles;
 use crate::file::document::{Shape, Value};
 use crate::metrics::{FINAL, Metric};
@@ -20,11 +21,14 @@ type ReadyModel = (About, &'static [Metric], Box<dyn AnyModel>);
 
 type ProtocolBuilder = fn(&Value, Choices) -> Result<Arc<dyn AnySetup>, Problem>;
 type ModelBuilder = fn(&Value, &mut DataFiles) -> Result<Box<dyn AnyModel>, Problem>;
+type StepBuilder = fn(&Value) -> Result<Arc<dyn AnyStep>, Problem>;
 
 struct Entry<B> {
     about: About,
     metrics: &'static [Metric],
     build: B,
+    /// Another of its name may take its place.
+    yields: bool,
 }
 
 /// The protocols that experiment files can name. The default has none.
@@ -34,6 +38,7 @@ struct Entry<B> {
 pub struct Registry {
     protocols: Vec<Entry<ProtocolBuilder>>,
     models: Vec<Entry<ModelBuilder>>,
+    steps: Vec<Entry<StepBuilder>>,
 }
 
 impl Registry {
@@ -46,10 +51,18 @@ impl Registry {
             .with_overlay::<HypercubeTree>()
             .with::<Groups>()
             .with::<Kademlia>()
+            .with::<Gossipsub>()
+            .yielding()
             .with::<Relay>()
             .with_model::<Bins>()
             .with_model::<Covering>()
             .with_model::<Tree>()
+    }
+
+    /// For a protocol that has come since the first release.
+    fn yielding(mut self) -> Self {
+        self.protocols.last_mut().into_iter().for_each(|entry| entry.yields = true);
+        self
     }
 
     /// Adds a protocol that stores items in its own way, or not at all.
@@ -70,6 +83,14 @@ impl Registry {
                 return Ok(Arc::new(overlay));
             }
             Ok(Arc::new(Placed { overlay, placement }))
+        });
+        self
+    }
+
+    /// Adds a step, for all protocols. If peerloop has one of that name, this takes its place.
+    pub fn with_step<S: OwnStep + DeserializeOwned>(mut self) -> Self {
+        enter(&mut self.steps, About::new(S::NAME, S::SUMMARY), S::METRICS, |value| {
+            Ok(Arc::new(read(&value.without("name"), S::validate)?))
         });
         self
     }
@@ -97,6 +118,16 @@ impl Registry {
     pub(crate) fn all(&self) -> impl Iterator<Item = (About, &'static [Metric])> {
         let protocols = self.protocols.iter().map(|entry| (entry.about, entry.metrics));
         protocols.chain(self.models.iter().map(|entry| (entry.about, entry.metrics)))
+    }
+
+    pub(crate) fn own_steps(&self) -> impl Iterator<Item = (About, &'static [Metric])> {
+        self.steps.iter().map(|entry| (entry.about, entry.metrics))
+    }
+
+    /// `None` if `value` names no step of another crate.
+    pub(crate) fn own_step(&self, value: &Value) -> Option<Result<Arc<dyn AnyStep>, Problem>> {
+        let entry = self.steps.iter().find(|entry| Some(entry.about.name) == value.name())?;
+        Some((entry.build)(value))
     }
 
     pub(crate) fn protocol(
@@ -147,11 +178,13 @@ fn enter<B>(entries: &mut Vec<Entry<B>>, about: About, metrics: &'static [Metric
     let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic())
         && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
     assert!(is_word, "the name `{name}` must be letters, digits and `_`, beginning with a letter");
+    // A program that had its own before peerloop did keeps working.
+    entries.retain(|entry| entry.about.name != name || !entry.yields);
     assert!(
         entries.iter().all(|entry| entry.about.name != name),
         "the name `{name}` is taken; change it in `Setup::ABOUT`"
     );
-    entries.push(Entry { about, metrics, build });
+    entries.push(Entry { about, metrics, build, yields: false });
 }
 
 fn find<'a, B>(

@@ -4,7 +4,7 @@ use peerloop_core::{
     Duration, Handling, Message, Network, Protocol, Record, Tap, describe_payload,
 };
 use peerloop_protocols::models::Model;
-use peerloop_protocols::{Abilities, About, Inspect, Picture, Setup};
+use peerloop_protocols::{Abilities, About, Inspect, Legality, Picture, Setup};
 
 use super::Driver;
 use super::typed::TypedDriver;
@@ -14,6 +14,9 @@ use crate::metrics::Metric;
 pub(crate) trait AnySetup: Send + Sync {
     fn about(&self) -> About;
     fn metrics(&self) -> &'static [Metric];
+    fn values(&self) -> &'static [Metric];
+    fn probes(&self) -> &'static [Metric];
+    fn has_observer(&self) -> bool;
     fn abilities(&self) -> Abilities;
     fn period(&self) -> Option<Duration>;
     fn theory(&self) -> Vec<(&'static str, String)>;
@@ -43,6 +46,18 @@ impl<S: Setup> AnySetup for S {
 
     fn metrics(&self) -> &'static [Metric] {
         S::METRICS
+    }
+
+    fn values(&self) -> &'static [Metric] {
+        S::VALUES
+    }
+
+    fn probes(&self) -> &'static [Metric] {
+        S::PROBES
+    }
+
+    fn has_observer(&self) -> bool {
+        S::Legality::is_defined()
     }
 
     fn abilities(&self) -> Abilities {

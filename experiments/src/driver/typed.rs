@@ -149,6 +149,18 @@ impl<S: Setup> Driver for TypedDriver<'_, S> {
         self.setup.measure(&Vec::from_iter(members.iter().map(|&id| self.sim.node(id))), totals)
     }
 
+    fn probe(&self, members: &[NodeId]) -> Vec<Option<f64>> {
+        self.setup.probe(&Vec::from_iter(members.iter().map(|&id| self.sim.node(id))))
+    }
+
+    fn broken_invariant(&self, members: &[NodeId]) -> Option<String> {
+        self.setup.broken_invariant(members.iter().map(|&id| self.sim.node(id)))
+    }
+
+    fn authored(&self, id: NodeId) -> &dyn std::any::Any {
+        S::authored(self.sim.node(id))
+    }
+
     fn internals(&self, id: NodeId) -> &dyn erased_serde::Serialize {
         self.sim.node(id)
     }

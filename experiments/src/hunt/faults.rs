@@ -137,6 +137,9 @@ impl Dice {
                 format!("Corrupt({}, false_capacities: {})", self.any(), !assumes_no_change)
             }
             20..22 if storage => self.lookup(),
+            20..22 if self.abilities.broadcast => {
+                format!("Broadcast(count: 5, background: {})", self.random.chance(0.5))
+            }
             // One crash after another, each striking while the last is being made good.
             22..24 if may_depart => format!(r#"Crash(count: 1), Hold(time: "{}")"#, self.time()),
             // Slow enough to draw transfers out, or to crowd out the upkeep too.

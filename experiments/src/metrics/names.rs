@@ -1,6 +1,6 @@
 //! The names and meanings of all metrics. A run gives its values in these orders.
 
-use crate::file::schema::Step;
+use crate::file::schema::{Probe, Step};
 
 /// (name, meaning)
 pub(crate) type Metric = (&'static str, &'static str);
@@ -92,7 +92,7 @@ pub(crate) const CHURN: [Metric; 28] = [
     ("request_wire_bytes_per_event", "its requests"),
 ];
 
-pub(crate) const FINAL: [Metric; 29] = [
+pub(crate) const FINAL: [Metric; 30] = [
     ("nodes", "members: nodes that are switched on and not leaving"),
     ("nodes_leaving", "nodes that were told to leave and still run"),
     ("legal", "1 if the state is legal, else 0"),
@@ -125,7 +125,56 @@ pub(crate) const FINAL: [Metric; 29] = [
     ("breaches_of_rest", "times that leavers, repair or high traffic outlasted a long calm"),
     ("breaches_of_routes", "requests dropped or restarted in silence, miscounted or far too long"),
     ("wire_bytes", "the size of all messages with headers and items' contents"),
+    ("breaches_of_invariants", "events and samples after which a rule of the author's was broken"),
 ];
+
+pub(crate) const BROADCAST: [Metric; 8] = [
+    (
+        "coverage",
+        "mean share that a publication reached, of the members that were there throughout",
+    ),
+    ("complete", "share of the publications that reached all of them"),
+    ("delay_mean_s", "mean time from a publication until a member's first copy of it"),
+    ("delay_p50_s", "its median"),
+    ("delay_p95_s", "its 95th percentile"),
+    ("delay_p99_s", "its 99th percentile"),
+    ("delay_max_s", "the longest of those times"),
+    ("redundancy", "copies that a reached member got, on average; 1 if none came twice"),
+];
+
+/// For each value that handlers record, after its name.
+pub(crate) const VALUE: [Metric; 6] = [
+    ("count", "how often it was recorded"),
+    ("mean", "its mean"),
+    ("min", "its least"),
+    ("p50", "its median"),
+    ("p99", "its 99th percentile"),
+    ("max", "its greatest"),
+];
+
+pub(crate) const PROBES: [Probe; 4] =
+    [Probe::Degrees, Probe::Clustering, Probe::Paths, Probe::Components];
+
+pub(crate) fn of_probe(probe: Probe) -> &'static [Metric] {
+    match probe {
+        Probe::Degrees => &[
+            ("degree_mean", "links from a member to other members, on average"),
+            ("degree_in_sd", "the standard deviation of the links that lead to a member"),
+            ("dead_links", "share of the members' links that lead to no member"),
+        ],
+        Probe::Clustering => &[(
+            "clustering",
+            "share of the pairs of a member's neighbours that are linked, on average",
+        )],
+        Probe::Paths => &[
+            ("path_length", "mean length of the shortest paths between members that have one"),
+            ("diameter", "the longest of those paths"),
+        ],
+        Probe::Components => {
+            &[("largest_component", "share of the members in the largest connected part")]
+        }
+    }
+}
 
 /// For each step that takes time, if the file has links.
 pub(crate) const LINKS: [Metric; 14] = [
@@ -171,7 +220,7 @@ pub(crate) fn named(prefix: &str, lists: &[&[Metric]]) -> Vec<String> {
     lists.iter().copied().flatten().map(|(name, _)| format!("{prefix}{name}")).collect()
 }
 
-/// The metrics of `step`; none for an instant one.
+/// The metrics of `step`. Of the instant ones, only a `Broadcast` in the background has any.
 pub(crate) fn of_step(step: &Step) -> Vec<Metric> {
     match step {
         Step::Converge(_) => CONVERGE.to_vec(),
@@ -179,6 +228,9 @@ pub(crate) fn of_step(step: &Step) -> Vec<Metric> {
             [&OPERATIONS[..], &SPREAD, &HOLD].concat()
         }
         Step::Churn(_) => [&OPERATIONS[..], &HOLD, &CHURN].concat(),
+        Step::Broadcast(step) if step.background => BROADCAST.to_vec(),
+        Step::Broadcast(_) => [&BROADCAST[..], &HOLD].concat(),
+        Step::Own(metrics) => [metrics, &HOLD[..]].concat(),
         _ if step.holds_for().is_some() => HOLD.to_vec(),
         _ => Vec::new(),
     }

@@ -16,6 +16,9 @@ pub(crate) struct Sample {
     pub items_misplaced: u64,
     /// Since the start, so dropping a sample loses nothing.
     pub totals: Totals,
+    /// In the order of the plan's probes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub probes: Vec<Option<f64>>,
 }
 
 /// A name, and its value from a sample and from the totals since the sample before.
@@ -77,6 +80,14 @@ impl Sample {
         ("downlink_utilization", |_, since| since.downlink_utilization()),
         ("queueing_delay_s", |_, since| since.queueing_delay_s()),
     ];
+
+    /// The column `name`, in a run with these probes.
+    pub fn value(&self, name: &str, probes: &[&str], since: &Totals) -> Option<f64> {
+        match probes.iter().position(|probe| *probe == name) {
+            Some(place) => *self.probes.get(place)?,
+            None => Self::COLUMNS.iter().find(|column| column.0 == name)?.1(self, since),
+        }
+    }
 
     /// Each of `series` with the totals since the one before it.
     pub fn with_changes(series: &[Self]) -> impl Iterator<Item = (&Self, Totals)> {

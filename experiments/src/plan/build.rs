@@ -1,12 +1,32 @@
 //! Checking one sweep point, and making its plan.
 
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
 use super::results::{check_watches, derive, expectations, formula};
 use super::{Plan, Scenario, Subject, Theory};
 use crate::driver::Registry;
 use crate::file::DataFiles;
 use crate::file::document::Value;
-use crate::file::schema::{self, NETWORK_FIELDS};
+use crate::file::schema::{self, NETWORK_FIELDS, Step};
 use crate::problem::Problem;
+
+/// The schema knows only peerloop's steps, so it reads a `Hold` in the place of any other.
+fn read(document: &Value, registry: &Registry) -> Result<schema::Experiment, Problem> {
+    let (mut plain, mut own) = (Cow::Borrowed(document), Vec::new());
+    for (index, step) in document.get("steps").map_or(&[][..], Value::items).iter().enumerate() {
+        if let Some(read) = registry.own_step(step) {
+            step.get("name").map(Value::read::<String>).transpose()?;
+            own.push((index, Step::Own(read?.metrics())));
+            plain = Cow::Owned(plain.with(&format!("steps.{index}"), r#"Hold(time: "0s")"#));
+        }
+    }
+    let mut file: schema::Experiment = plain.read()?;
+    if let Some(steps) = &mut file.steps {
+        own.into_iter().for_each(|(index, step)| steps[index] = step);
+    }
+    Ok(file)
+}
 
 impl Plan {
     /// The plan of a document without a sweep, and the warnings that it adds.
@@ -25,7 +45,7 @@ impl Plan {
         data_files: &mut DataFiles,
         registry: &Registry,
     ) -> Result<Self, Problem> {
-        let file: schema::Experiment = document.read()?;
+        let file = read(document, registry)?;
         document.require(file.runs > 0, "runs", "`runs` must be at least 1")?;
         let last_seed = file.seed.checked_add((file.runs - 1).into());
         document.require(
@@ -55,14 +75,15 @@ impl Plan {
                 Subject::Network(Box::new(scenario)),
             )
         };
-        if let Some((_, name)) = metrics
-            .iter()
-            .enumerate()
-            .find(|(i, name)| !file.hosts.is_empty() && metrics[..*i].contains(name))
-        {
+        let mut names = BTreeSet::new();
+        if let Some(name) = metrics.iter().find(|name| !names.insert(*name)) {
+            let (path, cause) = match file.hosts.is_empty() || !name.starts_with("final.") {
+                true => ("protocol", "the name of a probe, a value or a step's metric"),
+                false => ("hosts", "a class's name"),
+            };
             return Err(document
-                .origin_of("hosts")
-                .problem(format!("a class's name makes a second metric `{name}`")));
+                .origin_of(path)
+                .problem(format!("{cause} makes a second metric `{name}`")));
         }
         let derived = derive(document, &mut metrics)?;
         let usable = |(metric, text): (_, String)| {

@@ -20,9 +20,9 @@ use peerloop_protocols::About;
 use peerloop_traces::data::EdgeList;
 use peerloop_traces::trace::Files;
 
-use crate::driver::{AnyModel, AnySetup};
+use crate::driver::{AnyModel, AnySetup, AnyStep};
 use crate::file::formula::Formula;
-use crate::file::schema::{Capacity, Clocks, Expectation, Start, Step, Watch};
+use crate::file::schema::{Capacity, Clocks, Expectation, Probe, Start, Step, Watch};
 use crate::problem::Origin;
 pub(crate) use churn::{PlannedChurn, Steady, Window};
 pub(crate) use hosts::{Conditions, Hosts};
@@ -31,6 +31,8 @@ pub use sweep::{Experiment, SweepPoint};
 
 /// The most nodes in one run, those that join included.
 const MOST_NODES: usize = 20_000_000;
+/// The most edges of a random start.
+const MOST_EDGES: u64 = 200_000_000;
 /// The most items in one run.
 const MOST_ITEMS: u64 = 200_000_000;
 /// The most runs in one experiment.
@@ -85,6 +87,7 @@ pub(crate) struct Scenario {
     pub clocks: Clocks,
     pub steps: Vec<PlannedStep>,
     pub sample_every: Duration,
+    pub probes: Vec<Probe>,
 }
 
 pub(crate) struct PlannedStep {
@@ -94,6 +97,8 @@ pub(crate) struct PlannedStep {
     pub network: Option<Conditions>,
     /// For `Churn`.
     pub churn: Option<PlannedChurn>,
+    /// For a step of another crate.
+    pub own: Option<Arc<dyn AnyStep>>,
     pub origin: Origin,
 }
 
@@ -110,6 +115,11 @@ impl Plan {
 
     pub(crate) fn protocol(&self) -> Option<&dyn AnySetup> {
         self.scenario().map(|scenario| &*scenario.protocol)
+    }
+
+    /// The columns that it adds to the time series.
+    pub(crate) fn probes(&self) -> Vec<&'static str> {
+        self.scenario().map_or(Vec::new(), Scenario::probe_names)
     }
 
     pub(crate) fn files(&self) -> Files {

@@ -121,8 +121,10 @@ pub(super) fn figures(
         points.iter().flat_map(|point| point.plan.metrics.iter().cloned()).collect();
     metrics.sort_unstable();
     metrics.dedup();
+    let probes = points.iter().flat_map(|point| point.plan.probes());
+    let columns = Sample::COLUMNS.map(|column| column.0).into_iter().chain(probes);
     let (columns, mut figures) =
-        (Sample::COLUMNS.map(|column| column.0.to_owned()), list.read::<Vec<Figure>>()?);
+        (Vec::from_iter(columns.map(String::from)), list.read::<Vec<Figure>>()?);
     let axes = [swept, &["time_s".into()], &metrics].concat();
     for (index, figure) in figures.iter().enumerate() {
         if !axes.contains(&figure.x) && !fixed.contains(&figure.x) {

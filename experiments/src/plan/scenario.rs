@@ -8,12 +8,12 @@ use peerloop_protocols::judge::components;
 use peerloop_protocols::placement::Choices;
 use peerloop_traces::data::EdgeList;
 
-use super::{Conditions, Hosts, MOST_NODES, Scenario};
+use super::{Conditions, Hosts, MOST_EDGES, MOST_NODES, Scenario};
 use crate::driver::{AnySetup, Registry};
 use crate::file::DataFiles;
 use crate::file::document::Value;
 use crate::file::schema::{self, Placement, Start, Step};
-use crate::metrics;
+use crate::metrics::{self, Sample};
 use crate::problem::Problem;
 
 /// What the checks of one scenario share.
@@ -21,6 +21,7 @@ pub(super) struct Checker<'a> {
     pub document: &'a Value,
     pub data_files: &'a mut DataFiles,
     pub protocol: &'a dyn AnySetup,
+    pub registry: &'a Registry,
     pub hosts: Option<Hosts>,
 }
 
@@ -39,7 +40,8 @@ impl Scenario {
         placement.validate().map_err(at_placement)?;
         let named = document.get("protocol").ok_or_else(|| missing("`protocol` or `model`"))?;
         let protocol = registry.protocol(named, placement)?;
-        let mut checker = Checker { document, data_files, protocol: &*protocol, hosts: None };
+        let mut checker =
+            Checker { document, data_files, protocol: &*protocol, registry, hosts: None };
         checker.hosts = checker.hosts(file)?;
         let drift = (0.0..=500_000.0).contains(&file.clocks.drift_ppm);
         checker.require(drift, "clocks.drift_ppm", "`drift_ppm` must be from 0 to 500000")?;
@@ -77,7 +79,17 @@ impl Scenario {
             clocks,
             steps,
             sample_every,
+            probes: metrics::PROBES.into_iter().filter(|all| file.probes.contains(all)).collect(),
         };
+        for name in scenario.protocol.probes().iter().map(|probe| probe.0) {
+            let is_taken = ["run", "time_s", "step"].contains(&name)
+                || Sample::COLUMNS.iter().any(|column| column.0 == name);
+            checker.require(
+                !is_taken,
+                "protocol",
+                format!("the probe's name `{name}` is taken"),
+            )?;
+        }
         checker.idle_settings(&scenario, placement, ids);
         Ok(scenario)
     }
@@ -89,21 +101,38 @@ impl Scenario {
         } else {
             (&[], &[])
         };
-        let of_start = matches!(self.start, Start::Joins { .. })
-            .then(|| ("start", metrics::CONVERGE.to_vec()));
-        let of_steps = self
-            .steps
-            .iter()
-            .map(|planned| (planned.name.as_str(), metrics::of_step(&planned.step)));
-        let timed = of_start.into_iter().chain(of_steps).filter(|(_, all)| !all.is_empty());
-        let steps =
-            timed.flat_map(|(step, all)| metrics::named(&format!("{step}."), &[&all, links]));
+        let values = |prefix: &str| {
+            let of =
+                |(name, _): &_| metrics::named(&format!("{prefix}{name}_"), &[&metrics::VALUE]);
+            Vec::from_iter(self.protocol.values().iter().flat_map(of))
+        };
+        let timed = |step: &str, own: &[_]| {
+            let probes = self.probe_names().into_iter().map(|name| format!("{step}.{name}"));
+            let prefix = format!("{step}.");
+            [metrics::named(&prefix, &[own, links]), values(&prefix), probes.collect()].concat()
+        };
+        let of_start =
+            matches!(self.start, Start::Joins { .. }).then(|| timed("start", &metrics::CONVERGE));
+        let of_steps = self.steps.iter().map(|planned| match metrics::of_step(&planned.step) {
+            own if own.is_empty() => Vec::new(),
+            own if matches!(&planned.step, Step::Broadcast(step) if step.background) => {
+                metrics::named(&format!("{}.", planned.name), &[&own])
+            }
+            own => timed(&planned.name, &own),
+        });
+        let steps = of_start.into_iter().chain(of_steps).flatten();
         let classes = self.hosts.iter().flat_map(|hosts| &hosts.classes);
         let classes = classes.flat_map(|class| {
             metrics::named(&format!("final.{}_", class.name), &[&metrics::CLASS])
         });
         let at_end = metrics::named("final.", &[&metrics::FINAL, self.protocol.metrics(), at_end]);
-        steps.chain(at_end).chain(classes).collect()
+        steps.chain(at_end).chain(classes).chain(values("final.")).collect()
+    }
+
+    /// Those of the graph, then the protocol's.
+    pub fn probe_names(&self) -> Vec<&'static str> {
+        let of_graph = self.probes.iter().flat_map(|&probe| metrics::of_probe(probe));
+        of_graph.chain(self.protocol.probes()).map(|probe| probe.0).collect()
     }
 }
 
@@ -155,11 +184,24 @@ impl Checker<'_> {
         match start {
             Start::Legal => {}
             Start::Joins { .. } => self.needs(abilities.membership, "start", "has no joins")?,
+            _ if abilities.graph_starts && !matches!(start, Start::Arbitrary { .. }) => {}
             _ => self.needs(abilities.self_stabilizing, "start", "is not self-stabilizing")?,
         }
         let in_range = |nodes: u64| (1..=MOST_NODES as u64).contains(&nodes);
         let limits = format!("the number of nodes must be from 1 to {MOST_NODES}");
         self.require(nodes.is_none_or(|nodes| in_range(nodes.into())), "nodes", &limits)?;
+        if let (&Start::RandomGraph { degree }, Some(nodes)) = (start, nodes) {
+            self.require(degree > 0, "start.degree", "`degree` must be at least 1")?;
+            let edges = u64::from(degree.min(nodes - 1)) * u64::from(nodes);
+            let too_many = format!("that makes more than the limit of {MOST_EDGES} edges");
+            self.require(edges <= MOST_EDGES, "start.degree", too_many)?;
+            if degree >= nodes {
+                self.warn(
+                    "start.degree",
+                    format!("`degree` is capped at the {} others", nodes - 1),
+                );
+            }
+        }
         let Start::Edges { path, list } = start else {
             return Ok((
                 nodes.ok_or_else(|| self.document.origin.problem("missing field `nodes`"))?,

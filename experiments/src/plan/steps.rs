@@ -49,7 +49,9 @@ impl Checker<'_> {
                 network = self.conditions(&change.settings(), network, &path)?;
             }
             let network = matches!(step, Step::SetNetwork(_)).then(|| network.clone());
+            let own = self.document.at(&path).and_then(|step| self.registry.own_step(step));
             planned.push(PlannedStep {
+                own: own.transpose()?,
                 name,
                 step,
                 network,
@@ -77,6 +79,11 @@ impl Checker<'_> {
         match step {
             Step::Insert(_) | Step::Delete(_) | Step::Lookup(_) => {
                 self.needs(abilities.storage, path, "stores nothing")
+            }
+            Step::Broadcast(_) => self.needs(abilities.broadcast, path, "has no broadcast"),
+            Step::Converge(_) if !self.protocol.has_observer() => {
+                self.warn(path, "this protocol has no observer, so every state counts as legal");
+                Ok(())
             }
             Step::Update(_) => self.needs(abilities.updates, path, "has no updates"),
             Step::Churn(churn) if churn.lookups > 0 && abilities.membership => {
@@ -121,6 +128,11 @@ impl Checker<'_> {
                     census.members.saturating_sub(chosen).max(usize::from(!census.exact));
                 self.require(census.members > 0, path, "this would leave no node")
             }
+            Step::Broadcast(step) => self.require(
+                step.size.is_none_or(|size| size.0 <= 1_000_000_000),
+                &format!("{path}.size"),
+                "a publication can have at most 1GB",
+            ),
             Step::FailLinks(step) => self.failing_links(step, census, path),
             Step::Throttle(step) => self.require(
                 step.up.or(step.down).is_some() || step.queue.is_some() || step.handling.is_some(),

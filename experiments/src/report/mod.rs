@@ -39,7 +39,7 @@ pub(crate) fn write_report(results: &Results<'_>, folder: &Folder) -> Result<(),
     let sections = [
         ("Figures", own.collect()),
         ("Across the sweep", sheet.usual_sweeps()),
-        ("Over time", sheet.usual_series()),
+        ("Over time", sheet.usual_series(&results.probes())),
         ("Distributions", sheet.distributions()),
         ("Traffic", sheet.traffic()),
     ];
@@ -76,6 +76,7 @@ fn describe(metrics: &[String]) -> String {
         &metrics::SPREAD,
         &metrics::CHURN,
         &metrics::LINKS,
+        &metrics::BROADCAST,
     ]
     .concat();
     let at_end = [&metrics::FINAL[..], &metrics::FINAL_LINKS].concat();

@@ -53,14 +53,16 @@ impl Sheet<'_> {
         )
     }
 
-    pub fn usual_series(&self) -> Vec<Drawing> {
+    pub fn usual_series(&self, probes: &[&str]) -> Vec<Drawing> {
         let draw = |&(title, column): &(&str, &str)| {
             let (drawing, varies) =
                 self.over_time(&Figure { name: title.into(), ..Figure::plain(column, "time_s") });
             varies.then_some(drawing)
         };
         let has_links = self.points.iter().any(|point| !point.runs[0].outcome.hosts.is_empty());
-        OVER_TIME.iter().chain(ON_LINKS.iter().filter(|_| has_links)).filter_map(draw).collect()
+        let probes = Vec::from_iter(probes.iter().map(|&name| (name, name)));
+        let usual = OVER_TIME.iter().chain(ON_LINKS.iter().filter(|_| has_links));
+        probes.iter().chain(usual).filter_map(draw).collect()
     }
 
     /// Also says whether anything in it changes.
@@ -74,12 +76,11 @@ impl Sheet<'_> {
                 &point.runs[0].outcome.series,
                 if of_requests { FEWEST_REQUESTS } else { 0 },
             );
-            for (name, value) in Sample::COLUMNS
-                .into_iter()
-                .filter(|column| columns.iter().any(|name| name == column.0))
-            {
+            let probes = point.point.plan.probes();
+            let names = Sample::COLUMNS.iter().map(|column| &column.0).chain(&probes);
+            for &name in names.filter(|&name| columns.iter().any(|wanted| wanted == name)) {
                 let values = Sample::with_changes(&series).map(|(sample, since)| {
-                    (sample.totals.time_s(), value(sample, &since), since.micros)
+                    (sample.totals.time_s(), sample.value(name, &probes, &since), since.micros)
                 });
                 let points = values
                     .filter(|(_, y, micros)| y.is_some() || *micros > 0)
@@ -160,7 +161,11 @@ impl Sheet<'_> {
             let whole = match name.as_str() {
                 "final.load" => "members",
                 _ if points.iter().any(|point| point.point.plan.metrics.contains(name)) => "runs",
-                _ => "successes",
+                _ if is_hops || name.ends_with(".latency_s") || name.ends_with(".attempts") => {
+                    "successes"
+                }
+                _ if name.ends_with(".degree_in") || name.ends_with(".degree_out") => "members",
+                _ => "values",
             };
             let y_label = format!("share of {whole}{}", if is_hops { "" } else { " up to there" });
             let lines: Vec<Line> = points.iter().enumerate().map(line).collect();

@@ -10,6 +10,8 @@ use crate::results::expect;
 
 /// Failures explained for each sweep point; the output folder has them all.
 const MOST_FAILURES: usize = 2;
+/// Fewer take no time worth a word.
+const MANY_VERDICTS: u64 = 1_000_000;
 
 impl Run {
     /// A paragraph for each `Converge` that failed.
@@ -63,10 +65,22 @@ impl Results<'_> {
             }
         }
         text += &self.overview();
+        text.extend(self.advice());
         if checked > 0 {
             let _ = writeln!(text, "\nexpectations: {} met, {failed} not met", checked - failed);
         }
         (text, failed == 0)
+    }
+
+    fn advice(&self) -> Option<String> {
+        let is_slowed =
+            |run: &Run| run.outcome.needless_verdicts > run.outcome.events.max(MANY_VERDICTS);
+        let point = self.points().find(|point| point.runs.iter().any(is_slowed))?;
+        Some(format!(
+            "\nnote: {}'s observer judged every node again at each join and departure, which makes \
+             churn slow. Write `Legality::update_member`, to name the nodes that a change affects.\n",
+            point.point.plan.about.name
+        ))
     }
 }
 

@@ -145,21 +145,29 @@ impl<'a> Results<'a> {
         Ok(())
     }
 
+    /// The columns that any sweep point adds to the time series.
+    pub fn probes(&self) -> Vec<&'static str> {
+        let mut all = Vec::new();
+        for name in self.experiment.points().iter().flat_map(|point| point.plan.probes()) {
+            all.extend((!all.contains(&name)).then_some(name));
+        }
+        all
+    }
+
     fn series_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
-        table.write_record(
-            ["run", "time_s", "step"].into_iter().chain(Sample::COLUMNS.map(|column| column.0)),
-        )?;
-        for run in self.runs {
-            for (sample, since) in Sample::with_changes(&run.outcome.series) {
-                let keys = [
-                    run.index.to_string(),
-                    sample.totals.time_s().to_string(),
-                    sample.step.to_string(),
-                ];
-                table.write_record(
-                    keys.into_iter()
-                        .chain(Sample::COLUMNS.map(|(_, value)| cell(value(sample, &since)))),
-                )?;
+        let (usual, probes) = (Sample::COLUMNS.map(|column| column.0), self.probes());
+        table.write_record([&["run", "time_s", "step"][..], &usual, &probes].concat())?;
+        for point in self.points() {
+            let own = point.point.plan.probes();
+            for run in point.runs {
+                for (sample, since) in Sample::with_changes(&run.outcome.series) {
+                    let time = sample.totals.time_s().to_string();
+                    let keys = [run.index.to_string(), time, sample.step.to_string()];
+                    let usual = Sample::COLUMNS.map(|(_, value)| value(sample, &since));
+                    let probed = probes.iter().map(|name| sample.value(name, &own, &since));
+                    let cells = usual.into_iter().chain(probed).map(cell);
+                    table.write_record(keys.into_iter().chain(cells))?;
+                }
             }
         }
         Ok(())

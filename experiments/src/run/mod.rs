@@ -1,5 +1,6 @@
 //! One run: a plan and a seed in, metrics out. Nothing here knows which protocol it drives.
 
+mod broadcasts;
 mod faults;
 mod guard;
 mod hooks;
@@ -8,6 +9,7 @@ mod limits;
 mod links;
 mod membership;
 mod outcome;
+mod own_step;
 mod recording;
 mod steps;
 mod verdict;
@@ -99,12 +101,15 @@ impl World<'_> {
             by_step
                 .push(self.step(index, planned).map_err(|problem| problem.or_at(&planned.origin))?);
         }
-        if self.workload.next_deadline().is_some() {
+        if self.workload.next_deadline().or(self.broadcasts.next_due()).is_some() {
             self.step_name = "final";
             self.await_answers()?;
+            self.await_broadcasts()?;
             self.close_step();
         }
         self.audit_copies();
+        self.check_invariants();
+        self.broadcasts.complete(&mut by_step);
         self.require_cargo(self.totals().items_moved)?;
         self.workload.complete(&mut by_step);
         let wall_s = elapsed() - setup_s;
@@ -113,6 +118,7 @@ impl World<'_> {
         );
         let hosts = self.host_rows();
         values.extend(self.final_link_metrics(&hosts));
+        values.extend(self.take_values(true));
         let (breaches, severed) = self.laws.take_findings();
         Ok(Outcome {
             digest: self.sim().digest(),
@@ -125,6 +131,7 @@ impl World<'_> {
             breaches,
             losses: self.judge().explain_losses(laws::EXAMPLES, self.sim()),
             severed,
+            needless_verdicts: self.judge().needless_verdicts,
             beginning: self.limits.beginning,
             ..self.recording.take()
         })

@@ -35,6 +35,8 @@ pub struct Outcome {
     /// overlay's parts. Known only in a hunt.
     #[serde(skip)]
     pub(crate) severed: Vec<String>,
+    /// Verdicts on nodes that `Legality::update_member` would have saved.
+    pub(crate) needless_verdicts: u64,
     /// The digest of the run's beginning, if it went on beyond that.
     pub(crate) beginning: Option<u64>,
 }

@@ -26,6 +26,17 @@ impl<'a> World<'a> {
             Step::Churn(step) => {
                 self.churn(index, step, planned.churn.as_ref().expect("it was planned"), random)?
             }
+            Step::Broadcast(step) => {
+                let end = self.begin_broadcast(index, step, random)?;
+                // They are filled in when the run ends.
+                let own = [None; metrics::BROADCAST.len()];
+                if step.background {
+                    return Ok(own.into());
+                }
+                self.hold_until(end)?;
+                [&own[..], &self.spent().hold_metrics()].concat()
+            }
+            _ if let Some(own) = &planned.own => self.own_step(&**own, random)?,
             step => {
                 if let Some(network) = &planned.network {
                     self.set_network(network);
@@ -42,7 +53,7 @@ impl<'a> World<'a> {
         if !matches!(planned.step, Step::Converge(_)) {
             values.extend(self.link_metrics(&self.spent()));
         }
-        self.close_step();
+        values.extend(self.close_step());
         Ok(values)
     }
 

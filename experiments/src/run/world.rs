@@ -6,6 +6,7 @@ use peerloop_core::{Duration, NodeId, Purpose, Report, Stream, Time};
 use peerloop_protocols::Hashes;
 use peerloop_protocols::judge::{AnyJudge, Trail};
 
+use super::broadcasts::Broadcasts;
 use super::faults::Faults;
 use super::guard::halted;
 use super::hooks::Hooks;
@@ -35,6 +36,7 @@ pub(super) struct World<'a> {
     pub members: Membership,
     pub links: Links,
     pub workload: Workload,
+    pub broadcasts: Broadcasts,
     pub faults: Faults<'a>,
     pub laws: Laws,
     pub recording: Recording<'a>,
@@ -62,6 +64,7 @@ impl<'a> World<'a> {
             members: Membership::new(seed),
             links: Links::default(),
             workload: Workload::default(),
+            broadcasts: Broadcasts::default(),
             faults: Faults::new(&plan.network),
             laws: Laws::default(),
             recording: Recording::new(plan.sample_every, hooks.frames, hooks.progress),
@@ -108,6 +111,7 @@ impl<'a> World<'a> {
                     self.workload.count_hop(request, attempts, acknowledged)
                 }
                 Report::Count(what) => self.recording.count(what),
+                Report::Value(name, bits) => self.record(name, f64::from_bits(bits)),
                 Report::JoinFailed => {
                     let tried = gateways.entry(id).or_default();
                     *tried += 1;
@@ -156,11 +160,15 @@ impl<'a> World<'a> {
         self.watch_rest();
         self.limits.check(self.driver.both_mut().0)?;
         let next_sample = self.recording.next_sample();
-        let stop =
-            [self.faults.next_recovery(), self.workload.next_deadline(), self.laws.next_look()]
-                .into_iter()
-                .flatten()
-                .fold(limit.min(next_sample), Time::min);
+        let stop = [
+            self.faults.next_recovery(),
+            self.workload.next_deadline(),
+            self.laws.next_look(),
+            self.broadcasts.next_due(),
+        ]
+        .into_iter()
+        .flatten()
+        .fold(limit.min(next_sample), Time::min);
         let pause = self.limits.until.filter(|&until| until < stop);
         let reached = self.driver.run_until(pause.unwrap_or(stop));
         let reached = reached.map_err(|halt| halted(self.setup.about().name, &halt))?;
@@ -173,6 +181,7 @@ impl<'a> World<'a> {
         if reached {
             self.expire_requests();
             self.recover();
+            self.tend_broadcasts();
         }
         self.settle();
         self.watch_settling();

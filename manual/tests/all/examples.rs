@@ -20,7 +20,9 @@ fn manual() -> String {
 
 #[test]
 fn every_experiment_is_valid() {
-    let (reader, manual) = (Reader::new(), manual());
+    // The second tutorial's need its own program, which runs them.
+    let pages = pages().into_iter().filter(|(path, _)| !path.ends_with("gossip-tutorial.md"));
+    let (reader, manual) = (Reader::new(), String::from_iter(pages.map(|(_, text)| text)));
     let examples = blocks(&manual, "ron");
     // Stand-ins for the measurements that do not come with peerloop.
     reader.write("SKYPE.avt", "a 1 0 400000\nb 2 0 200000 210000 400000\n");

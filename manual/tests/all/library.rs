@@ -6,6 +6,7 @@ use peerloop::protocol::*;
 use peerloop::{Experiment, Problem, Registry};
 use serde::{Deserialize, Serialize};
 
+use crate::gossipsub::Gossipsub;
 use crate::kademlia::Kademlia;
 use crate::reader::root;
 
@@ -18,6 +19,14 @@ fn kademlia_compiled_outside_makes_the_same_events() {
         ExitCode::SUCCESS
     );
     assert_eq!(peerloop::main_with(&Registry::default(), arguments), ExitCode::from(2));
+}
+
+/// Its name came after the first release, so another crate's takes its place.
+#[test]
+fn gossipsub_compiled_outside_makes_the_same_events() {
+    let trace = root().join("traces/golden/gossipsub.trace");
+    let (registry, path) = (Registry::standard().with::<Gossipsub>(), trace.to_str().unwrap());
+    assert_eq!(peerloop::main_with(&registry, ["outside", "replay", path]), ExitCode::SUCCESS);
 }
 
 /// Every other node should know node 0. It claims more than it has written, and hides a change.

@@ -4,13 +4,16 @@
 mod blocks;
 mod examples;
 mod floors;
+#[path = "../../../protocols/src/overlays/gossipsub/mod.rs"]
+mod gossipsub;
 #[path = "../../../protocols/src/overlays/kademlia/mod.rs"]
 mod kademlia;
 mod library;
+mod questions;
 mod reader;
 mod released;
 mod storage;
 mod tutorial;
 
-// All that Kademlia may use.
+// All that Kademlia and Gossipsub may use.
 use peerloop::protocol;

@@ -47,3 +47,19 @@ fn the_list_gets_reports_traces_and_completions() {
             && script.contains("--shrink-budget")
     );
 }
+
+#[test]
+fn the_second_tutorial_prints_and_draws_what_the_page_shows() {
+    let (text, mut reader) = (page("docs/gossip-tutorial.md"), Reader::new());
+    reader.program = env!("CARGO_BIN_EXE_cyclon");
+    for (name, file) in ["cyclon.ron", "forget.ron"].into_iter().zip(blocks(&text, "ron")) {
+        reader.write(name, file);
+    }
+    blocks(&text, "console").iter().for_each(|session| reader.follow(session));
+    for (number, name) in [(1, "clustering"), (2, "coverage")] {
+        let drawn = reader.path(&format!("cyclon/figures/0{number}-{name}.svg"));
+        let shown = page(&format!("docs/pictures/cyclon-{name}.svg"));
+        assert!(std::fs::read_to_string(drawn).unwrap() == shown, "{name}");
+    }
+    assert!(reader.run("list", 0).contains("refill"));
+}

@@ -70,6 +70,11 @@ abilities! {
     /// It starts from any weakly connected graph, and can be corrupted. This needs
     /// [`Setup::acquaint`](crate::interface::Setup::acquaint) and [`Setup::scramble`](crate::interface::Setup::scramble).
     self_stabilizing,
+    /// It starts from a graph that a file gives, though it is not self-stabilizing. This needs
+    /// [`Setup::acquaint`](crate::interface::Setup::acquaint).
+    graph_starts,
+    /// It spreads what [`Command::Publish`](peerloop_core::Command::Publish) gives a node.
+    broadcast,
     /// It answers [`Command::Request`](peerloop_core::Command::Request).
     storage,
     /// Its items can be updated.
@@ -102,7 +107,10 @@ impl Abilities {
 
     #[doc(hidden)]
     pub const fn stance(self, law: Law) -> Stance {
-        self.laws[law as usize]
+        match (law, self.laws[law as usize]) {
+            (Law::Invariants, Stance::Unsaid) => Stance::Claimed,
+            (_, stance) => stance,
+        }
     }
 }
 

@@ -29,6 +29,13 @@ pub trait Inspect: Protocol {
         true
     }
 
+    /// What is wrong, if the node breaks a rule that must hold after each of its events, in words
+    /// that follow "node 7". That is a breach of [`Law::Invariants`](crate::interface::Law::Invariants).
+    #[inline]
+    fn broken_invariant(&self) -> Option<String> {
+        None
+    }
+
     /// The items that the node stores. Needed for storage, also while there are none.
     fn store(&self) -> Option<&Store> {
         None

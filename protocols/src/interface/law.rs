@@ -16,11 +16,15 @@ pub enum Law {
     Rest,
     /// Requests are not dropped or restarted in silence, and keep near their bound of hops.
     Routes,
+    /// The author's own rules hold: those of [`Inspect::broken_invariant`](super::Inspect::broken_invariant)
+    /// and [`Setup::broken_invariant`](super::Setup::broken_invariant). It is claimed unless it is waived.
+    Invariants,
 }
 
 impl Law {
     #[doc(hidden)]
-    pub const ALL: [Self; 4] = [Self::Answers, Self::Copies, Self::Rest, Self::Routes];
+    pub const ALL: [Self; 5] =
+        [Self::Answers, Self::Copies, Self::Rest, Self::Routes, Self::Invariants];
 }
 
 impl fmt::Display for Law {

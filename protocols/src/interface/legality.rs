@@ -23,6 +23,15 @@ pub enum Look {
 /// This is a protocol's observer. A state is legal when no member has a [fault](Self::fault), there
 /// are no [flaws](Self::flaws), and every stored item rests at a node that [owns](Self::owns) it.
 pub trait Legality<N> {
+    /// False for [`NoObserver`].
+    #[doc(hidden)]
+    fn is_defined() -> bool
+    where
+        Self: Sized,
+    {
+        true
+    }
+
     /// The members are now these, ordered by id.
     fn set_members(&mut self, members: &[Host]);
 
@@ -94,5 +103,26 @@ pub trait Legality<N> {
     /// [`Law::Copies`](crate::interface::Law::Copies) holds it to that.
     fn redundancy(&self) -> u32 {
         self.copies()
+    }
+}
+
+/// The [`Legality`] of a protocol that has no legal state, such as a random overlay. Every state
+/// counts as legal.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct NoObserver;
+
+impl<N> Legality<N> for NoObserver {
+    fn is_defined() -> bool {
+        false
+    }
+
+    fn set_members(&mut self, _members: &[Host]) {}
+
+    fn update_member(&mut self, _host: Host, _is_member: bool) -> Option<Vec<NodeId>> {
+        Some(Vec::new())
+    }
+
+    fn fault(&self, _id: NodeId, _node: &N) -> Option<String> {
+        None
     }
 }

@@ -12,6 +12,6 @@ pub use about::{Abilities, About, Invalid};
 pub use garbage::Garbage;
 pub use inspect::Inspect;
 pub use law::{Law, Stance};
-pub use legality::{Legality, Look};
+pub use legality::{Legality, Look, NoObserver};
 pub use overlay::{Disowned, Hop, Leg, Overlay};
 pub use setup::{Picture, Setup, Totals};

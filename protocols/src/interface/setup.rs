@@ -47,6 +47,12 @@ pub trait Setup: Send + Sync + 'static {
     const ABOUT: About;
     /// The names and meanings of its own metrics, which appear as `final.<name>`.
     const METRICS: &'static [(&'static str, &'static str)] = &[];
+    /// The names and meanings of what its handlers [record](peerloop_core::Context::record). Each
+    /// step has their statistics and histograms.
+    const VALUES: &'static [(&'static str, &'static str)] = &[];
+    /// The names and meanings of what [`Self::probe`] gives. They are columns of the time series,
+    /// and metrics of each step.
+    const PROBES: &'static [(&'static str, &'static str)] = &[];
     /// Parameters for `hunt --faults` to vary where a file leaves them out, each with some values
     /// in RON.
     const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = &[];
@@ -101,6 +107,26 @@ pub trait Setup: Send + Sync + 'static {
         Vec::new()
     }
 
+    /// The values of [`Self::PROBES`], at each sample and at the end of each step.
+    fn probe(&self, _members: &[&Self::Node]) -> Vec<Option<f64>> {
+        Vec::new()
+    }
+
+    /// What is wrong, if the members together break a rule that must always hold. It is asked at
+    /// each sample and at the end of each step. See [`Law::Invariants`](crate::interface::Law::Invariants).
+    fn broken_invariant<'a>(
+        &self,
+        _members: impl Iterator<Item = &'a Self::Node> + Clone,
+    ) -> Option<String> {
+        None
+    }
+
+    /// The part of a node that its author wrote.
+    #[doc(hidden)]
+    fn authored(node: &Self::Node) -> &dyn std::any::Any {
+        node
+    }
+
     /// (metric without its step, formula) for what theory predicts. Reports draw these. A formula
     /// is written as in an experiment's `derive`.
     fn theory(&self) -> Vec<(&'static str, String)> {
@@ -112,9 +138,9 @@ pub trait Setup: Send + Sync + 'static {
         Picture::Ring
     }
 
-    /// Puts `others` into a new node's variables. Needed if it is self-stabilizing.
+    /// Puts `others` into a new node's variables. Needed for starts from a graph.
     fn acquaint(&self, _node: &mut Self::Node, _others: &[Host]) {
-        panic!("a self-stabilizing protocol needs `Setup::acquaint` for this start")
+        panic!("a protocol needs `Setup::acquaint` for this start")
     }
 
     /// Overwrites a node's variables with garbage that names at least the hosts in `keep`, and

@@ -8,8 +8,10 @@ mod copies;
 mod diagnosis;
 mod edges;
 mod history;
+mod invariants;
 mod ledger;
 mod necessity;
+mod publications;
 mod restorations;
 mod review;
 mod routes;
@@ -27,8 +29,10 @@ pub use copies::Copies;
 pub use diagnosis::Diagnosis;
 pub use edges::Edges;
 pub use history::History;
+pub use invariants::BrokenInvariants;
 pub use ledger::{Account, Ledger};
 use necessity::Necessity;
+pub use publications::{Publications, Reach};
 pub use restorations::Restorations;
 use review::Unreviewed;
 use routes::Trails;
@@ -65,6 +69,13 @@ pub struct Judge<L: ?Sized> {
     trails: Trails,
     necessity: Necessity,
     restorations: Restorations,
+    /// The broadcasts that are under way.
+    pub publications: Publications,
+    /// For the run to take.
+    pub broken_invariants: BrokenInvariants,
+    /// Verdicts on nodes that were given again because the definition has no
+    /// [`Legality::update_member`].
+    pub needless_verdicts: u64,
     /// That of the last event.
     now: Time,
     unreviewed: Unreviewed,
@@ -95,6 +106,9 @@ impl<L> Judge<L> {
             trails: Trails::default(),
             necessity: Necessity::default(),
             restorations: Restorations::default(),
+            publications: Publications::default(),
+            broken_invariants: BrokenInvariants::default(),
+            needless_verdicts: 0,
             now: Time::ZERO,
             unreviewed: Unreviewed::Start,
         }
@@ -339,6 +353,9 @@ impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
         if node.take_change() || node.store().is_some_and(|store| store.has_changes()) {
             self.recheck(id, node);
         }
+        if let Some(fault) = node.broken_invariant() {
+            self.broken_invariants.add(self.now, id, &fault);
+        }
     }
 
     #[inline]
@@ -363,6 +380,9 @@ impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
 
     #[inline]
     fn landed(&mut self, pair: Option<(NodeId, NodeId)>, message: &N::Message) {
+        if let Some((id, pair)) = message.publication().zip(pair) {
+            self.publications.lands(id, pair, self.now);
+        }
         if let Some(trail) = self.trail_of(message) {
             trail.land(pair.filter(|_| !message.is_aside()));
         }

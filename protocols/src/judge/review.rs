@@ -41,6 +41,7 @@ impl AnyJudge {
         stored(node.store()).for_each(|item| self.necessity.holder_departs(item, copies));
         stored(node.store()).for_each(|item| self.copies.touch(item.key));
         self.history.departs(host);
+        self.publications.departs(host.id);
         self.history.has_leavers |= !crash;
         self.leavers.insert(host.id);
         self.edges.update(host.id, std::iter::empty());
@@ -172,7 +173,11 @@ impl<L: 'static> Judge<L> {
         self.standings.resize(next.index(), Standing::Outsider);
         let mut affected = Vec::new();
         for &(host, is_member) in changes {
-            affected.extend(self.legality.update_member(host, is_member)?);
+            let Some(others) = self.legality.update_member(host, is_member) else {
+                self.needless_verdicts += self.standings.len() as u64;
+                return None;
+            };
+            affected.extend(others);
             affected.push(host.id);
             let standing = &mut self.standings[host.id.index()];
             self.illegal_nodes -= usize::from(*standing == Standing::Illegal);

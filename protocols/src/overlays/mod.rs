@@ -1,6 +1,7 @@
 //! The bundled protocols, a folder for each. None imports another.
 
 pub(crate) mod cone;
+mod gossipsub;
 mod groups;
 pub(crate) mod hypercube_tree;
 mod kademlia;
@@ -8,6 +9,7 @@ mod relay;
 mod ring;
 
 pub use cone::Cone;
+pub use gossipsub::Gossipsub;
 pub use groups::Groups;
 pub use hypercube_tree::HypercubeTree;
 pub use kademlia::Kademlia;

@@ -62,6 +62,11 @@ impl<M: Message> Message for DhtMessage<M> {
         if let Self::Storage(packet) = self { packet.request() } else { None }
     }
 
+    #[inline]
+    fn publication(&self) -> Option<u64> {
+        if let Self::Overlay(message) = self { message.publication() } else { None }
+    }
+
     fn is_aside(&self) -> bool {
         matches!(self, Self::Storage(packet) if packet.is_aside())
     }

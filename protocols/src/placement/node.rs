@@ -320,6 +320,11 @@ impl<O: Overlay> Inspect for Dht<O> {
         self.overlay.links()
     }
 
+    #[inline]
+    fn broken_invariant(&self) -> Option<String> {
+        self.overlay.broken_invariant()
+    }
+
     fn acquaintances(&self) -> Vec<NodeId> {
         self.overlay.acquaintances()
     }

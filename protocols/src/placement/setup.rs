@@ -25,6 +25,8 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
 
     const ABOUT: About = S::ABOUT;
     const METRICS: &'static [(&'static str, &'static str)] = S::METRICS;
+    const VALUES: &'static [(&'static str, &'static str)] = S::VALUES;
+    const PROBES: &'static [(&'static str, &'static str)] = S::PROBES;
     const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = S::VARIATIONS;
 
     fn abilities(&self) -> Abilities {
@@ -74,6 +76,21 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
 
     fn measure(&self, members: &[&Self::Node], totals: &Totals<'_>) -> Vec<Option<f64>> {
         self.overlay.measure(&members.iter().map(|node| &node.overlay).collect::<Vec<_>>(), totals)
+    }
+
+    fn probe(&self, members: &[&Self::Node]) -> Vec<Option<f64>> {
+        self.overlay.probe(&Vec::from_iter(members.iter().map(|node| &node.overlay)))
+    }
+
+    fn broken_invariant<'a>(
+        &self,
+        members: impl Iterator<Item = &'a Self::Node> + Clone,
+    ) -> Option<String> {
+        self.overlay.broken_invariant(members.map(|node| &node.overlay))
+    }
+
+    fn authored(node: &Self::Node) -> &dyn std::any::Any {
+        &node.overlay
     }
 
     fn theory(&self) -> Vec<(&'static str, String)> {

@@ -92,6 +92,8 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         message: P::Message,
         observer: &mut O,
     ) {
+        // `handle` says so too, but only after the landing.
+        observer.begins(self.engine.now);
         observer.landed(Some(pair), &message);
         self.handle(
             pair.1,

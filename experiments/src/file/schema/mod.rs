@@ -53,6 +53,8 @@ pub(crate) struct Experiment {
     pub clocks: Clocks,
     pub steps: Option<Vec<Step>>,
     pub sample_every: Option<Duration>,
+    #[serde(default)]
+    pub probes: Vec<Probe>,
     /// Applied before this is read.
     #[serde(rename = "sweep")]
     _sweep: Option<IgnoredAny>,
@@ -73,7 +75,7 @@ fn one<T: From<u8>>() -> T {
 }
 
 /// The fields that only make sense with `protocol`.
-pub(crate) const NETWORK_FIELDS: [&str; 10] = [
+pub(crate) const NETWORK_FIELDS: [&str; 11] = [
     "protocol",
     "nodes",
     "placement",
@@ -84,6 +86,7 @@ pub(crate) const NETWORK_FIELDS: [&str; 10] = [
     "clocks",
     "steps",
     "sample_every",
+    "probes",
 ];
 
 #[derive(Clone, Copy, Deserialize)]
@@ -117,6 +120,9 @@ pub(crate) enum Start {
         within: Option<Duration>,
     },
     RandomTree,
+    RandomGraph {
+        degree: u32,
+    },
     Line,
     Star,
     Arbitrary {
@@ -133,4 +139,13 @@ pub(crate) enum Start {
 pub(crate) struct Clocks {
     pub offset: Duration,
     pub drift_ppm: f64,
+}
+
+/// What can be measured of the overlay's graph over time.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+pub(crate) enum Probe {
+    Degrees,
+    Clustering,
+    Paths,
+    Components,
 }

@@ -7,7 +7,7 @@ use super::{
     Bandwidth, Burst, Capacity, ChurnModel, Latency, Network, Popularity, Positive, Probability,
     Size, Target,
 };
-use crate::file::units::{QueueSize, Rate};
+use crate::file::units::{Bytes, QueueSize, Rate};
 
 #[derive(Clone, Debug, Deserialize)]
 pub(crate) enum Step {
@@ -29,6 +29,10 @@ pub(crate) enum Step {
     Churn(Churn),
     Throttle(Throttle),
     FailLinks(FailLinks),
+    Broadcast(Broadcast),
+    /// Another crate's, with its metrics. The registry reads it.
+    #[serde(skip)]
+    Own(&'static [(&'static str, &'static str)]),
 }
 
 /// Which members a step acts on. Exactly one field is given.
@@ -90,6 +94,14 @@ step!(Insert { items: u32, size: Option<Size>, per_second: Option<Positive>, tim
 step!(Update { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
 step!(Delete { items: u32, per_second: Option<Positive>, timeout: Option<Duration> });
 step!(Lookup { count: u32, #[serde(default)] of: Target, #[serde(default)] popularity: Popularity, per_second: Option<Positive>, timeout: Option<Duration> });
+step!(Broadcast {
+    count: u32,
+    size: Option<Bytes>,
+    per_second: Option<Positive>,
+    timeout: Option<Duration>,
+    #[serde(default)]
+    background: bool
+});
 step!(Join { count: Option<u32>, share: Option<Probability>, capacity: Option<Capacity>, class: Option<String> });
 step!(Leave chooses {});
 step!(Crash chooses {});

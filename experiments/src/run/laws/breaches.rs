@@ -22,6 +22,8 @@ pub(crate) enum Rule {
     SilentRestart,
     HopsUnderstated,
     LongRoute,
+    NodesInvariant,
+    MembersInvariant,
 }
 
 impl Rule {
@@ -33,6 +35,7 @@ impl Rule {
             Self::SilentDrop | Self::SilentRestart | Self::HopsUnderstated | Self::LongRoute => {
                 Law::Routes
             }
+            Self::NodesInvariant | Self::MembersInvariant => Law::Invariants,
         }
     }
 }
@@ -50,6 +53,8 @@ impl fmt::Display for Rule {
             Self::SilentRestart => "a request starts over in silence",
             Self::HopsUnderstated => "an answer counts too few hops",
             Self::LongRoute => "a route is far above the protocol's bound",
+            Self::NodesInvariant => "a node breaks its invariant",
+            Self::MembersInvariant => "the members break their invariant",
         })
     }
 }

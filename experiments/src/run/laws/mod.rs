@@ -3,6 +3,7 @@
 mod answers;
 mod breaches;
 mod cuts;
+mod invariants;
 mod omissions;
 mod rest;
 mod routes;
@@ -52,7 +53,7 @@ impl Laws {
     }
 
     /// The breaches of each law.
-    pub fn counts(&self) -> [u64; 4] {
+    pub fn counts(&self) -> [u64; 5] {
         self.breaches.counts
     }
 

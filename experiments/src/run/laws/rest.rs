@@ -165,6 +165,7 @@ impl World<'_> {
             hosts,
             drops: Vec::new(),
             steps: Vec::new(),
+            probes: Vec::new(),
             ..*self.plan
         };
         let hooks = Hooks { is_late: self.limits.is_late, ..Hooks::default() };

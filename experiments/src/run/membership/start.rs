@@ -1,5 +1,7 @@
 //! The state in which a run begins.
 
+use std::collections::BTreeSet;
+
 use peerloop_core::{Duration, NodeId, Purpose, Stream};
 use peerloop_protocols::{Garbage, Host};
 
@@ -83,8 +85,7 @@ impl World<'_> {
             self.admit(&[*id]);
         }
         let values = self.converge(within.unwrap_or(period * 1000), Duration::ZERO)?;
-        self.close_step();
-        Ok(values)
+        Ok([values, self.close_step()].concat())
     }
 }
 
@@ -100,8 +101,29 @@ pub(crate) fn start_edges(plan: &Scenario, seed: u64) -> Option<Vec<(NodeId, Nod
         Start::Line => Some(order.windows(2).map(|pair| (pair[0], pair[1])).collect()),
         Start::Star => Some(order[1..].iter().map(|&leaf| (leaf, order[0])).collect()),
         Start::RandomTree => Some(random_tree(&ids, false, random)),
+        Start::RandomGraph { degree } => Some(random_graph(plan.nodes, degree, random)),
         _ => None,
     }
+}
+
+/// Each node gets edges to `degree` different others, by Floyd's way of sampling.
+fn random_graph(nodes: u32, degree: u32, random: &mut Stream) -> Vec<(NodeId, NodeId)> {
+    let (others, mut edges) = (nodes - 1, Vec::new());
+    for from in 0..nodes {
+        let mut chosen = BTreeSet::new();
+        for last in others.saturating_sub(degree)..others {
+            if !chosen.insert(random.below(u64::from(last) + 1) as u32) {
+                chosen.insert(last);
+            }
+        }
+        // A protocol that keeps only the first few must not get the lowest ids.
+        let mut chosen = Vec::from_iter(chosen);
+        random.shuffle(&mut chosen);
+        edges.extend(
+            chosen.into_iter().map(|to| (NodeId(from), NodeId(to + u32::from(to >= from)))),
+        );
+    }
+    edges
 }
 
 fn stream(seed: u64) -> Stream {

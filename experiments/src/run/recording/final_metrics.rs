@@ -40,6 +40,8 @@ impl World<'_> {
         self.workload
             .histograms()
             .chain(loads.filter(|loads| loads.counts.iter().any(|(load, _)| *load > 0.0)))
+            .chain(self.broadcasts.histograms())
+            .chain(self.recording.probes.histograms.iter().cloned())
             .collect()
     }
 
@@ -53,7 +55,7 @@ impl World<'_> {
         let [least, p1, p99, most] =
             load_quantiles(&mut self.members.ids().iter().map(|&id| load(id)).collect::<Vec<_>>());
         let count = |number: u64| Some(number as f64);
-        let [answers, copies, rest, routes] = self.laws.counts().map(count);
+        let [answers, copies, rest, routes, invariants] = self.laws.counts().map(count);
         [
             count(self.members.len() as u64),
             count(self.judge().leavers().len() as u64),
@@ -91,6 +93,7 @@ impl World<'_> {
             rest,
             routes,
             Some(totals.wire_bytes()),
+            invariants,
         ]
     }
 }

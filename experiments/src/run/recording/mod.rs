@@ -2,6 +2,7 @@
 
 mod final_metrics;
 mod frames;
+mod probes;
 mod snapshot;
 
 use peerloop_core::{Duration, Time, Traffic, WireTraffic};
@@ -12,6 +13,7 @@ use super::{Outcome, StepTraffic};
 use crate::metrics::{Sample, Series, Totals};
 use frames::Frames;
 pub(crate) use frames::{Frame, MOST_PICTURED, NodeView, View};
+use probes::Probes;
 
 pub(super) struct Recording<'a> {
     member_micros: u128,
@@ -27,6 +29,7 @@ pub(super) struct Recording<'a> {
     wire_at_mark: Vec<[WireTraffic; 3]>,
     by_step: Vec<StepTraffic>,
     series: Series,
+    probes: Probes,
     frames: Option<Frames>,
     failures: Vec<(String, String)>,
     progress: Option<Progress<'a>>,
@@ -45,6 +48,7 @@ impl<'a> Recording<'a> {
             wire_at_mark: Vec::new(),
             by_step: Vec::new(),
             series: Series::new(sample_every),
+            probes: Probes::default(),
             frames: frames.then(Frames::default),
             failures: Vec::new(),
             progress,
@@ -127,20 +131,31 @@ impl World<'_> {
     /// When the next regular one is due.
     pub fn take_sample(&mut self) {
         self.audit_copies();
+        self.check_invariants();
         let sample = self.sample();
         self.recording.series.push_regular(sample);
         self.take_frame(false);
         self.recording.progress.inspect(|progress| progress(self.step_name, self.now()));
     }
 
-    pub fn close_step(&mut self) {
+    /// Returns the step's last metrics: those of recorded values and of probes.
+    pub fn close_step(&mut self) -> Vec<Option<f64>> {
         self.audit_copies();
+        self.check_invariants();
+        self.note_degrees();
         let sample = self.sample();
+        let metrics = [self.take_values(false), sample.probes.clone()].concat();
         self.recording.series.push_extra(sample);
         self.take_frame(true);
         self.recording.mark = self.totals();
         self.judge_mut().mark();
         self.mark_links();
+        self.note_traffic();
+        metrics
+    }
+
+    /// Of each kind of message, in the step that ends.
+    fn note_traffic(&mut self) {
         let traffic = self.driver.sim().traffic();
         let before = std::mem::replace(&mut self.recording.traffic_at_mark, traffic.to_vec());
         let wire = self.driver.sim().wire_traffic();
@@ -171,6 +186,7 @@ impl World<'_> {
             illegal_nodes: self.judge().illegal_nodes() as u64,
             items_misplaced: self.judge().misplaced_items() as u64,
             totals: self.totals(),
+            probes: self.probe(),
         }
     }
 }

@@ -4,7 +4,7 @@ use peerloop_core::{Context, Duration, Message, NodeId, Protocol};
 use serde::{Deserialize, Serialize};
 
 use crate::basics::{Hashes, Host};
-use crate::interface::{Abilities, About, Inspect, Invalid, Legality, Setup};
+use crate::interface::{Abilities, About, Inspect, Invalid, NoObserver, Setup};
 
 /// Relay's parameters.
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -89,20 +89,9 @@ impl Inspect for RelayNode {
     }
 }
 
-/// Relay has no structure, so every state is legal.
-pub struct Anything;
-
-impl Legality<RelayNode> for Anything {
-    fn set_members(&mut self, _members: &[Host]) {}
-
-    fn fault(&self, _id: NodeId, _node: &RelayNode) -> Option<String> {
-        None
-    }
-}
-
 impl Setup for Relay {
     type Node = RelayNode;
-    type Legality = Anything;
+    type Legality = NoObserver;
 
     const ABOUT: About =
         About::new("Relay", "the engine's benchmark: messages hop between random nodes")
@@ -129,7 +118,7 @@ impl Setup for Relay {
         node.nodes = node.nodes.min(nodes);
     }
 
-    fn legality(&self, _hashes: Hashes) -> Anything {
-        Anything
+    fn legality(&self, _hashes: Hashes) -> NoObserver {
+        NoObserver
     }
 }

@@ -219,6 +219,11 @@ impl<P: Payload> Message for Packet<P> {
         self.payload()?.request()
     }
 
+    #[inline]
+    fn publication(&self) -> Option<u64> {
+        self.payload().filter(|_| self.offer().is_none())?.publication()
+    }
+
     fn is_aside(&self) -> bool {
         !self.payload().is_some_and(P::is_hop)
     }
