@@ -1,5 +1,7 @@
 //! `peerloop list`.
 
+use peerloop_protocols::About;
+
 use crate::driver::Registry;
 use crate::metrics::{self, Metric};
 
@@ -122,11 +124,17 @@ pub(super) fn list(registry: &Registry) -> String {
             rows.iter().map(|(name, meaning)| format!("  {name:width$}  {meaning}\n")).collect();
         format!("{title}\n{rows}")
     };
-    let own = registry.all().filter(|(_, metrics)| !metrics.is_empty()).map(|(about, metrics)| {
-        section((&format!("Metrics of {}, as final.<metric>", about.name), metrics))
+    let of_protocols = registry.all().flat_map(|(About { name, .. }, metrics)| {
+        let [values, probes] = registry.questions(name);
+        [
+            (format!("Metrics of {name}, as final.<metric>"), metrics),
+            (format!("Values that {name} records"), values),
+            (format!("Probes of {name}: over time, and for each step"), probes),
+        ]
     });
-    let of_steps = registry.own_steps().filter(|(_, metrics)| !metrics.is_empty());
-    let of_steps = of_steps
-        .map(|(about, metrics)| section((&format!("Further metrics of {}", about.name), metrics)));
-    sections.map(section).into_iter().chain(own).chain(of_steps).collect::<Vec<_>>().join("\n")
+    let of_steps = registry.own_steps();
+    let of_steps = of_steps.map(|(about, all)| (format!("Further metrics of {}", about.name), all));
+    let own = of_protocols.chain(of_steps).filter(|(_, rows)| !rows.is_empty());
+    let own = own.map(|(title, rows)| section((&title, rows)));
+    sections.map(section).into_iter().chain(own).collect::<Vec<_>>().join("\n")
 }

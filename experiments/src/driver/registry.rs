@@ -1,5 +1,6 @@
 //! The protocols that experiment files can name.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use peerloop_core::Duration;
@@ -38,6 +39,8 @@ struct Entry<B> {
 pub struct Registry {
     protocols: Vec<Entry<ProtocolBuilder>>,
     models: Vec<Entry<ModelBuilder>>,
+    /// By protocol: the values that it records, and its probes.
+    questions: BTreeMap<&'static str, [&'static [Metric]; 2]>,
     steps: Vec<Entry<StepBuilder>>,
 }
 
@@ -67,6 +70,7 @@ impl Registry {
 
     /// Adds a protocol that stores items in its own way, or not at all.
     pub fn with<S: Setup + DeserializeOwned>(mut self) -> Self {
+        self.questions.insert(S::ABOUT.name, [S::VALUES, S::PROBES]);
         enter(&mut self.protocols, S::ABOUT, S::METRICS, |value, placement| {
             let refusal = format!("{} does not work with a `placement`", S::ABOUT.name);
             value.require(placement == Choices::SINGLE, "", refusal)?;
@@ -77,6 +81,7 @@ impl Registry {
 
     /// Adds an overlay, which then works with every placement.
     pub fn with_overlay<S: Setup<Node: Overlay> + DeserializeOwned>(mut self) -> Self {
+        self.questions.insert(S::ABOUT.name, [S::VALUES, S::PROBES]);
         enter(&mut self.protocols, S::ABOUT, S::METRICS, |value, placement| {
             let overlay = read(value, S::validate)?;
             if const { S::Node::OWN_STORAGE } && placement == Choices::SINGLE {
@@ -118,6 +123,11 @@ impl Registry {
     pub(crate) fn all(&self) -> impl Iterator<Item = (About, &'static [Metric])> {
         let protocols = self.protocols.iter().map(|entry| (entry.about, entry.metrics));
         protocols.chain(self.models.iter().map(|entry| (entry.about, entry.metrics)))
+    }
+
+    /// The values that a protocol records, and its probes.
+    pub(crate) fn questions(&self, protocol: &str) -> [&'static [Metric]; 2] {
+        self.questions.get(protocol).copied().unwrap_or_default()
     }
 
     pub(crate) fn own_steps(&self) -> impl Iterator<Item = (About, &'static [Metric])> {

@@ -4,8 +4,11 @@ use std::collections::BTreeSet;
 
 use super::scenario::Checker;
 use super::{Conditions, MOST_ITEMS, MOST_NODES, PlannedChurn, PlannedStep};
-use crate::file::schema::{Choice, FailLinks, Join, Step};
+use crate::file::schema::{Broadcast, Choice, FailLinks, Join, Step};
 use crate::problem::Problem;
+
+/// The judge follows each publication at each node.
+const MOST_READERS: u64 = 100_000_000;
 
 /// What exists before a step, if all went well.
 struct Census {
@@ -128,11 +131,7 @@ impl Checker<'_> {
                     census.members.saturating_sub(chosen).max(usize::from(!census.exact));
                 self.require(census.members > 0, path, "this would leave no node")
             }
-            Step::Broadcast(step) => self.require(
-                step.size.is_none_or(|size| size.0 <= 1_000_000_000),
-                &format!("{path}.size"),
-                "a publication can have at most 1GB",
-            ),
+            Step::Broadcast(step) => self.broadcast(step, census, path),
             Step::FailLinks(step) => self.failing_links(step, census, path),
             Step::Throttle(step) => self.require(
                 step.up.or(step.down).is_some() || step.queue.is_some() || step.handling.is_some(),
@@ -171,6 +170,16 @@ impl Checker<'_> {
             }
             _ => Ok(()),
         }
+    }
+
+    fn broadcast(&self, step: &Broadcast, census: &Census, path: &str) -> Result<(), Problem> {
+        let is_small = step.size.is_none_or(|size| size.0 <= 1_000_000_000);
+        self.require(is_small, &format!("{path}.size"), "a publication can have at most 1GB")?;
+        let at_once = (step.rate() * step.timeout().as_secs_f64() + 1.0).min(step.count.into());
+        let too_many = format!(
+            "the publications under way, times the nodes, are more than the limit of {MOST_READERS}"
+        );
+        self.require(at_once * census.ids as f64 <= MOST_READERS as f64, path, too_many)
     }
 
     fn failing_links(&self, step: &FailLinks, census: &Census, path: &str) -> Result<(), Problem> {

@@ -27,12 +27,19 @@ fn own_name(metric: &str) -> &str {
     metric.rsplit('.').next().unwrap_or(metric)
 }
 
+/// A protocol's own metric of that name is in `final`, and may mean anything.
+fn is_of_broadcast(metric: &str, names: &[&str]) -> bool {
+    let (step, name) = metric.split_once('.').unwrap_or_default();
+    names.contains(&name) && !["final", "derived"].contains(&step)
+}
+
 /// The metrics to compare. All of a model's are results, which should not change either way.
 pub(super) fn watched(plan: &Plan) -> Vec<Watch> {
     let is_model = plan.protocol().is_none();
     // Unless a file expects otherwise, one run that does not converge is a failure already.
     let is_usual = |metric: &&String| match own_name(metric) {
         "ok" => plan.expect.iter().any(|expectation| expectation.metric == **metric),
+        _ if is_of_broadcast(metric, &["coverage", "delay_mean_s", "redundancy"]) => true,
         name => is_model || (USUAL.contains(&name) && *metric != "final.time_s"),
     };
     let watch = |metric: &String| Watch {
@@ -50,11 +57,10 @@ impl Comparison {
         before: Option<Distribution>,
         now: Distribution,
     ) -> Self {
-        let (better, tolerance) = if SHARES.contains(&own_name(&watch.metric)) {
-            (Better::Higher, 0.01)
-        } else {
-            (Better::Lower, 0.1)
-        };
+        let is_share = SHARES.contains(&own_name(&watch.metric))
+            || is_of_broadcast(&watch.metric, &["coverage", "complete", "largest_component"]);
+        let (better, tolerance) =
+            if is_share { (Better::Higher, 0.01) } else { (Better::Lower, 0.1) };
         let (better, tolerance) =
             (watch.better.unwrap_or(better), watch.tolerance.unwrap_or(tolerance));
         Self { metric: watch.metric, better, tolerance, is_required, before, now }

@@ -3,7 +3,10 @@
 use super::{PointResults, Results, rounded};
 
 /// Of each step that has them.
-const HEADLINES: [&str; 17] = [
+const HEADLINES: [&str; 20] = [
+    "coverage",
+    "delay_mean_s",
+    "redundancy",
     "ok",
     "periods",
     "messages_per_node",

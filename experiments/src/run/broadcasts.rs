@@ -11,7 +11,6 @@ use crate::metrics::{self, Histogram, Values, ratio};
 use crate::problem::Problem;
 
 const DEFAULT_BYTES: u32 = 1_000;
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// One step's publications.
 struct Batch {
@@ -38,12 +37,7 @@ pub(super) struct Broadcasts {
 
 impl Batch {
     fn offset(&self, number: u32) -> Duration {
-        let rate = self.settings.per_second.map_or(1.0, |rate| rate.0);
-        Duration((f64::from(number) * 1e6 / rate) as u64)
-    }
-
-    fn timeout(&self) -> Duration {
-        self.settings.timeout.unwrap_or(DEFAULT_TIMEOUT)
+        Duration((f64::from(number) * 1e6 / self.settings.rate()) as u64)
     }
 
     fn next_due(&self) -> Option<Time> {
@@ -115,7 +109,7 @@ impl World<'_> {
             copies: 0,
         };
         let end =
-            self.deadline(batch.offset(settings.count.saturating_sub(1)) + batch.timeout())?;
+            self.deadline(batch.offset(settings.count.saturating_sub(1)) + settings.timeout())?;
         self.broadcasts.batches.push(batch);
         self.settle();
         self.tend_broadcasts();
@@ -143,7 +137,7 @@ impl World<'_> {
         batch.published += 1;
         let Some(&publisher) = batch.random.pick(self.members.ids()) else { return };
         let bytes = batch.settings.size.map_or(DEFAULT_BYTES, |size| size.0 as u32);
-        self.broadcasts.open.insert((now + batch.timeout(), id), index);
+        self.broadcasts.open.insert((now + batch.settings.timeout(), id), index);
         self.broadcasts.next_id += 1;
         self.driver.both_mut().1.publications.open(id, publisher, self.members.ids(), now);
         self.driver.command(publisher, Command::Publish(Publication::new(id, bytes)));

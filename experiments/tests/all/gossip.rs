@@ -89,9 +89,21 @@ fn what_does_not_fit_is_refused() {
         ("start=RandomGraph(degree:5)", 0, "capped at the 4"),
         ("protocol.d=20", 2, "`d_high`"),
         (r#"steps.broadcast.size="2GB""#, 2, "at most 1GB"),
+        ("steps=[Broadcast(count:99999999,per_second:1e9)]", 2, "publications under way"),
         ("probes=[Clustring]", 2, "Clustering"),
     ] {
         let printed = desk.peerloop(&format!("check x.ron --set {setting}"), status).err;
         assert!(printed.contains(words), "{setting}: {printed}");
     }
+}
+
+#[test]
+fn a_regression_test_takes_less_coverage_to_be_worse() {
+    let desk = Desk::with(
+        r#"runs: 5, nodes: 30, protocol: Gossipsub, network: (latency: Constant("100ms")),
+        steps: [Broadcast(count: 5, timeout: "150ms")]"#,
+    );
+    desk.peerloop("test x.ron --bless", 0);
+    let worse = desk.peerloop("test x.ron --set protocol.flood_publish=false", 1).out;
+    assert!(worse.contains("regressed") && worse.contains("broadcast.coverage"), "{worse}");
 }

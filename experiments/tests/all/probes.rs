@@ -47,3 +47,15 @@ fn an_export_has_the_members_and_the_links_between_them() {
     assert_eq!([dot.matches("capacity=").count(), dot.matches(" -> ").count()], [10, edges]);
     assert!(desk.peerloop("export x.ron --to dot", 2).err.contains("not a snapshot"));
 }
+
+#[test]
+fn a_run_says_when_a_plain_observer_slows_its_churn() {
+    let desk = Desk::with(
+        r#"nodes: 1200, protocol: Cone(variant: Paper, period: "1h"),
+        steps: [Churn(model: MassFailure(count: 900, at: "0s", over: "1s"), time: "1s")]"#,
+    );
+    let has_note = |set| {
+        desk.peerloop(&format!("run x.ron --no-files {set}"), 0).out.contains("update_member")
+    };
+    assert!(has_note("") && !has_note("--set protocol=Chord"));
+}

@@ -61,5 +61,6 @@ fn the_second_tutorial_prints_and_draws_what_the_page_shows() {
         let shown = page(&format!("docs/pictures/cyclon-{name}.svg"));
         assert!(std::fs::read_to_string(drawn).unwrap() == shown, "{name}");
     }
-    assert!(reader.run("list", 0).contains("refill"));
+    let list = reader.run("list", 0);
+    assert!(["  Forget ", "  refill ", "  age ", "  full "].iter().all(|row| list.contains(row)));
 }

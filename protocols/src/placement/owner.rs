@@ -251,6 +251,10 @@ impl<O: Overlay> Dht<O> {
             let copies: Vec<Record> =
                 self.records.values().filter(|record| record.is_copy()).cloned().collect();
             for record in copies {
+                // The repair of another copy at this node may just have done away with it.
+                if self.records.get(&record.item).is_none() {
+                    continue;
+                }
                 // Only a corruption leaves a copy that names another node as its holder.
                 self.write(record.clone(), None, ctx);
                 self.announce(&record, None, Errand::Repair, ctx);

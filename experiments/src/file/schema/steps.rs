@@ -154,6 +154,16 @@ step!(Churn {
     timeout: Option<Duration>
 });
 
+impl Broadcast {
+    pub fn rate(&self) -> f64 {
+        self.per_second.map_or(1.0, |rate| rate.0)
+    }
+
+    pub fn timeout(&self) -> Duration {
+        self.timeout.unwrap_or(Duration::from_secs(60))
+    }
+}
+
 impl Join {
     pub fn choice(&self) -> Choice<'_> {
         Choice { count: self.count, share: self.share, ids: None, ranks: None }
