@@ -103,7 +103,7 @@ fn latencies() -> Result<()> {
 }
 
 fn links() -> Result<()> {
-    head("Nodes | Million events a second, with links | Share of the rate without");
+    head("Nodes | Million deliveries a second | Share of the rate without links");
     let linked = r#"protocol: Relay,
         network: (bandwidth: (up: "10Mbit/s", down: "50Mbit/s", queue: "256kB"), header: "28B")"#;
     for nodes in [1_000, 10_000, 100_000, 1_000_000] {

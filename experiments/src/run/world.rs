@@ -170,6 +170,7 @@ impl<'a> World<'a> {
         .flatten()
         .fold(limit.min(next_sample), Time::min);
         let pause = self.limits.until.filter(|&until| until < stop);
+        self.links.forget_sums();
         let reached = self.driver.run_until(pause.unwrap_or(stop));
         let reached = reached.map_err(|halt| halted(self.setup.about().name, &halt))?;
         if let Some(until) = pause.filter(|_| reached) {

@@ -40,7 +40,8 @@ pub(super) struct Server {
 }
 
 fn micros(fine: u128) -> f64 {
-    fine as f64 / (1u64 << FINE) as f64
+    // The processor converts 64 bits itself, and 128 only by a slow call.
+    u64::try_from(fine).map_or_else(|_| fine as f64, |fine| fine as f64) / (1u64 << FINE) as f64
 }
 
 impl Server {

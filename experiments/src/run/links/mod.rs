@@ -2,6 +2,7 @@
 
 mod usage;
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use peerloop_core::{Access, Latency, NodeId, Time};
@@ -9,7 +10,7 @@ use peerloop_core::{Access, Latency, NodeId, Time};
 use super::world::World;
 use crate::file::schema::{Capacity, Throttle};
 pub(crate) use usage::HostRow;
-use usage::Mark;
+use usage::{Mark, Sums};
 
 /// 2^64 over the golden ratio. Its multiples fill the unit interval evenly.
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -36,9 +37,16 @@ pub(super) struct Links {
     throttles_made: u64,
     /// Each node's usage at the end of the last step that took time.
     marks: Vec<Mark>,
+    /// As of a time and a number of events. The end of a step asks for them many times.
+    sums: Cell<Option<((Time, u64), Sums)>>,
 }
 
 impl Links {
+    /// Packets may enter downlinks while neither the time nor the number of events changes.
+    pub fn forget_sums(&mut self) {
+        self.sums.set(None);
+    }
+
     pub fn note_power(&mut self, id: NodeId, is_on: bool, now: Time) {
         if let Some(node) = self.nodes.get_mut(id.index()) {
             node.micros += node.on_since.map_or(0, |since| (now - since).0);

@@ -53,6 +53,16 @@ impl HostRow {
     }
 }
 
+/// The fields of [`Totals`] that take a look at every node.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Sums {
+    running_micros: u128,
+    uplink_micros: i128,
+    downlink_micros: i128,
+    waited_micros: u128,
+    packets: u64,
+}
+
 impl World<'_> {
     /// By id.
     fn usages(&self) -> impl Iterator<Item = Mark> {
@@ -74,14 +84,24 @@ impl World<'_> {
             totals.overflowed += maintenance.overflowed + repair.overflowed + requests.overflowed;
             totals.blocked += maintenance.blocked + repair.blocked + requests.blocked;
         }
+        let moment = (self.now(), self.sim().events());
+        let sums = self.links.sums.get().filter(|known| known.0 == moment);
+        let sums = sums.map_or_else(|| self.sum_links(), |known| known.1);
+        self.links.sums.set(Some((moment, sums)));
+        let Sums { running_micros, uplink_micros, downlink_micros, waited_micros, packets } = sums;
+        Totals { running_micros, uplink_micros, downlink_micros, waited_micros, packets, ..totals }
+    }
+
+    fn sum_links(&self) -> Sums {
+        let mut sums = Sums::default();
         for (id, [up, down]) in (0..).map(NodeId).zip(self.usages()) {
-            totals.running_micros += u128::from(self.running_micros(id));
-            totals.uplink_micros += up.busy as i128;
-            totals.downlink_micros += down.busy as i128;
-            totals.waited_micros += (up.waited + down.waited) as u128;
-            totals.packets += up.packets;
+            sums.running_micros += u128::from(self.running_micros(id));
+            sums.uplink_micros += i128::from(up.busy as i64);
+            sums.downlink_micros += i128::from(down.busy as i64);
+            sums.waited_micros += u128::from((up.waited + down.waited) as u64);
+            sums.packets += up.packets;
         }
-        totals
+        sums
     }
 
     pub fn mark_links(&mut self) {
