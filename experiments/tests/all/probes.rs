@@ -57,5 +57,5 @@ fn a_run_says_when_a_plain_observer_slows_its_churn() {
     let has_note = |set| {
         desk.peerloop(&format!("run x.ron --no-files {set}"), 0).out.contains("update_member")
     };
-    assert!(has_note("") && !has_note("--set protocol=Chord"));
+    assert!(has_note("--jobs 1") && !has_note("--set protocol=Chord"));
 }
