@@ -1,5 +1,7 @@
 //! The upkeep of the mesh, and of the connections that libp2p would keep beneath it.
 
+use std::ops::Bound;
+
 use super::message::Rpc;
 use super::node::Router;
 use crate::protocol::{Context, NodeId, Time};
@@ -68,8 +70,11 @@ impl Router {
                 }
             }
         }
-        let place = ctx.random().below(self.peers.len().max(1) as u64) as usize;
-        if let Some(&peer) = self.peers.iter().nth(place) {
+        // In turn, since random picks would leave some of the dead unnoticed for very long.
+        let last = *self.probed.get_or_insert(ctx.id());
+        let later = self.peers.range((Bound::Excluded(last), Bound::Unbounded)).next();
+        if let Some(&peer) = later.or(self.peers.first()) {
+            self.probed = Some(peer);
             let is_short = self.mesh.len() < self.config.d_low.into();
             match is_short && !self.channel.suspects(peer) {
                 true => self.channel.send(peer, Rpc::FindPeers, ctx),

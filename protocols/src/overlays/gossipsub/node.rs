@@ -33,6 +33,8 @@ pub struct Router {
     /// Until when each of these is not grafted.
     pub(super) backoff: BTreeMap<NodeId, Time>,
     pub(super) lost: LostContacts,
+    /// The peer that was probed last.
+    pub(super) probed: Option<NodeId>,
     pub(super) heartbeats: u32,
     pub(super) cache: Cache,
     pub(super) spreading: Spreading,
@@ -40,9 +42,20 @@ pub struct Router {
 
 impl Router {
     pub(super) fn new(config: Gossipsub) -> Self {
-        let (peers, mesh, backoff, lost, cache, spreading) = Default::default();
+        let (peers, mesh, backoff, lost, probed, cache, spreading) = Default::default();
         let channel = Reliable::new((), config.attempts);
-        Self { config, channel, peers, mesh, backoff, lost, heartbeats: 0, cache, spreading }
+        Self {
+            config,
+            channel,
+            peers,
+            mesh,
+            backoff,
+            lost,
+            probed,
+            heartbeats: 0,
+            cache,
+            spreading,
+        }
     }
 
     fn handle(&mut self, from: NodeId, rpc: Rpc, ctx: &mut impl Context<Self>) {
