@@ -29,8 +29,8 @@ pub use hardware::prefetch;
 pub use id::{NodeId, Point};
 pub use link::{Line, Link};
 pub use network::{
-    Access, Burst, CutId, Impairment, Latency, LatencyMatrix, MessageId, Network, Usage, Wire,
-    WireTraffic,
+    Access, Burst, CutId, Impairment, Latency, LatencyMatrix, MessageId, Mishap, Network, Usage,
+    Wire, WireTraffic,
 };
 pub use observer::{Observer, Watched};
 pub use protocol::{Context, Message, Protocol, Soon, Timer};

@@ -71,6 +71,19 @@ const STEPS: [(&str, &str); 20] = [
     ("NODES", "is count:, share:, ids: [..] or ranks: [..] (1 is the largest)"),
 ];
 
+const FAULTS: [(&str, &str); 10] = [
+    ("Lose(MESSAGE)", "it does not arrive"),
+    ("Duplicate(MESSAGE)", "a copy arrives right behind it"),
+    ("Delay(MESSAGE, by:)", "it comes late, and holds up those behind it"),
+    ("Reorder(MESSAGE, by:)", "it comes late, and is overtaken"),
+    ("Crash(node:, MOMENT)", "the node stops and loses its state"),
+    ("Restart(node:, MOMENT, time:, keep_state:)", "it crashes and starts again"),
+    ("Leave(node:, MOMENT)", "it hands over and goes"),
+    ("Join(MOMENT)", "a new node comes"),
+    ("MESSAGE", "is from:, to:, kind:, nth:"),
+    ("MOMENT", "is at: or after_events:"),
+];
+
 const CHURN_MODELS: [(&str, &str); 7] = [
     ("Poisson(per_second:, up: TIME)", "new nodes arrive, and each stays for a time"),
     ("UpDown(up: TIME, down: TIME)", "the same nodes go and come back"),
@@ -93,11 +106,12 @@ pub(super) fn list(registry: &Registry) -> String {
     let own_steps = registry.own_steps().map(|(about, _)| (about.name, about.summary));
     let steps = Vec::from_iter(own_steps.chain(STEPS));
     let probes = metrics::PROBES.map(metrics::of_probe).concat();
-    let sections: [(&str, &[Metric]); 17] = [
+    let sections: [(&str, &[Metric]); _] = [
         ("Protocols and models (`new NAME` prints a file to start from)", &protocols),
         ("Placements", &PLACEMENTS),
         ("Starts", &STARTS),
         ("Steps (each also takes name:)", &steps),
+        ("Single faults", &FAULTS),
         ("Models of churn", &CHURN_MODELS),
         ("Metrics of Converge, as <step>.<metric>", &metrics::CONVERGE),
         ("Metrics of Hold, and of all other steps that take time", &metrics::HOLD),
@@ -116,6 +130,7 @@ pub(super) fn list(registry: &Registry) -> String {
         ("Metrics at the end, as final.<metric>", &metrics::FINAL),
         ("With links: further metrics of every step that takes time", &metrics::LINKS),
         ("With links: further metrics at the end", &metrics::FINAL_LINKS),
+        ("With `faults`: a further metric at the end", &metrics::FINAL_FAULTS),
         ("Metrics of each class of host, as final.<class>_<metric>", &metrics::CLASS),
     ];
     let section = |(title, rows): (&str, &[Metric])| {

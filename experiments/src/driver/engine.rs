@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use peerloop_core::{
-    Access, CutId, Impairment, LogFilter, MessageId, Network, NodeId, Pulse, Report, Simulation,
-    Status, Time, Traffic, Usage, Wire, WireTraffic,
+    Access, CutId, Impairment, LogFilter, MessageId, Mishap, Network, NodeId, Pulse, Report,
+    Simulation, Status, Time, Traffic, Usage, Wire, WireTraffic,
 };
 use peerloop_protocols::Inspect;
 use peerloop_protocols::judge::AnyNetwork;
@@ -25,7 +25,10 @@ pub(crate) trait Engine: AnyNetwork {
     fn break_at(&mut self, events: u64);
     fn set_log_filter(&mut self, filter: LogFilter);
     fn set_network(&mut self, network: &Network);
-    fn set_drops(&mut self, drops: &[MessageId]);
+    fn set_message_faults(&mut self, drops: &[MessageId], mishaps: &[(MessageId, Mishap)]);
+    fn mishaps_left(&self) -> usize;
+    fn take_sent(&mut self) -> Vec<(Time, MessageId)>;
+    fn has_report(&self) -> bool;
     fn list_losses(&mut self);
     fn partition(&mut self, nodes: &[NodeId], one_way: bool) -> CutId;
     fn heal(&mut self, cut: CutId);
@@ -97,8 +100,20 @@ impl<N: Inspect> Engine for Simulation<'_, N> {
         self.set_network(network);
     }
 
-    fn set_drops(&mut self, drops: &[MessageId]) {
-        self.set_drops(drops);
+    fn set_message_faults(&mut self, drops: &[MessageId], mishaps: &[(MessageId, Mishap)]) {
+        self.set_message_faults(drops, mishaps);
+    }
+
+    fn mishaps_left(&self) -> usize {
+        self.mishaps_left()
+    }
+
+    fn take_sent(&mut self) -> Vec<(Time, MessageId)> {
+        self.take_sent()
+    }
+
+    fn has_report(&self) -> bool {
+        self.has_report()
     }
 
     fn list_losses(&mut self) {

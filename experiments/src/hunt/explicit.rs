@@ -3,6 +3,7 @@
 use super::probe;
 use super::shrink::Shrinker;
 use crate::file::document::Value;
+use crate::plan::message_fields;
 use crate::run::{Draws, start_edges};
 
 /// A longer list is not worth thinning, and is less clear than what it came from.
@@ -11,6 +12,7 @@ const MOST_TO_LIST: usize = 100;
 
 impl Shrinker<'_> {
     pub fn make_explicit(&mut self) {
+        self.fewer_faults();
         self.name_nodes();
         while self.fewer_steps(0) | self.smaller_values(0) {}
         self.list_losses();
@@ -30,6 +32,20 @@ impl Shrinker<'_> {
         let mut draws = Draws::default();
         let _ = probe(&self.plan(), self.best.seed, Some(&mut draws), &*self.is_late);
         draws
+    }
+
+    /// A time is easier to read than a count of events, and keeps its meaning after a mend.
+    pub fn time_faults(&mut self) {
+        for (events, time) in self.draws().moments {
+            let faults = self.best.document.get("faults").map_or(&[][..], Value::items);
+            let is_counted = |fault: &Value| {
+                fault.get("after_events").is_some_and(|count| count.read().ok() == Some(events))
+            };
+            if let Some(index) = faults.iter().position(is_counted) {
+                let bare = self.best.document.without(&format!("faults.{index}.after_events"));
+                self.attempt(bare.with(&format!("faults.{index}.at"), format!("\"{time}\"")), 0);
+            }
+        }
     }
 
     fn name_nodes(&mut self) {
@@ -52,15 +68,8 @@ impl Shrinker<'_> {
     /// Loss draws from streams of its own, so a list of the same messages gives the same run.
     fn list_losses(&mut self) {
         let kinds = self.plan().protocol().map(|protocol| protocol.kinds()).unwrap_or_default();
-        let losses = self.draws().losses.into_iter().map(|id| {
-            format!(
-                r#"(from: {}, to: {}, kind: "{}", nth: {})"#,
-                id.from,
-                id.to,
-                kinds[usize::from(id.kind)],
-                id.nth
-            )
-        });
+        let losses =
+            self.draws().losses.into_iter().map(|id| format!("({})", message_fields(id, &kinds)));
         let mut lossless = self.best.document.clone();
         lossless.visit(&mut |path, value| {
             if path == "network" || value.name() == Some("SetNetwork") {

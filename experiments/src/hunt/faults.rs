@@ -3,14 +3,11 @@
 use peerloop_core::{Duration, Purpose, Stream};
 use peerloop_protocols::Abilities;
 
+use super::recovery::{BREACHES, Recovery, expectations, own_steps, period_of, periods};
 use crate::file::document::Value;
 use crate::plan::Scenario;
 use crate::run::time_to_rest;
 
-/// Begins the names of the steps after the faults, which shrinking must leave as they are.
-pub(super) const AFTER: &str = "after faults ";
-/// Begins the metrics that count breaches. A file may allow some, in any run.
-pub(super) const BREACHES: &str = "final.breaches_of_";
 /// The longest fault, in periods: enough for a peer to be given up.
 const LONGEST: u64 = 30;
 
@@ -164,71 +161,27 @@ impl Dice {
     }
 }
 
-/// The expectations of `document` on the metrics that are `wanted`, in RON.
-pub(super) fn expectations(document: &Value, wanted: impl Fn(&str) -> bool) -> Vec<String> {
-    let all = document.get("expect").map_or(&[][..], Value::items).iter();
-    let is_wanted = |one: &&Value| one.get("metric").is_some_and(|metric| wanted(&metric.label()));
-    all.filter(is_wanted).map(Value::to_string).collect()
-}
-
 /// `document` with the schedule that `seed` gives. Its expectations on `final` are dropped, since
 /// they were not written for these faults; those on breaches stay.
 pub(super) fn with_faults(document: &Value, scenario: &Scenario, seed: u64) -> Value {
-    let period = scenario
-        .protocol
-        .period()
-        .unwrap_or(Duration::from_secs(1))
-        .min(Duration::from_secs(86_400));
-    let abilities = scenario.protocol.abilities();
+    let (period, abilities) = (period_of(scenario), scenario.protocol.abilities());
     let mut random = Stream::new(seed, Purpose::named("faults"), 0);
     let (is_gentle, has_links) = (random.chance(0.4), scenario.hosts.is_some());
     let mut dice = Dice { is_gentle, has_links, random, period, abilities };
-    let written = document.get("steps").map_or(&[][..], Value::items).iter();
-    let mut steps: Vec<String> = written.map(Value::to_string).collect();
+    let mut steps = own_steps(document);
     steps.extend(abilities.storage.then(|| dice.insert()));
     let count = 1 + dice.random.below(8) as usize;
     steps.extend(std::iter::repeat_with(|| dice.fault()).flatten().take(count));
 
-    let latency = document
-        .at("network.latency")
-        .map_or(r#"Uniform(min: "10ms", max: "100ms")"#.into(), Value::to_string);
-    // Giving a peer up takes seconds, however short the period is.
-    let time = |periods| period.max(Duration::from_secs(1)) * periods;
-    // Balancing may move an item at any time, and soft state does so for ever. Meanwhile the state
-    // is not legal.
-    let has = |field| document.at(&format!("placement.{field}")).is_some();
-    let is_soft = has("refresh") || has("expiry");
-    let closed: &[&str] = match has("steal") || has("shed_above") {
-        _ if is_soft => &[],
-        true => &["edge_changes"],
-        false => &["edge_changes", "illegal_s"],
-    };
     // Waiting for rest takes longer than all else, so only some runs do.
-    let closure = if dice.random.chance(0.25) { time_to_rest(period) } else { time(40) };
-    steps.extend([
-        format!(r#"SetNetwork(name: "{AFTER}heal", latency: {latency}, loss: 0, burst: None, duplicate: 0, reorder: 0)"#),
-        format!(r#"Hold(name: "{AFTER}wait", time: "{}")"#, time(LONGEST + 3)),
-        format!(r#"Converge(name: "{AFTER}recovery", within: "{}", stable_for: "{}")"#, time(1800), time(if is_soft { 0 } else { 100 })),
-        format!(r#"Hold(name: "{AFTER}closure", time: "{closure}")"#),
-    ]);
-    let mut expect = expectations(document, |metric| {
+    let closure =
+        if dice.random.chance(0.25) { time_to_rest(period) } else { periods(scenario, 40) };
+    let crashes =
+        |step: &String| ["Crash", "Restart", "Churn"].iter().any(|kind| step.contains(kind));
+    let keeps_items = !steps.iter().any(crashes) && scenario.faults.is_empty();
+    let expect = expectations(document, |metric| {
         !metric.starts_with("final.") || metric.starts_with(BREACHES)
     });
-    expect.extend(
-        closed.iter().map(|metric| format!(r#"(metric: "{AFTER}closure.{metric}", at_most: 0)"#)),
-    );
-    if abilities.storage {
-        // Where items may be lost, the law of answers alone knows which must be found.
-        let crashes =
-            |step: &String| ["Crash", "Restart", "Churn"].iter().any(|kind| step.contains(kind));
-        if !is_soft && !steps.iter().any(crashes) {
-            expect.push(format!(r#"(metric: "{AFTER}search.success", at_least: 1)"#));
-        }
-        steps.push(format!(r#"Lookup(name: "{AFTER}search", count: 40, of: Items)"#));
-        steps.push(format!(r#"Lookup(name: "{AFTER}lookup", count: 40, of: Points)"#));
-        expect.push(format!(r#"(metric: "{AFTER}lookup.success", at_least: 1)"#));
-    }
-    document
-        .with("steps", format!("[{}]", steps.join(", ")))
-        .with("expect", format!("[{}]", expect.join(", ")))
+    let wait = periods(scenario, LONGEST + 3);
+    Recovery { wait, closure, keeps_items }.follow(document, scenario, steps, expect)
 }

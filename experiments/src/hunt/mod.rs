@@ -1,23 +1,27 @@
 //! Searching for a run that fails, and making it small.
 
+mod exhaustive;
 mod explicit;
 mod failure;
 mod faults;
+mod random;
+mod recovery;
 mod search;
 mod shrink;
 mod variation;
 
 use crate::driver::Registry;
 use crate::file::document::Value;
-use crate::plan::{Experiment, Plan};
+use crate::plan::{Experiment, PlacedFault, Plan};
 use crate::problem::Problem;
 use crate::run::{Draws, Hooks, IsLate, Outcome};
+pub(crate) use exhaustive::{Bounds, Coverage, FaultKind};
 pub(crate) use failure::Failure;
 pub(crate) use search::Effort;
-pub(crate) use shrink::shrink;
+pub(crate) use shrink::{shrink, tidy};
 
 /// The order in which a written case has them.
-const FIELDS: [&str; 11] = [
+const FIELDS: [&str; 13] = [
     "name",
     "seed",
     "nodes",
@@ -28,7 +32,9 @@ const FIELDS: [&str; 11] = [
     "clocks",
     "start",
     "network",
+    "hosts",
     "steps",
+    "faults",
 ];
 
 /// A run that fails.
@@ -68,6 +74,18 @@ fn is_severed(result: &Result<Outcome, Problem>) -> bool {
 
 fn is_deserted(result: &Result<Outcome, Problem>) -> bool {
     result.as_ref().is_ok_and(|outcome| outcome.metric("final.nodes") == Some(0.0))
+}
+
+/// `document`, whose plan is `plan`, with `faults` after its own.
+pub(crate) fn with_placed(document: &Value, plan: &Plan, faults: &[PlacedFault]) -> Value {
+    let kinds = plan.protocol().map(|protocol| protocol.kinds()).unwrap_or_default();
+    let own = document.get("faults").map_or(&[][..], Value::items).iter().map(Value::to_string);
+    let all = Vec::from_iter(own.chain(faults.iter().map(|fault| fault.to_ron(&kinds))));
+    if all.is_empty() {
+        document.clone()
+    } else {
+        document.with("faults", format!("[{}]", all.join(", ")))
+    }
 }
 
 impl Lab<'_> {

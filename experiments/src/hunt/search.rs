@@ -6,15 +6,14 @@ use std::sync::Mutex;
 use peerloop_protocols::Stance;
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
-use super::faults::with_faults;
-use super::{Case, Failure, Lab, is_deserted, is_severed, probe};
+use super::{Case, Failure, is_deserted, is_severed};
 use crate::file::document::Value;
 use crate::plan::Plan;
 use crate::problem::{Kind, Problem};
-use crate::run::{IsLate, stopwatch};
+use crate::run::{IsLate, Outcome};
 
 /// Each sweep point's first run is made twice, and then that of every so many seeds.
-const REPEAT_EVERY: u64 = 64;
+pub(super) const REPEAT_EVERY: u64 = 64;
 
 /// How much was searched.
 #[derive(Default)]
@@ -36,83 +35,93 @@ pub(crate) struct Effort {
 }
 
 /// What came of one try.
-enum Finding {
+pub(super) enum Finding {
     Unfit,
     CutShort(Case),
     Run { events: u64, is_excused: bool, warning: Option<String>, case: Option<Case> },
 }
 
-impl Lab<'_> {
-    /// Takes the sweep points in turn, each with its seeds from the first on. The failure found is
-    /// the first in that order, whatever the number of threads.
-    pub fn search(
-        self,
-        draws_faults: bool,
-        runs: u64,
-        seconds: f64,
-        progress: &(dyn Fn(&Effort) + Sync),
-    ) -> Result<(Option<Case>, Effort), Problem> {
-        let (points, elapsed) = (self.experiment.points(), stopwatch());
-        let documents = Vec::from_iter(points.iter().map(|point| Value::of(&point.plan.text)));
-        let state = Mutex::new((BTreeMap::new(), Effort::default()));
-        let lock = || state.lock().expect("no thread panics with it");
-        let is_wanted = |&index: &u64| lock().0.is_empty() && (index == 0 || elapsed() < seconds);
-        (0..runs).take_while(is_wanted).par_bridge().for_each(|index| {
-            let (round, point) =
-                (index / points.len() as u64, (index % points.len() as u64) as usize);
-            let is_late = || elapsed() >= seconds || lock().0.keys().any(|&first| first < index);
-            // Or all sweep points would meet the same faults.
-            let draws = draws_faults.then_some(points[point].plan.seed.wrapping_add(index));
-            let began = elapsed();
-            let finding =
-                self.try_once(&points[point].plan, &documents[point], round, draws, &is_late);
-            let (found, effort) = &mut *lock();
-            match finding {
-                Err(problem) => _ = found.insert(index, Err(problem)),
-                Ok(Finding::Unfit) => effort.unfit += 1,
-                Ok(Finding::CutShort(case)) => {
-                    effort.cut_short += 1;
-                    if began < seconds / 2.0 {
-                        effort.stalled.get_or_insert(case);
-                    }
-                }
-                Ok(Finding::Run { events, is_excused, warning, case }) => {
-                    (effort.runs, effort.events) = (effort.runs + 1, effort.events + events);
-                    effort.excused += u64::from(is_excused);
-                    effort.warned += u64::from(warning.is_some());
-                    let warning = warning.map(|text| (index, text));
-                    effort.warning = effort.warning.take().into_iter().chain(warning).min();
-                    found.extend(case.map(|case| (index, Ok(case))));
-                    progress(effort);
+/// The real time of a search.
+#[derive(Clone, Copy)]
+pub(super) struct Budget<'a> {
+    pub seconds: f64,
+    pub elapsed: &'a (dyn Fn() -> f64 + Sync),
+}
+
+impl Budget<'_> {
+    pub fn is_spent(self) -> bool {
+        (self.elapsed)() >= self.seconds
+    }
+}
+
+/// Makes the tries on all threads, and adds them to `effort`. The failure found is the first in
+/// their order, whatever the number of threads.
+pub(super) fn first_failure<T: Send>(
+    tries: impl Iterator<Item = T> + Send,
+    try_once: impl Fn(&T, IsLate<'_>) -> Result<Finding, Problem> + Sync,
+    budget: Budget<'_>,
+    effort: &mut Effort,
+    progress: impl Fn(&T, &Effort) + Sync,
+) -> Result<Option<Case>, Problem> {
+    let before = effort.runs;
+    let state = Mutex::new((BTreeMap::new(), effort));
+    let lock = || state.lock().expect("no thread panics with it");
+    let is_wanted =
+        |(index, _): &(u64, T)| lock().0.is_empty() && (*index == 0 || !budget.is_spent());
+    (before..).zip(tries).take_while(is_wanted).par_bridge().for_each(|(index, one)| {
+        let is_late = || budget.is_spent() || lock().0.keys().any(|&first| first < index);
+        let began = (budget.elapsed)();
+        let finding = try_once(&one, &is_late);
+        let (found, effort) = &mut *lock();
+        match finding {
+            Err(problem) => _ = found.insert(index, Err(problem)),
+            Ok(Finding::Unfit) => effort.unfit += 1,
+            Ok(Finding::CutShort(case)) => {
+                effort.cut_short += 1;
+                if began < budget.seconds / 2.0 {
+                    effort.stalled.get_or_insert(case);
                 }
             }
-        });
-        let (mut found, effort) = state.into_inner().expect("no thread panics with it");
-        let first = found.pop_first().map(|(_, case)| case).transpose()?;
-        Ok((first, Effort { seconds: elapsed(), ..effort }))
-    }
+            Ok(Finding::Run { events, is_excused, warning, case }) => {
+                (effort.runs, effort.events) = (effort.runs + 1, effort.events + events);
+                effort.excused += u64::from(is_excused);
+                effort.warned += u64::from(warning.is_some());
+                let warning = warning.map(|text| (index, text));
+                effort.warning = effort.warning.take().into_iter().chain(warning).min();
+                found.extend(case.map(|case| (index, Ok(case))));
+                progress(&one, effort);
+            }
+        }
+    });
+    let (mut found, effort) = state.into_inner().expect("no thread panics with it");
+    effort.seconds = (budget.elapsed)();
+    found.pop_first().map(|(_, case)| case).transpose()
+}
 
-    /// The run of `plain` with its seed number `round`, and with what `draws` gives.
-    fn try_once(
+/// One run of a search.
+pub(super) struct Trial<'a> {
+    pub plan: &'a Plan,
+    pub seed: u64,
+    /// Gives the experiment that makes this run.
+    pub document: &'a dyn Fn() -> Value,
+    /// The search has chosen its faults.
+    pub is_drawn: bool,
+    /// If it passes, it is made again.
+    pub is_repeated: bool,
+}
+
+impl Trial<'_> {
+    pub fn finding(
         self,
-        plain: &Plan,
-        document: &Value,
-        round: u64,
-        draws: Option<u64>,
+        result: Result<Outcome, Problem>,
         is_late: IsLate<'_>,
     ) -> Result<Finding, Problem> {
-        let seed = plain.seed.wrapping_add(round);
-        let Ok(drawn) = draws.map(|draws| self.draw(plain, document, draws)).transpose() else {
-            return Ok(Finding::Unfit);
-        };
-        let (plan, document) =
-            drawn.as_ref().map_or((plain, document), |(plan, text)| (plan, text));
-        let (result, is_drawn) = (probe(plan, seed, None, is_late), drawn.is_some());
+        let Self { plan, seed, document, is_drawn, is_repeated } = self;
         let failure = Failure::of(plan, &result, is_drawn);
         let (is_severed, is_deserted) = (is_severed(&result), is_deserted(&result));
         let outcome = match result {
             Err(problem) if problem.kind == Kind::Late => {
-                return Ok(Finding::CutShort(Case::runaway(document.clone(), seed)));
+                return Ok(Finding::CutShort(Case::runaway(document(), seed)));
             }
             Err(problem) if problem.kind == Kind::Input && is_drawn => return Ok(Finding::Unfit),
             _ if is_deserted && is_drawn => return Ok(Finding::Unfit),
@@ -121,8 +130,7 @@ impl Lab<'_> {
             }
             result => result.ok(),
         };
-        let is_checked = round.is_multiple_of(REPEAT_EVERY) && failure.is_none();
-        if let Some(outcome) = outcome.as_ref().filter(|_| is_checked) {
+        if let Some(outcome) = outcome.as_ref().filter(|_| is_repeated && failure.is_none()) {
             plan.repeat(seed, outcome, true, Some(is_late))?;
         }
         let breach =
@@ -132,7 +140,7 @@ impl Lab<'_> {
             is_excused: is_drawn && is_severed && failure.is_none(),
             warning: breach.map(|breach| format!("the law of {}: {breach}", breach.rule.law())),
             case: failure.map(|failure| Case {
-                document: document.clone(),
+                document: document(),
                 seed,
                 failure,
                 is_severed,
@@ -140,16 +148,5 @@ impl Lab<'_> {
                 is_deserted,
             }),
         })
-    }
-
-    fn draw(self, plain: &Plan, document: &Value, seed: u64) -> Result<(Plan, Value), Problem> {
-        let scenario = plain.scenario().expect("only networks get faults");
-        let faulty = match self.vary(document, scenario, seed) {
-            Some(varied) => {
-                with_faults(&varied, self.plan(&varied)?.scenario().unwrap_or(scenario), seed)
-            }
-            None => with_faults(document, scenario, seed),
-        };
-        Ok((self.plan(&faulty)?, faulty))
     }
 }

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
-use super::faults::AFTER;
+use super::recovery::{AFTER, expectations};
 use super::{Case, Failure, Lab, is_deserted, is_severed, probe};
 use crate::file::document::Value;
 use crate::plan::Plan;
@@ -77,6 +77,20 @@ pub(crate) fn shrink(lab: Lab<'_>, case: &Case, seconds: f64) -> (Case, u64, boo
     }
     let is_finished = is_finished && !(shrinker.is_late)();
     (shrinker.best, shrinker.runs.into_inner(), is_finished)
+}
+
+/// For a case whose faults are few already, and are named by its very events: it loses only the
+/// steps that it does not need.
+pub(crate) fn tidy(lab: Lab<'_>, case: &Case, seconds: f64) -> Case {
+    let elapsed = stopwatch();
+    let is_late = Box::new(move || elapsed() > seconds);
+    let mut shrinker = Shrinker { lab, best: case.clone(), runs: AtomicU64::new(0), is_late };
+    shrinker.time_faults();
+    shrinker.fewer_steps(0);
+    shrinker.drop_what_follows();
+    while shrinker.fewer_steps(0) {}
+    shrinker.make_explicit();
+    shrinker.best
 }
 
 impl Shrinker<'_> {
@@ -202,10 +216,17 @@ impl Shrinker<'_> {
         let count = self.steps().len();
         for index in (0..count).rev() {
             if self.is_loose(index) {
-                self.attempt(self.best.document.without(&format!("steps.{index}")), effort);
+                self.attempt(without_step(&self.best.document, index), effort);
             }
         }
         self.steps().len() < count
+    }
+
+    pub fn fewer_faults(&mut self) {
+        let count = self.best.document.get("faults").map_or(0, |faults| faults.items().len());
+        for index in (0..count).rev() {
+            self.attempt(self.best.document.without(&format!("faults.{index}")), 0);
+        }
     }
 
     /// Drops fields and lowers numbers, outside the protocol's own parameters.
@@ -238,6 +259,15 @@ impl Shrinker<'_> {
         }
         changed
     }
+}
+
+/// Nor has it the expectations on that step.
+fn without_step(document: &Value, index: usize) -> Value {
+    let names = document.get("steps").map(Value::element_names).unwrap_or_default();
+    let (rest, prefix) =
+        (document.without(&format!("steps.{index}")), format!("{}.", names[index]));
+    let others = expectations(document, |metric| !metric.starts_with(&prefix));
+    rest.with("expect", format!("[{}]", others.join(", ")))
 }
 
 /// Candidates for a field, smallest first.

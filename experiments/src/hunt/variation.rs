@@ -3,7 +3,7 @@
 use peerloop_core::{Purpose, Stream};
 
 use super::Lab;
-use super::faults::{BREACHES, expectations};
+use super::recovery::{BREACHES, expectations};
 use crate::file::document::Value;
 use crate::plan::Scenario;
 
@@ -38,7 +38,7 @@ impl Lab<'_> {
         }
         let expect = expectations(document, |metric| metric.starts_with(BREACHES)).join(", ");
         let mut varied = document.with("steps", "[]").with("expect", format!("[{expect}]"));
-        for field in ["derive", "watch", "figures", "network.drop"] {
+        for field in ["derive", "watch", "figures", "faults", "network.drop"] {
             varied = varied.without(field);
         }
         let nodes = match random.below(32) {

@@ -194,6 +194,10 @@ pub(crate) const LINKS: [Metric; 14] = [
     ("restore_max_s", "the longest of those times"),
 ];
 
+/// If the file has `faults`.
+pub(crate) const FINAL_FAULTS: [Metric; 1] =
+    [("faults_struck", "those of `faults` whose message or moment came")];
+
 /// If the file has links.
 pub(crate) const FINAL_LINKS: [Metric; 4] = [
     ("messages_overflowed", "messages that found a queue full; messages_lost leaves them out"),

@@ -3,6 +3,7 @@
 
 mod build;
 mod churn;
+mod faults;
 mod hosts;
 mod idle;
 mod network;
@@ -25,6 +26,7 @@ use crate::file::formula::Formula;
 use crate::file::schema::{Capacity, Clocks, Expectation, Probe, Start, Step, Watch};
 use crate::problem::Origin;
 pub(crate) use churn::{PlannedChurn, Steady, Window};
+pub(crate) use faults::{Action, Moment, PlacedFault, message_fields};
 pub(crate) use hosts::{Conditions, Hosts};
 pub(crate) use sweep::Recipe;
 pub use sweep::{Experiment, SweepPoint};
@@ -84,6 +86,7 @@ pub(crate) struct Scenario {
     /// `None` without links.
     pub hosts: Option<Hosts>,
     pub drops: Vec<MessageId>,
+    pub faults: Vec<PlacedFault>,
     pub clocks: Clocks,
     pub steps: Vec<PlannedStep>,
     pub sample_every: Duration,

@@ -1,10 +1,10 @@
 //! Checking network settings.
 
-use peerloop_core::{Burst, Duration, Latency, MessageId, Network, NodeId};
+use peerloop_core::{Burst, Duration, Latency, Network};
 
 use super::Conditions;
 use super::scenario::Checker;
-use crate::file::schema::{self, Dropped};
+use crate::file::schema;
 use crate::problem::Problem;
 
 impl Checker<'_> {
@@ -50,28 +50,7 @@ impl Checker<'_> {
         Ok(network)
     }
 
-    /// `ids` is the number of nodes that the run will have had, if that is known.
-    pub fn drops(&self, drops: &[Dropped], ids: Option<usize>) -> Result<Vec<MessageId>, Problem> {
-        let check = |(index, &Dropped { from, to, ref kind, nth }): (usize, &Dropped)| {
-            let path = format!("network.drop.{index}");
-            self.require(nth > 0, &format!("{path}.nth"), "messages count from 1")?;
-            let absent = from.max(to);
-            self.require(
-                ids.is_none_or(|ids| (absent as usize) < ids),
-                &path,
-                format!("there is no node {absent}"),
-            )?;
-            Ok(MessageId {
-                from: NodeId(from),
-                to: NodeId(to),
-                kind: self.kind(kind, &format!("{path}.kind"))?,
-                nth,
-            })
-        };
-        drops.iter().enumerate().map(check).collect()
-    }
-
-    fn kind(&self, name: &str, path: &str) -> Result<u8, Problem> {
+    pub fn kind(&self, name: &str, path: &str) -> Result<u8, Problem> {
         let kinds = self.protocol.kinds();
         let unknown = || {
             Problem::unknown("kind of message", name, &kinds).or_at(self.document.origin_of(path))

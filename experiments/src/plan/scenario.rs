@@ -12,7 +12,7 @@ use super::{Conditions, Hosts, MOST_EDGES, MOST_NODES, Scenario};
 use crate::driver::{AnySetup, Registry};
 use crate::file::DataFiles;
 use crate::file::document::Value;
-use crate::file::schema::{self, Placement, Start, Step};
+use crate::file::schema::{self, Fault, Placement, Start, Step};
 use crate::metrics::{self, Sample};
 use crate::problem::Problem;
 
@@ -63,8 +63,10 @@ impl Scenario {
         let nodes = checker.initial_nodes(&churns, file.nodes)?;
         let (nodes, graph) = checker.start(&file.start, nodes)?;
         let network = checker.conditions(&file.network, Conditions::default(), "network")?;
-        let (steps, ids) =
-            checker.steps(steps.into_iter().zip(churns), nodes as usize, &network)?;
+        let joiners = file.faults.iter().filter(|fault| matches!(fault, Fault::Join { .. }));
+        let census = (nodes as usize, joiners.count());
+        let (steps, ids) = checker.steps(steps.into_iter().zip(churns), census, &network)?;
+        let faults = checker.faults(&file.faults, ids)?;
         let drops = checker.drops(&file.network.drop, ids)?;
         let (start, clocks) = (file.start.clone(), file.clocks);
         let scenario = Self {
@@ -76,6 +78,7 @@ impl Scenario {
             network,
             hosts: checker.hosts.clone(),
             drops,
+            faults,
             clocks,
             steps,
             sample_every,
@@ -126,7 +129,9 @@ impl Scenario {
             metrics::named(&format!("final.{}_", class.name), &[&metrics::CLASS])
         });
         let at_end = metrics::named("final.", &[&metrics::FINAL, self.protocol.metrics(), at_end]);
-        steps.chain(at_end).chain(classes).chain(values("final.")).collect()
+        let of_faults: &[_] = if self.faults.is_empty() { &[] } else { &metrics::FINAL_FAULTS };
+        let last = [values("final."), metrics::named("final.", &[of_faults])].concat();
+        steps.chain(at_end).chain(classes).chain(last).collect()
     }
 
     /// Those of the graph, then the protocol's.

@@ -22,15 +22,17 @@ struct Census {
 }
 
 impl Checker<'_> {
-    /// Also gives the number of ids that the run uses, if that is known.
+    /// Also gives the number of ids that the run uses, if that is known. `joiners` more nodes may
+    /// come between any two steps.
     pub fn steps(
         &mut self,
         steps: impl Iterator<Item = (Step, Option<PlannedChurn>)>,
-        nodes: usize,
+        (nodes, joiners): (usize, usize),
         network: &Conditions,
     ) -> Result<(Vec<PlannedStep>, Option<usize>), Problem> {
         let names = self.document.get("steps").expect("the schema requires it").element_names();
-        let mut census = Census { members: nodes, ids: nodes, exact: true, items: 0, keys: 0 };
+        let most = nodes + joiners;
+        let mut census = Census { members: most, ids: most, exact: true, items: 0, keys: 0 };
         let (mut network, mut planned) = (network.clone(), Vec::new());
         let mut taken = BTreeSet::from(["start".to_owned(), "final".to_owned()]);
         for (index, ((mut step, churn), name)) in steps.zip(names).enumerate() {
@@ -65,6 +67,15 @@ impl Checker<'_> {
         Ok((planned, census.exact.then_some(census.ids)))
     }
 
+    /// What is at `path` takes a node away, or changes its capacity.
+    pub fn warn_of_change(&mut self, path: &str) {
+        if self.protocol.abilities().assumes_no_change {
+            let message = "this variant takes every id to be alive and every capacity to be current, \
+                           so it is not expected to recover from this step";
+            self.warn(path, message);
+        }
+    }
+
     fn suits_protocol(&mut self, step: &Step, path: &str) -> Result<(), Problem> {
         let abilities = self.protocol.abilities();
         let outdates = match step {
@@ -74,10 +85,8 @@ impl Checker<'_> {
                 Step::Leave(_) | Step::Crash(_) | Step::SetCapacity(_) | Step::Churn(_)
             ),
         };
-        if outdates && abilities.assumes_no_change {
-            let message = "this variant takes every id to be alive and every capacity to be current, \
-                           so it is not expected to recover from this step";
-            self.warn(path, message);
+        if outdates {
+            self.warn_of_change(path);
         }
         match step {
             Step::Insert(_) | Step::Delete(_) | Step::Lookup(_) => {

@@ -79,7 +79,7 @@ fn describe(metrics: &[String]) -> String {
         &metrics::BROADCAST,
     ]
     .concat();
-    let at_end = [&metrics::FINAL[..], &metrics::FINAL_LINKS].concat();
+    let at_end = [&metrics::FINAL[..], &metrics::FINAL_LINKS, &metrics::FINAL_FAULTS].concat();
     let known = match metric.split_once('.') {
         Some(("derived", _)) | None => None,
         Some((step, name)) => {

@@ -4,7 +4,10 @@ use std::io::Write;
 
 use peerloop_core::{LogFilter, MessageId, NodeId, Tap, Time};
 
-/// Ways to look into a run. None of them changes it.
+use super::{Opening, References};
+use crate::plan::PlacedFault;
+
+/// Ways to look into a run. None of them changes it, but `faults`.
 #[derive(Default)]
 pub(crate) struct Hooks<'a> {
     pub tap: Option<&'a mut dyn Tap>,
@@ -28,6 +31,12 @@ pub(crate) struct Hooks<'a> {
     pub doubting: bool,
     /// Gets what chance decided, even if the run ends in an error.
     pub draws: Option<&'a mut Draws>,
+    /// Strike as if they followed the file's own, which spares a search a plan for each schedule.
+    pub faults: &'a [PlacedFault],
+    /// Gets the places for one more fault after those, even if the run ends in an error.
+    pub openings: Option<&'a mut Vec<Opening>>,
+    /// Is shared by runs of one plan.
+    pub references: Option<&'a References>,
 }
 
 /// What chance decided in a run, and a file could say instead.
@@ -36,6 +45,8 @@ pub(crate) struct Draws {
     pub losses: Vec<MessageId>,
     /// By the step's name.
     pub nodes: Vec<(String, Vec<NodeId>)>,
+    /// For each of `faults` that has struck a node: the events until then, and the time.
+    pub moments: Vec<(u64, Time)>,
 }
 
 pub(crate) type IsLate<'a> = &'a (dyn Fn() -> bool + Sync);

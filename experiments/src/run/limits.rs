@@ -31,7 +31,8 @@ impl<'a> Limits<'a> {
     }
 
     /// Between batches of events: ends a run that has done what it was for, or has run out of time.
-    pub fn check(&mut self, sim: &mut dyn Engine) -> Result<(), Problem> {
+    /// Returns the events after which to ask again.
+    pub fn check(&mut self, sim: &dyn Engine) -> Result<u64, Problem> {
         if sim.events() >= self.next_break {
             self.next_break = sim.events() + BATCH;
             let digest = *self.beginning.get_or_insert(sim.digest_of_events());
@@ -41,7 +42,6 @@ impl<'a> Limits<'a> {
                 return Err(Problem::new("the real time for this run is up").of_kind(Kind::Late));
             }
         }
-        sim.break_at(self.next_break);
-        Ok(())
+        Ok(self.next_break)
     }
 }

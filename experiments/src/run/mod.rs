@@ -21,8 +21,9 @@ use peerloop_core::{LogFilter, mix};
 
 use crate::plan::{Plan, Scenario, Subject};
 use crate::problem::{Kind, Problem};
+pub(crate) use faults::{Opening, Place};
 pub(crate) use hooks::{Draws, Hooks, IsLate};
-pub(crate) use laws::{Breach, Rule, time_to_rest};
+pub(crate) use laws::{Breach, References, Rule, time_to_rest};
 pub(crate) use links::HostRow;
 pub(crate) use membership::start_edges;
 pub use outcome::Outcome;
@@ -60,11 +61,15 @@ fn run_network(
     let (snapshot, internals, elapsed) = (hooks.snapshot.take(), hooks.internals, stopwatch());
     let (quiet, draws) = (hooks.hunting, hooks.draws.take());
     let (text, is_logged) = (text.to_owned(), hooks.log != LogFilter::Nobody);
+    let (faults, openings) = (hooks.faults.to_vec(), hooks.openings.take());
     let mut world = World::new(plan, seed, hooks);
+    if openings.is_some() {
+        world.list_openings(faults.last().copied());
+    }
     let (pulse, describe) = (world.sim().pulse().clone(), plan.protocol.handling());
     let protocol = plan.protocol.about().name;
     // A handler that logs may rightly wait for whoever reads that.
-    let ward = watchdog::Ward { pulse, describe, protocol, text, seed };
+    let ward = watchdog::Ward { pulse, describe, protocol, text, faults, seed };
     let watch = (!is_logged).then(|| watchdog::watch(ward));
     if draws.is_some() {
         world.sim_mut().list_losses();
@@ -79,8 +84,9 @@ fn run_network(
         _ => problem,
     });
     if let Some(draws) = draws {
-        *draws = Draws { losses: world.sim().losses().into(), nodes: world.faults.take_chosen() };
+        *draws = Draws { losses: world.sim().losses().into(), ..world.faults.take_draws() };
     }
+    openings.into_iter().for_each(|openings| *openings = world.take_openings());
     if let Some(out) = snapshot
         .filter(|_| outcome.as_ref().err().is_none_or(|problem| problem.kind == Kind::Until))
     {
@@ -118,13 +124,14 @@ impl World<'_> {
         );
         let hosts = self.host_rows();
         values.extend(self.final_link_metrics(&hosts));
-        values.extend(self.take_values(true));
+        values.extend(self.take_values(true).into_iter().chain(self.fault_metrics()));
         let (breaches, severed) = self.laws.take_findings();
         Ok(Outcome {
             digest: self.sim().digest(),
             values,
             events: self.sim().events(),
-            histograms: self.histograms(),
+            // In a small run they cost a sixth of the time, and no hunt looks at them.
+            histograms: if self.hunting { Vec::new() } else { self.histograms() },
             hosts,
             setup_s,
             wall_s,

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use peerloop_core::{Handling, Pulse};
 
+use crate::plan::PlacedFault;
 use crate::problem::{Kind, Problem};
 
 /// Gives the real seconds that one handler may take; 0 for any number, as under a debugger.
@@ -18,8 +19,9 @@ const LOOKS_A_SECOND: u64 = 4;
 /// A run whose handler does not return.
 pub(crate) struct Spin {
     pub problem: Problem,
-    /// The experiment, in RON.
+    /// The experiment in RON, and what a search has added to it.
     pub text: String,
+    pub faults: Vec<PlacedFault>,
     pub seed: u64,
 }
 
@@ -28,6 +30,7 @@ pub(super) struct Ward {
     pub describe: fn(Handling) -> String,
     pub protocol: &'static str,
     pub text: String,
+    pub faults: Vec<PlacedFault>,
     pub seed: u64,
 }
 
@@ -95,7 +98,7 @@ fn look(seconds: u64) -> Option<Spin> {
         ));
         let help = format!("look for a loop without an end; {SETTING} sets another limit");
         let problem = problem.with_help(help).of_kind(Kind::Runaway);
-        Some(Spin { problem, text: ward.text.clone(), seed })
+        Some(Spin { problem, text: ward.text.clone(), faults: ward.faults.clone(), seed })
     })
 }
 

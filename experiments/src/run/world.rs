@@ -7,10 +7,10 @@ use peerloop_protocols::Hashes;
 use peerloop_protocols::judge::{AnyJudge, Trail};
 
 use super::broadcasts::Broadcasts;
-use super::faults::Faults;
+use super::faults::{Faults, Pending};
 use super::guard::halted;
 use super::hooks::Hooks;
-use super::laws::Laws;
+use super::laws::{Laws, References};
 use super::limits::Limits;
 use super::links::Links;
 use super::membership::Membership;
@@ -31,6 +31,7 @@ pub(super) struct World<'a> {
     pub hashes: Hashes,
     pub step_name: &'a str,
     pub hunting: bool,
+    pub references: Option<&'a References>,
     doubting: bool,
     pub driver: Box<dyn Driver + 'a>,
     pub members: Membership,
@@ -49,7 +50,8 @@ impl<'a> World<'a> {
         let mut driver =
             plan.protocol.driver(seed, &plan.network.channels, hooks.tap.map(|tap| tap as _));
         let (sim, _) = driver.both_mut();
-        sim.set_drops(&plan.drops);
+        let (pending, mishaps) = Pending::of(plan.faults.iter().chain(hooks.faults));
+        sim.set_message_faults(&plan.drops, &mishaps);
         plan.hosts.iter().for_each(|hosts| sim.lay_links(hosts.wire));
         sim.set_log_filter(hooks.log);
         Self {
@@ -59,13 +61,14 @@ impl<'a> World<'a> {
             hashes: Hashes::new(seed),
             step_name: "start",
             hunting: hooks.hunting,
+            references: hooks.references,
             doubting: hooks.doubting,
             driver,
             members: Membership::new(seed),
             links: Links::default(),
             workload: Workload::default(),
             broadcasts: Broadcasts::default(),
-            faults: Faults::new(&plan.network),
+            faults: Faults::new(&plan.network, pending),
             laws: Laws::default(),
             recording: Recording::new(plan.sample_every, hooks.frames, hooks.progress),
             limits,
@@ -155,13 +158,19 @@ impl<'a> World<'a> {
     /// early after anything that a step may be waiting for: an answer or a change of legality.
     pub fn advance(&mut self, limit: Time) -> Result<bool, Problem> {
         self.settle();
+        if self.strike(false)? {
+            return Ok(false);
+        }
         let (before, legal) = (self.now(), self.judge_mut().acknowledge());
         self.watch_settling();
         self.watch_rest();
-        self.limits.check(self.driver.both_mut().0)?;
+        let next_break = self.limits.check(self.driver.sim())?;
+        let next_break =
+            self.faults.pending().next_event().map_or(next_break, |at| at.min(next_break));
         let next_sample = self.recording.next_sample();
         let stop = [
             self.faults.next_recovery(),
+            self.faults.pending().next_time(),
             self.workload.next_deadline(),
             self.laws.next_look(),
             self.broadcasts.next_due(),
@@ -171,7 +180,7 @@ impl<'a> World<'a> {
         .fold(limit.min(next_sample), Time::min);
         let pause = self.limits.until.filter(|&until| until < stop);
         self.links.forget_sums();
-        let reached = self.driver.run_until(pause.unwrap_or(stop));
+        let reached = self.run_events(pause.unwrap_or(stop), next_break);
         let reached = reached.map_err(|halt| halted(self.setup.about().name, &halt))?;
         if let Some(until) = pause.filter(|_| reached) {
             return Err(
@@ -185,6 +194,7 @@ impl<'a> World<'a> {
             self.tend_broadcasts();
         }
         self.settle();
+        self.strike(reached)?;
         self.watch_settling();
         self.watch_rest();
         if reached && stop == next_sample {

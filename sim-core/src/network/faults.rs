@@ -1,7 +1,7 @@
 //! What can go wrong with a message. Each fault is one small rule, asked as the message is sent,
 //! and draws from streams of its own, so that switching one on leaves the others' draws alone.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use crate::{Duration, NodeId, Purpose, Stream, Time};
 
@@ -96,54 +96,6 @@ impl Bursts {
         let is_bad = random.chance(bad_now);
         self.last[from.index()] = Some((now, is_bad));
         is_bad && random.chance(loss)
-    }
-}
-
-/// One message of a run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct MessageId {
-    /// Its sender.
-    pub from: NodeId,
-    /// Its receiver.
-    pub to: NodeId,
-    /// Its kind.
-    pub kind: u8,
-    /// Its number, from 1, among those that have these three in common.
-    pub nth: u64,
-}
-
-/// Strikes the messages on a list.
-#[derive(Default)]
-pub(super) struct Drops {
-    listed: BTreeSet<MessageId>,
-    /// Only for the channels that matter.
-    sent: BTreeMap<(NodeId, NodeId, u8), u64>,
-    /// Every message that is lost, if that is asked for.
-    pub(super) losses: Option<Vec<MessageId>>,
-}
-
-impl Drops {
-    pub(super) fn set(&mut self, drops: &[MessageId]) {
-        self.listed = drops.iter().copied().collect();
-        self.sent = drops.iter().map(|id| ((id.from, id.to, id.kind), 0)).collect();
-    }
-
-    pub(super) fn is_idle(&self) -> bool {
-        self.listed.is_empty() && self.losses.is_none()
-    }
-
-    /// `struck` says that chance has lost the message already.
-    pub(super) fn strikes(&mut self, (from, to): (NodeId, NodeId), kind: u8, struck: bool) -> bool {
-        let sent = match self.losses {
-            Some(_) => Some(self.sent.entry((from, to, kind)).or_default()),
-            None => self.sent.get_mut(&(from, to, kind)),
-        };
-        let Some(sent) = sent else { return struck };
-        *sent += 1;
-        let id = MessageId { from, to, kind, nth: *sent };
-        let lost = struck || self.listed.contains(&id);
-        self.losses.iter_mut().filter(|_| lost).for_each(|losses| losses.push(id));
-        lost
     }
 }
 

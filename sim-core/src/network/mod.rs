@@ -8,19 +8,22 @@ mod faults;
 mod fifo;
 mod latency;
 mod links;
+mod listed;
 mod nat;
 mod server;
 
-pub use faults::{Burst, CutId, Impairment, MessageId};
+pub use faults::{Burst, CutId, Impairment};
 pub use latency::{Latency, LatencyMatrix};
 pub use links::{Access, Wire, WireTraffic};
 pub(crate) use links::{Links, Refusal};
+pub use listed::{MessageId, Mishap};
 pub use server::Usage;
 
 use crate::{Duration, NodeId, Purpose, Stream, Time};
-use faults::{Bursts, Coin, Cuts, Drops};
+use faults::{Bursts, Coin, Cuts};
 use fifo::{Fifo, Spill};
 use latency::Delays;
+use listed::Listed;
 
 const LATENCY: Purpose = Purpose::named("latency");
 
@@ -60,7 +63,7 @@ pub(crate) struct Channels {
     /// Whether any rule below can strike.
     faulty: bool,
     cuts: Cuts,
-    drops: Drops,
+    listed: Listed,
     loss: Coin,
     bursts: Bursts,
     duplicate: Coin,
@@ -76,7 +79,7 @@ impl Channels {
             spill: Spill::default(),
             faulty: false,
             cuts: Cuts::new(seed),
-            drops: Drops::default(),
+            listed: Listed::default(),
             loss: Coin::new(seed, "loss"),
             bursts: Bursts::new(seed),
             duplicate: Coin::new(seed, "duplicate"),
@@ -118,18 +121,14 @@ impl Channels {
         self.review();
     }
 
-    pub(crate) fn set_drops(&mut self, drops: &[MessageId]) {
-        self.drops.set(drops);
-        self.review();
+    pub(crate) fn listed(&self) -> &Listed {
+        &self.listed
     }
 
-    pub(crate) fn list_losses(&mut self) {
-        self.drops.losses.get_or_insert_default();
+    pub(crate) fn change_listed<R>(&mut self, change: impl FnOnce(&mut Listed) -> R) -> R {
+        let result = change(&mut self.listed);
         self.review();
-    }
-
-    pub(crate) fn losses(&self) -> &[MessageId] {
-        self.drops.losses.as_deref().unwrap_or_default()
+        result
     }
 
     fn review(&mut self) {
@@ -137,7 +136,7 @@ impl Channels {
             [&self.loss, &self.duplicate, &self.reorder].iter().any(|c| c.probability > 0.0)
                 || self.bursts.model.is_some()
                 || !self.cuts.is_empty()
-                || !self.drops.is_idle();
+                || !self.listed.is_idle();
     }
 
     #[inline(always)]
@@ -145,14 +144,35 @@ impl Channels {
         self.faulty
     }
 
-    /// How many copies of a message will arrive: 0, 1 or 2.
-    pub(crate) fn copies(&mut self, (from, to): (NodeId, NodeId), kind: u8, now: Time) -> u8 {
+    /// When each copy of a message arrives. There is none if it is lost.
+    pub(crate) fn arrivals(
+        &mut self,
+        pair @ (from, to): (NodeId, NodeId),
+        kind: u8,
+        (now, departure): (Time, Time),
+        outlet: &mut Outlet,
+    ) -> [Option<Time>; 3] {
         let is_cut = self.cuts.strikes(from, to);
         let by_chance = !is_cut
             && !self.lossless.contains(&kind)
             && (self.loss.strikes(from) | self.bursts.strikes(from, now));
-        let lost = self.drops.strikes((from, to), kind, by_chance) || is_cut;
-        if lost { 0 } else { 1 + u8::from(self.duplicate.strikes(from)) }
+        let id = self.listed.identify(pair, kind);
+        if id.map_or(by_chance, |id| self.listed.drops(id, by_chance)) || is_cut {
+            return [None; 3];
+        }
+        let mishap = id.and_then(|id| self.listed.mishap(id, now));
+        let held = if let Some(Mishap::Delay(by)) = mishap { by } else { Duration::ZERO };
+        let is_doubled = self.duplicate.strikes(from);
+        let first = self.arrival(pair, now, departure + held, outlet);
+        let second = is_doubled.then(|| self.arrival(pair, now, departure + held, outlet));
+        let Some(mishap) = mishap else { return [Some(first), second, None] };
+        self.review();
+        match mishap {
+            Mishap::Lose => [None; 3],
+            Mishap::Duplicate => [Some(first), Some(first), second],
+            Mishap::Delay(_) => [Some(first), second, None],
+            Mishap::Reorder(by) => [Some(first + by), second, None],
+        }
     }
 
     #[inline(always)]

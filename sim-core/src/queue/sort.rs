@@ -38,7 +38,10 @@ impl Sorter {
         bits: u32,
         sorted: &mut [Option<Entry<E>>],
     ) {
-        if sorted.len() <= FEW {
+        if let ([chunk], [place]) = (&mut *chunks, &mut *sorted) {
+            // The usual case in a network of a few nodes.
+            *place = chunk.pop();
+        } else if sorted.len() <= FEW {
             by_ranking(chunks, bits, sorted);
         } else if bits <= ONE_PASS {
             in_one_pass(chunks, sorted);

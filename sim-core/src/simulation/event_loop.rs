@@ -165,7 +165,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         let Slot { port, node } = &mut self.slots[id.index()];
         self.pulse.enter(self.engine.now, self.events, id, class, variant);
         handler(node, &mut Turn { id, port, engine: &mut self.engine, observer });
-        self.pulse.leave();
+        self.pulse.leave(id);
         self.events += 1;
         observer.handled(id, node);
     }

@@ -14,7 +14,9 @@ mod wire;
 
 use std::sync::Arc;
 
-use crate::{CutId, Impairment, MessageId, Network, NodeId, Protocol, Report, Tap, Time, Traffic};
+use crate::{
+    CutId, Impairment, MessageId, Mishap, Network, NodeId, Protocol, Report, Tap, Time, Traffic,
+};
 use engine::{Body, Engine, Port};
 use event_loop::Held;
 pub use halt::{Culprit, Halt, Limits};
@@ -122,19 +124,34 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         self.engine.channels.configure(network);
     }
 
-    /// Loses these messages, whatever else the network does. Call it before any is sent.
-    pub fn set_drops(&mut self, drops: &[MessageId]) {
-        self.engine.channels.set_drops(drops);
+    /// Loses `drops`, whatever else the network does, and lets `mishaps` befall the messages that
+    /// it does not lose. Call it before any is sent.
+    pub fn set_message_faults(&mut self, drops: &[MessageId], mishaps: &[(MessageId, Mishap)]) {
+        self.engine.channels.change_listed(|listed| listed.set(drops, mishaps));
+    }
+
+    /// The mishaps that have yet to strike.
+    pub fn mishaps_left(&self) -> usize {
+        self.engine.channels.listed().mishaps_left()
     }
 
     /// Keeps a list of [`Self::losses`], at a cost for every message. Call it before any is sent.
     pub fn list_losses(&mut self) {
-        self.engine.channels.list_losses();
+        self.engine.channels.change_listed(|listed| listed.losses = Some(Vec::new()));
     }
 
-    /// The messages that were lost other than to a partition, in order.
+    /// The messages that were lost to chance or as drops, in order.
     pub fn losses(&self) -> &[MessageId] {
-        self.engine.channels.losses()
+        self.engine.channels.listed().losses.as_deref().unwrap_or_default()
+    }
+
+    /// The messages since the last call that a mishap could have befallen, with the time of each.
+    /// The first call begins the list, and must come before any is sent.
+    pub fn take_sent(&mut self) -> Vec<(Time, MessageId)> {
+        self.engine
+            .channels
+            .change_listed(|listed| listed.sent.replace(Vec::new()))
+            .unwrap_or_default()
     }
 
     /// Loses all that `nodes` send to the others from now on and, unless `one_way`, the reverse.
@@ -216,6 +233,11 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             Body::Message { from, message, .. } => Some((*from, event.to, message)),
             Body::Timer { .. } => None,
         })
+    }
+
+    /// Whether a report waits.
+    pub fn has_report(&self) -> bool {
+        !self.engine.reports.is_empty()
     }
 
     /// The oldest report not yet taken. The run does not go on while one waits.

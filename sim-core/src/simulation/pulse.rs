@@ -8,7 +8,7 @@ use crate::{Class, Command, Message, NodeId, Protocol, Time, variants};
 #[derive(Debug, Default)]
 #[repr(align(128))]
 pub struct Pulse {
-    /// 0 between handlers.
+    /// Between handlers, only the last one's node.
     event: AtomicU64,
     time: AtomicU64,
 }
@@ -30,14 +30,19 @@ impl Pulse {
     }
 
     #[inline(always)]
-    pub(super) fn leave(&self) {
-        self.event.store(0, Relaxed);
+    pub(super) fn leave(&self, node: NodeId) {
+        self.event.store(node.0.into(), Relaxed);
+    }
+
+    /// The node whose handler was called last.
+    pub fn last_node(&self) -> NodeId {
+        NodeId(self.event.load(Relaxed) as u32)
     }
 
     /// The call that has begun and not returned, if any.
     pub fn read(&self) -> Option<Handling> {
         let (event, time) = (self.event.load(Relaxed), Time(self.time.load(Relaxed)));
-        (event != 0).then_some(Handling { event, time })
+        (event >> 32 != 0).then_some(Handling { event, time })
     }
 }
 

@@ -1,5 +1,7 @@
 //! A message's way: through the channel, and with links first an uplink and then a downlink.
 
+use std::iter::repeat_n;
+
 use super::Simulation;
 use super::engine::{Body, Engine, Event, Serial, Stage};
 use crate::network::{Links, Outlet, Refusal};
@@ -54,13 +56,14 @@ impl<P: Protocol> Engine<'_, P> {
         observer: &mut impl Observer<P>,
     ) {
         let Parcel { pair, cause, duty, .. } = parcel;
-        let copies = self.channels.copies(pair, parcel.message.kind(), self.now);
+        let times = (self.now, departure);
+        let arrivals = self.channels.arrivals(pair, parcel.message.kind(), times, outlet);
+        let copies = arrivals.iter().flatten().count();
         if copies == 0 {
             return self.lose(parcel);
         }
         let stage = if self.links.is_some() { Stage::ReachesDownlink } else { Stage::IsHandled };
-        for message in std::iter::repeat_n(parcel.message, copies.into()) {
-            let arrival = self.channels.arrival(pair, self.now, departure, outlet);
+        for (message, &arrival) in repeat_n(parcel.message, copies).zip(arrivals.iter().flatten()) {
             self.schedule(Parcel { pair, cause, duty, message }, arrival, stage, observer);
         }
     }

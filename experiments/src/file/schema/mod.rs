@@ -1,6 +1,7 @@
 //! The experiment file's types. `docs/experiment-files.md` says what each field means.
 
 mod churn;
+mod faults;
 mod hosts;
 mod lifetime;
 mod network;
@@ -15,6 +16,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 
 pub(crate) use churn::{ChurnModel, Trace, Wave};
+pub(crate) use faults::Fault;
 pub(crate) use hosts::{Bandwidth, HostClass};
 pub(crate) use lifetime::Lifetime;
 pub(crate) use network::{Burst, Dropped, Latency, Network};
@@ -52,6 +54,8 @@ pub(crate) struct Experiment {
     #[serde(default)]
     pub clocks: Clocks,
     pub steps: Option<Vec<Step>>,
+    #[serde(default)]
+    pub faults: Vec<Fault>,
     pub sample_every: Option<Duration>,
     #[serde(default)]
     pub probes: Vec<Probe>,
@@ -75,7 +79,7 @@ fn one<T: From<u8>>() -> T {
 }
 
 /// The fields that only make sense with `protocol`.
-pub(crate) const NETWORK_FIELDS: [&str; 11] = [
+pub(crate) const NETWORK_FIELDS: [&str; 12] = [
     "protocol",
     "nodes",
     "placement",
@@ -85,6 +89,7 @@ pub(crate) const NETWORK_FIELDS: [&str; 11] = [
     "hosts",
     "clocks",
     "steps",
+    "faults",
     "sample_every",
     "probes",
 ];

@@ -1,15 +1,21 @@
 //! The steps that do something to chosen nodes.
 
 mod corruption;
+mod openings;
+mod placed;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use peerloop_core::{CutId, Duration, Impairment, NodeId, Status, Stream, Time};
 
+use super::Draws;
 use super::world::World;
 use crate::file::schema::{Choice, FailLinks, Positive, SetCapacity, Step};
 use crate::plan::Conditions;
 use crate::problem::Problem;
+use openings::Listing;
+pub(crate) use openings::{Opening, Place};
+pub(super) use placed::Pending;
 
 /// The end of a fault that lasts.
 enum Recovery {
@@ -25,13 +31,20 @@ pub(super) struct Faults<'a> {
     agenda: BTreeMap<Time, Vec<Recovery>>,
     /// Pauses may overlap; a node goes on when its last one ends.
     paused_until: BTreeMap<NodeId, Time>,
-    /// In a hunt: the nodes that each step acted on.
-    chosen: Vec<(String, Vec<NodeId>)>,
+    /// In a hunt.
+    draws: Draws,
+    pending: Pending,
+    listing: Option<Listing>,
 }
 
 impl<'a> Faults<'a> {
-    pub fn new(network: &'a Conditions) -> Self {
-        Self { network, agenda: BTreeMap::new(), paused_until: BTreeMap::new(), chosen: Vec::new() }
+    pub fn new(network: &'a Conditions, pending: Pending) -> Self {
+        let (agenda, paused_until, draws) = Default::default();
+        Self { network, agenda, paused_until, draws, pending, listing: None }
+    }
+
+    pub fn pending(&self) -> &Pending {
+        &self.pending
     }
 
     pub fn conditions(&self) -> &'a Conditions {
@@ -52,8 +65,8 @@ impl<'a> Faults<'a> {
         self.paused_until.remove(&id);
     }
 
-    pub fn take_chosen(&mut self) -> Vec<(String, Vec<NodeId>)> {
-        std::mem::take(&mut self.chosen)
+    pub fn take_draws(&mut self) -> Draws {
+        std::mem::take(&mut self.draws)
     }
 }
 
@@ -80,7 +93,10 @@ impl<'a> World<'a> {
             return Ok(());
         }
         let nodes = self.choose(choice, random)?;
-        self.faults.chosen.extend(self.hunting.then(|| (self.step_name.into(), nodes.clone())));
+        self.faults
+            .draws
+            .nodes
+            .extend(self.hunting.then(|| (self.step_name.into(), nodes.clone())));
         match step {
             Step::Leave(_) => self.release(&nodes),
             Step::Crash(_) => self.crash(&nodes, false),

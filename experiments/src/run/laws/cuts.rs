@@ -14,6 +14,8 @@ pub(super) struct Sides {
     /// Side 0 for any that is not listed.
     of: BTreeMap<NodeId, u32>,
     latest: u32,
+    /// Nodes of the start that a cut has left alone before they knew of anybody.
+    unaware: BTreeSet<NodeId>,
 }
 
 impl Sides {
@@ -25,9 +27,14 @@ impl Sides {
             self.of.values_mut().filter(|old| met.contains(old)).for_each(|old| *old = side);
             self.of.extend(part.iter().map(|&id| (id, side)));
         }
+        self.keep_only(parts);
+        parts.iter().map(|part| self.of[&part[0]]).collect()
+    }
+
+    /// A node that comes back without its state is on the side of its gateway, and of no other.
+    fn keep_only(&mut self, parts: &[Vec<NodeId>]) {
         let present = BTreeSet::from_iter(parts.iter().flatten());
         self.of.retain(|id, _| present.contains(id));
-        parts.iter().map(|part| self.of[&part[0]]).collect()
     }
 
     fn set_apart(&mut self, part: &[NodeId]) {
@@ -46,6 +53,7 @@ impl Sides {
                 self.set_apart(piece);
             }
         }
+        self.keep_only(after);
     }
 
     fn explain(&mut self, parts: &[Vec<NodeId>]) -> bool {
@@ -69,6 +77,14 @@ impl World<'_> {
         change(self);
         let after = self.parts();
         self.laws.sides.cut(&before, &after);
+        for part in after.iter().filter(|part| !before.contains(part)) {
+            if let [id] = part[..]
+                && self.members.is_of_start(id)
+                && self.sim().node(id).acquaintances().iter().all(|&other| other == id)
+            {
+                self.laws.sides.unaware.insert(id);
+            }
+        }
     }
 
     /// The bootstrap service has no member to name to `id`. What is left of the old overlay need
@@ -96,13 +112,15 @@ impl World<'_> {
         }
     }
 
-    /// Whether the overlay is split along cuts alone. A node that is left by itself can tell, and
-    /// can ask for a gateway; that is expected of protocols which claim to come to rest.
+    /// Whether the overlay is split along cuts alone. A node that has lost all others can tell,
+    /// and can ask for a gateway; that is expected of protocols which claim to come to rest.
     fn is_severed(&mut self) -> bool {
         let parts = self.parts();
         let asks = self.setup.abilities();
         let asks = asks.membership && asks.stance(Law::Rest) == Stance::Claimed;
-        self.laws.sides.explain(&parts) && !(asks && parts.iter().any(|part| part.len() == 1))
+        let can_tell =
+            |part: &Vec<_>| matches!(&part[..], [id] if !self.laws.sides.unaware.contains(id));
+        !(asks && parts.iter().any(can_tell)) && self.laws.sides.explain(&parts)
     }
 }
 
@@ -124,6 +142,7 @@ mod tests {
     #[test]
     fn a_cut_explains_its_own_split_and_no_other() {
         assert!(after_a_cut().explain(&parts(&[&[0, 1, 7], &[3, 4]])));
+        assert!(after_a_cut().explain(&parts(&[&[0, 1], &[2, 3, 4]])));
         assert!(!after_a_cut().explain(&parts(&[&[0, 1], &[3], &[4]])));
         assert!(!after_a_cut().explain(&parts(&[&[0, 3], &[1, 4]])));
         assert!(!after_a_cut().explain(&parts(&[&[0, 1], &[3, 4], &[7, 8]])));

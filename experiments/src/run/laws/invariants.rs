@@ -12,7 +12,11 @@ impl World<'_> {
             self.laws.breaches.add(Breach { rule: Rule::NodesInvariant, time, step, details });
         }
         self.laws.breaches.counts[Rule::NodesInvariant.law() as usize] += broken.more;
-        if let Some(details) = self.driver.broken_invariant(self.members.ids()) {
+        // A sample, a step and the run may all end on one state.
+        let state = Some((self.now(), self.sim().events(), self.members.len()));
+        if std::mem::replace(&mut self.laws.invariants_checked, state) != state
+            && let Some(details) = self.driver.broken_invariant(self.members.ids())
+        {
             self.breach(Rule::MembersInvariant, details);
         }
     }

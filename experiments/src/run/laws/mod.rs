@@ -17,7 +17,7 @@ pub(super) use breaches::EXAMPLES;
 pub(crate) use breaches::{Breach, Rule};
 use cuts::Sides;
 use rest::Rest;
-pub(crate) use rest::time_to_rest;
+pub(crate) use rest::{References, time_to_rest};
 
 /// Periods in a legal state after which what no definition covers, such as spares, is right too.
 const SETTLED_AFTER: u64 = 10;
@@ -35,6 +35,8 @@ pub(super) struct Laws {
     /// The `Converge` steps that failed because departures had cut the overlay.
     severed: Vec<String>,
     mistaken_give_ups: u64,
+    /// The time, the events and the number of members when that was last done.
+    invariants_checked: Option<(Time, u64, usize)>,
 }
 
 impl Laws {

@@ -1,5 +1,8 @@
 //! The law of rest: once faults have healed, an overlay behaves like one that never had any.
 
+use std::collections::BTreeMap;
+use std::sync::Mutex;
+
 use peerloop_core::{Duration, Time};
 use peerloop_protocols::{Law, Stance};
 
@@ -45,6 +48,13 @@ pub(super) struct Rest {
     /// This is such a network itself.
     is_reference: bool,
 }
+
+/// The upkeep of the networks that runs of one plan were compared with, which is the same for all.
+#[derive(Default)]
+pub(crate) struct References(Mutex<BTreeMap<Reference, Upkeep>>);
+
+/// The step, which stands for the network's settings; the capacities; the items; and the seed.
+type Reference = (String, Vec<u64>, u32, u64);
 
 /// What an overlay sends of its own accord.
 #[derive(Clone, Copy, Default)]
@@ -149,21 +159,33 @@ impl World<'_> {
     /// `None` if the protocol cannot build one.
     fn usual_upkeep(&self, nodes: usize, items: u32, seed: u64) -> Option<Upkeep> {
         let capacities =
-            self.members.ids()[..nodes].iter().map(|&id| Positive(self.members.host(id).capacity));
+            self.members.ids()[..nodes].iter().map(|&id| self.members.host(id).capacity);
+        let measure =
+            || self.measure_upkeep(capacities.clone().map(Positive).collect(), items, seed);
+        let Some(References(known)) = self.references else { return measure() };
+        let key =
+            (self.step_name.into(), capacities.clone().map(f64::to_bits).collect(), items, seed);
+        let known = || known.lock().expect("no thread panics with it");
+        let upkeep = known().get(&key).copied();
+        upkeep.or_else(|| measure().inspect(|&upkeep| _ = known().insert(key, upkeep)))
+    }
+
+    fn measure_upkeep(&self, capacities: Vec<Positive>, items: u32, seed: u64) -> Option<Upkeep> {
         let mut hosts = self.plan.hosts.clone();
         hosts
             .iter_mut()
             .flat_map(|hosts| &mut hosts.classes)
             .for_each(|class| class.capacity = None);
         let plan = Scenario {
-            nodes: nodes as u32,
+            nodes: capacities.len() as u32,
             protocol: self.plan.protocol.clone(),
-            capacity: Capacity::List { values: capacities.collect() },
+            capacity: Capacity::List { values: capacities },
             start: Start::Legal,
             graph: None,
             network: self.faults.conditions().clone(),
             hosts,
             drops: Vec::new(),
+            faults: Vec::new(),
             steps: Vec::new(),
             probes: Vec::new(),
             ..*self.plan

@@ -263,8 +263,7 @@ impl World<'_> {
     /// One that has not finished leaving is cut short.
     fn bring_back(&mut self, id: NodeId) {
         if self.judge().leavers().contains(&id) {
-            self.audit_copies();
-            self.watch_for_cut(|world| world.switch_off(id, true, false));
+            self.crash_leaver(id);
         }
         self.driver.reset(self.members.host(id), self.plan.nodes);
         self.admit(&[id]);

@@ -56,6 +56,11 @@ impl Membership {
         self.ids.binary_search(&id).is_ok()
     }
 
+    /// Whether the node was there at the start, and has never been told to join.
+    pub fn is_of_start(&self, id: NodeId) -> bool {
+        !self.joiners.contains(&id)
+    }
+
     /// How many nodes there have ever been.
     pub fn ever(&self) -> usize {
         self.hosts.len()
@@ -138,6 +143,12 @@ impl World<'_> {
             world.dismiss(nodes, true);
             nodes.iter().for_each(|&id| world.switch_off(id, true, keep_state));
         });
+    }
+
+    /// For a node that was told to leave and still runs.
+    pub fn crash_leaver(&mut self, id: NodeId) {
+        self.audit_copies();
+        self.watch_for_cut(|world| world.switch_off(id, true, false));
     }
 
     /// Takes nodes off the list of members; they keep running.

@@ -22,11 +22,14 @@ impl<S: Shortcuts> RingNode<S> {
     pub(super) fn periodic_actions(&mut self, ctx: &mut impl Context<Self>) {
         self.periods = self.periods.wrapping_add(1);
         self.channel.ping_lost(&mut self.lost, ctx);
+        if self.is_original() {
+            self.check_predecessor(ctx);
+        }
         for index in self.indices() {
             self.stabilize(index, ctx);
             if self.is_in_ring() {
                 S::maintain(self, index, false, ctx);
-                if self.periods.is_multiple_of(SELF_CHECK_EVERY) {
+                if self.periods.is_multiple_of(SELF_CHECK_EVERY) && !self.is_original() {
                     let far: Vec<Peer> = self.member(index).shortcuts.peers().collect();
                     if let Some(via) = ctx.random().pick(&far) {
                         self.seek_own_successor(index, via.id, ctx);
@@ -64,14 +67,14 @@ impl<S: Shortcuts> RingNode<S> {
 
     fn continue_joining(&mut self, ctx: &mut impl Context<Self>) {
         // A peer that has lost all its successors joins again through whoever still writes to it.
-        let gateway = self.gateway.or(self.last_heard.take());
+        let gateway = self.gateway.or(self.last_heard.take().filter(|_| !self.is_original()));
         let is_stranded =
             self.members.iter().all(|m| m.successors.iter().all(|peer| peer.id == ctx.id()));
         if gateway.is_none() && is_stranded && self.leaving_since.is_some() {
             // All that it knew have left with it, and it may still have records to hand over.
             ctx.report(Report::JoinFailed);
         }
-        self.lost.ask_if_alone(is_stranded && self.is_in_ring(), ctx);
+        self.lost.ask_if_alone(is_stranded && self.is_in_ring() && !self.is_original(), ctx);
         let Some(gateway) = gateway.filter(|&gateway| !self.channel.suspects(gateway)) else {
             return;
         };
@@ -137,8 +140,10 @@ impl<S: Shortcuts> RingNode<S> {
                 }
                 return;
             }
-            Some(former) => self.send_direct(index, former, Direct::Hint, ctx),
-            None => {}
+            Some(former) if !self.is_original() => {
+                self.send_direct(index, former, Direct::Hint, ctx)
+            }
+            _ => {}
         }
         tracing::debug!(?me, predecessor = ?candidate, "has a new predecessor");
         self.member_mut(index).predecessor = Some(candidate);
@@ -149,7 +154,7 @@ impl<S: Shortcuts> RingNode<S> {
             let spans = Span::arc(previous.position, candidate.position);
             self.disowned.extend(spans.map(|span| Disowned { span, heir: Some(candidate.id) }));
         }
-        if self.member(index).successors.is_empty() {
+        if self.member(index).successors.is_empty() && !self.is_original() {
             ctx.repairing(|ctx| self.send_direct(index, candidate, Direct::Stabilize, ctx));
         }
     }
@@ -193,7 +198,12 @@ impl<S: Shortcuts> RingNode<S> {
         }
     }
 
-    fn set_successors(&mut self, index: u8, list: Vec<Peer>, ctx: &mut impl Context<Self>) {
+    pub(super) fn set_successors(
+        &mut self,
+        index: u8,
+        list: Vec<Peer>,
+        ctx: &mut impl Context<Self>,
+    ) {
         if list == self.member(index).successors {
             return;
         }
@@ -225,6 +235,9 @@ impl<S: Shortcuts> RingNode<S> {
 
     /// The successor list has run out. Whoever answers leads back to the right place.
     fn ask_any_peer(&mut self, index: u8, ctx: &mut impl Context<Self>) {
+        if self.is_original() {
+            return;
+        }
         let me = self.member(index).me;
         let known = self.members.iter().flat_map(|member| {
             member
@@ -291,7 +304,7 @@ impl<S: Shortcuts> RingNode<S> {
                 self.set_successors(index, rest, ctx);
             }
         }
-        if linked {
+        if linked && !self.is_original() {
             self.lost.add(gone.peer);
         }
         if self.gateway == Some(gone.peer) {

@@ -12,6 +12,7 @@ mod member;
 mod message;
 mod node;
 mod observer;
+mod original;
 mod setup;
 mod skipnet;
 
@@ -25,6 +26,7 @@ pub use chord::Chord;
 pub use member::{Member, Peer};
 pub use node::RingNode;
 pub use observer::{RingOrder, RingShape, ShortcutShape};
+pub use original::Maintenance;
 pub use setup::{RingDesign, RingSetup};
 pub use skipnet::SkipNet;
 
@@ -37,6 +39,8 @@ pub struct Ring {
     pub(crate) attempts: u16,
     #[serde(skip)]
     pub(crate) per_capacity: bool,
+    #[serde(skip)]
+    pub(crate) maintenance: Maintenance,
 }
 
 impl Ring {

@@ -29,6 +29,9 @@ pub struct RingNode<S: Shortcuts> {
     pub(super) leaving_since: Option<Time>,
     pub(super) lost: LostContacts,
     pub(super) periods: u32,
+    /// With the original rules: the successor list goes on with this peer itself.
+    #[serde(skip)]
+    pub(super) list_wraps: bool,
     pub(super) disowned: Vec<Disowned>,
     /// Messages between this host's own peers. They need no network, and are handled before the
     /// event ends.
@@ -59,6 +62,7 @@ impl<S: Shortcuts> RingNode<S> {
             leaving_since: None,
             lost: LostContacts::default(),
             periods: 0,
+            list_wraps: true,
             disowned: Vec::new(),
             local: VecDeque::new(),
         }
@@ -139,6 +143,9 @@ impl<S: Shortcuts> RingNode<S> {
                 }
                 self.send_neighbours(index, sender, false, ctx);
             }
+            Direct::Neighbours(neighbours) if self.is_original() && neighbours.in_ring => {
+                self.stabilize_as_published(sender, &neighbours, ctx)
+            }
             Direct::Neighbours(neighbours) => self.reconcile(index, sender, &neighbours, ctx),
             Direct::Hint => self.stabilize(index, ctx),
             Direct::Shortcut(message) => S::on_message(self, index, sender, message, ctx),
@@ -160,6 +167,7 @@ impl<S: Shortcuts> Protocol for RingNode<S> {
     fn on_start(&mut self, ctx: &mut impl Context<Self>) {
         ctx.set_timer_within(Tick::Period, self.config.period);
         self.periods = ctx.random().bits() as u32;
+        self.list_wraps &= self.members[0].successors.len() < self.config.successors.into();
         self.channel.start(ctx);
     }
 

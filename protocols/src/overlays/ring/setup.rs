@@ -3,9 +3,9 @@
 use peerloop_core::Duration;
 use serde::Deserialize;
 
-use super::{Ring, RingNode, RingShape, ShortcutShape};
+use super::{Maintenance, Ring, RingNode, RingShape, ShortcutShape};
 use crate::basics::{Hashes, Host};
-use crate::interface::{Abilities, About, Invalid, Setup, Totals};
+use crate::interface::{Abilities, About, Invalid, Law, Setup, Totals};
 
 pub type NodeOf<D> = RingNode<<<D as RingDesign>::Shape as ShortcutShape>::Shortcuts>;
 
@@ -46,11 +46,17 @@ impl<D: RingDesign> Setup for RingSetup<D> {
         let ring = self.0.ring();
         Invalid::unless(ring.successors > 0, "successors", "must be at least 1")?;
         Invalid::unless(ring.virtual_peers > 0, "virtual_peers", "must be at least 1")?;
+        let is_plain = ring.maintenance == Maintenance::Corrected || ring.most_peers() == 1;
+        Invalid::unless(is_plain, "maintenance", "cannot be `Original` with virtual peers")?;
         Invalid::timing(ring.period, ring.attempts)
     }
 
     fn abilities(&self) -> Abilities {
-        let abilities = Abilities::NONE.membership().keeps_laws();
+        let mut abilities = Abilities::NONE.membership().keeps_laws();
+        if self.0.ring().maintenance == Maintenance::Original {
+            let laws = [Law::Answers, Law::Copies, Law::Rest, Law::Routes];
+            abilities = laws.into_iter().fold(abilities, Abilities::waives);
+        }
         if self.0.ring().per_capacity { abilities.fixed_capacities() } else { abilities }
     }
 

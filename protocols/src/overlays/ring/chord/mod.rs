@@ -7,7 +7,7 @@ use peerloop_core::Duration;
 use serde::Deserialize;
 
 use crate::interface::About;
-use crate::overlays::ring::{Ring, RingDesign, RingSetup};
+use crate::overlays::ring::{Maintenance, Ring, RingDesign, RingSetup};
 use fingers::Fingers;
 use observer::FingerShape;
 
@@ -27,6 +27,8 @@ pub struct Parameters {
     pub per_capacity: bool,
     /// Unanswered transmissions in a row after which a host counts as gone.
     pub attempts: u16,
+    /// The rules that keep the ring.
+    pub maintenance: Maintenance,
 }
 
 impl Default for Parameters {
@@ -37,6 +39,7 @@ impl Default for Parameters {
             virtual_peers: 1,
             per_capacity: false,
             attempts: 16,
+            maintenance: Maintenance::Corrected,
         }
     }
 }
@@ -59,8 +62,8 @@ impl RingDesign for Parameters {
     ];
 
     fn ring(&self) -> Ring {
-        let Self { period, successors, virtual_peers, per_capacity, attempts } = *self;
-        Ring { period, successors, virtual_peers, per_capacity, attempts }
+        let Self { period, successors, virtual_peers, per_capacity, attempts, maintenance } = *self;
+        Ring { period, successors, virtual_peers, per_capacity, attempts, maintenance }
     }
 
     fn most_hops(peers: u64) -> u32 {

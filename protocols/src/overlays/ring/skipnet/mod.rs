@@ -8,7 +8,7 @@ use peerloop_core::{Duration, mix};
 use serde::Deserialize;
 
 use crate::interface::About;
-use crate::overlays::ring::{Peer, Ring, RingDesign, RingNode, RingSetup};
+use crate::overlays::ring::{Maintenance, Peer, Ring, RingDesign, RingNode, RingSetup};
 use levels::Levels;
 use observer::ListShape;
 
@@ -55,7 +55,8 @@ impl RingDesign for Parameters {
 
     fn ring(&self) -> Ring {
         let Self { period, successors, attempts } = *self;
-        Ring { period, successors, virtual_peers: 1, attempts, per_capacity: false }
+        let maintenance = Maintenance::Corrected;
+        Ring { period, successors, virtual_peers: 1, attempts, per_capacity: false, maintenance }
     }
 
     /// The notes prove 24 log2 n, which even a walk along level 0 seldom exceeds.

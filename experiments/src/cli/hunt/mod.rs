@@ -1,5 +1,7 @@
 //! `peerloop hunt`.
 
+mod exhaustive;
+
 use std::fmt::Write;
 use std::num::{NonZeroU64, NonZeroUsize};
 use std::path::{Path, PathBuf};
@@ -11,13 +13,14 @@ use peerloop_core::Duration;
 use super::{Input, Printed, note, print};
 use crate::driver::Registry;
 use crate::file::document::{Shape, Value};
-use crate::hunt::{Case, Effort, Failure, Lab, shrink};
+use crate::hunt::{Case, Effort, Failure, Lab, shrink, tidy, with_placed};
 use crate::plan::Plan;
 use crate::problem::Problem;
 use crate::results::batch::{execute, pool};
 use crate::results::write_whole;
 use crate::run::{Hooks, Outcome, Spin, stopwatch, supervised};
 use crate::words::counted;
+use exhaustive::Exhaustive;
 
 #[derive(Args)]
 pub(super) struct Options {
@@ -29,7 +32,7 @@ pub(super) struct Options {
     /// Add random faults and parameters to each run, and check that the overlay recovers
     #[arg(long)]
     faults: bool,
-    /// Real time for the search [default: 1m, unless --runs is given]
+    /// Real time for the search [default: 1m, unless --runs or --exhaustive is given]
     #[arg(long, value_name = "TIME")]
     budget: Option<Duration>,
     /// The most runs to search
@@ -44,13 +47,18 @@ pub(super) struct Options {
     /// Runs at once [default: the number of cores]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
+    #[command(flatten)]
+    exhaustive: Exhaustive,
 }
 
 pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
     let experiment = options.input.load(registry)?;
     let lab = Lab { experiment: &experiment, registry };
-    if options.faults && experiment.points().iter().any(|point| point.plan.protocol().is_none()) {
-        return Err(Problem::new("a model has no network for --faults"));
+    let adds = options.exhaustive.bounds()?.map(|_| "--exhaustive");
+    if let Some(option) = adds.or(options.faults.then_some("--faults"))
+        && experiment.points().iter().any(|point| point.plan.protocol().is_none())
+    {
+        return Err(Problem::new(format!("a model has no network for {option}")));
     }
     let stem = options.input.file.file_stem().unwrap_or_default();
     let folder = options
@@ -78,27 +86,44 @@ pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
     }
 
     let last_words = |spin: Spin| {
-        let (case, path) =
-            (Case::runaway(Value::of(&spin.text), spin.seed), folder.join("found.ron"));
+        let (document, path) = (Value::of(&spin.text), folder.join("found.ron"));
         let text =
             format!("found: {}\nit cannot be shrunk; wrote {}\n", spin.problem, path.display());
-        let written = save(lab, &case, &mark, &path).and_then(|_| print(&text));
+        let written = lab.plan(&document).and_then(|plan| {
+            let case = Case::runaway(with_placed(&document, &plan, &spin.faults), spin.seed);
+            save(lab, &case, &mark, &path).and_then(|_| print(&text))
+        });
         written.inspect_err(|problem| note(&problem.render())).map_or(2, |()| 1)
     };
     supervised(last_words, || search_and_shrink(lab, options, &folder, &mark))
 }
 
-fn search_and_shrink(lab: Lab<'_>, options: &Options, folder: &Path, mark: &str) -> Printed {
-    let (pool, spinner) = (pool(options.jobs)?, ProgressBar::new_spinner());
-    let seconds = options
-        .budget
-        .map_or(if options.runs.is_some() { f64::INFINITY } else { 60.0 }, Duration::as_secs_f64);
+/// What a search has found, and what it says of that or of having found nothing.
+fn search(lab: Lab<'_>, options: &Options) -> Result<(Option<Case>, Effort, String), Problem> {
+    let (bounds, runs) = (options.exhaustive.bounds()?, options.runs.map_or(u64::MAX, u64::from));
+    let usual = if options.runs.is_some() || bounds.is_some() { f64::INFINITY } else { 60.0 };
+    let seconds = options.budget.map_or(usual, Duration::as_secs_f64);
+    if let Some(bounds) = bounds {
+        let (found, coverage) = exhaustive::search(lab, &bounds, (runs, seconds))?;
+        let text = match found {
+            Some(_) => exhaustive::fewest(&bounds, &coverage),
+            None => exhaustive::account(&bounds, &coverage),
+        };
+        return Ok((found, coverage.effort, text));
+    }
+    let spinner = ProgressBar::new_spinner();
     let progress = |effort: &Effort| spinner.set_message(format!("{} runs", effort.runs));
-    let searched = pool.install(|| {
-        lab.search(options.faults, options.runs.map_or(u64::MAX, u64::from), seconds, &progress)
-    });
+    let searched = lab.search(options.faults, runs, seconds, &progress);
     spinner.finish_and_clear();
     let (found, effort) = searched?;
+    let text =
+        if found.is_some() { String::new() } else { nothing_found(&effort, options.faults)? };
+    Ok((found, effort, text))
+}
+
+fn search_and_shrink(lab: Lab<'_>, options: &Options, folder: &Path, mark: &str) -> Printed {
+    let pool = pool(options.jobs)?;
+    let (found, effort, remarks) = pool.install(|| search(lab, options))?;
     if let Some((_, first)) = &effort.warning {
         note(&format!(
             "warning: {} break a law that the protocol does not claim, so that is no failure; first {first}\n",
@@ -114,10 +139,10 @@ fn search_and_shrink(lab: Lab<'_>, options: &Options, folder: &Path, mark: &str)
                 path.display()
             ));
         }
-        return nothing_found(&effort, options.faults);
+        return Ok((remarks, true));
     };
     print(&format!(
-        "found with seed {}, after {}: {}\n",
+        "found with seed {}, after {}: {}\n{remarks}",
         found.seed,
         extent(&effort),
         found.failure
@@ -126,15 +151,28 @@ fn search_and_shrink(lab: Lab<'_>, options: &Options, folder: &Path, mark: &str)
     let (elapsed, seconds) = (stopwatch(), options.shrink_budget.as_secs_f64());
     lab.require_repetition(&found, &|| elapsed() > seconds)?;
 
-    let (small, runs, is_finished) = pool.install(|| shrink(lab, &found, seconds - elapsed()));
-    let minimal = folder.join("minimal.ron");
-    let (plan, trace) = (save(lab, &small, mark, &minimal)?, folder.join("minimal.trace"));
+    let (minimal, trace) = (folder.join("minimal.ron"), folder.join("minimal.trace"));
+    let (small, shrinking) = match options.exhaustive.bounds()? {
+        Some(_) => (tidy(lab, &found, seconds - elapsed()), None),
+        None => {
+            let (small, runs, is_finished) =
+                pool.install(|| shrink(lab, &found, seconds - elapsed()));
+            (small, Some((runs, is_finished)))
+        }
+    };
+    let plan = save(lab, &small, mark, &minimal)?;
     let result =
         execute(&plan, small.seed, Some(&trace), None, Hooks { hunting: true, ..Hooks::default() });
-    let mut text = format!("shrunk in {runs} runs from {} to {}\n", size(&before), size(&plan));
-    text.extend(
-        (!is_finished).then_some("time ran out; a greater --shrink-budget may make it smaller\n"),
-    );
+    let faults = small.document.get("faults").map_or(&[][..], Value::items);
+    let mut text = String::new();
+    if let Some((runs, is_finished)) = shrinking {
+        _ = writeln!(text, "shrunk in {runs} runs from {} to {}", size(&before), size(&plan));
+        text.extend(
+            (!is_finished)
+                .then_some("time ran out; a greater --shrink-budget may make it smaller\n"),
+        );
+    }
+    text.extend(faults.iter().map(|fault| format!("  {fault}\n")));
     text.extend((small.is_severed && matches!(small.failure, Failure::Split(_))).then_some(
         "a departure takes the last id that joins two parts, which no protocol can mend\n",
     ));
@@ -150,10 +188,10 @@ fn extent(effort: &Effort) -> String {
     format!("{} runs and {} events in {:.1} s", effort.runs, effort.events, effort.seconds)
 }
 
-fn nothing_found(effort: &Effort, with_faults: bool) -> Printed {
+fn nothing_found(effort: &Effort, with_faults: bool) -> Result<String, Problem> {
     if effort.runs == 0 && effort.cut_short > 0 {
         let text = "the budget was spent before any run had finished, so nothing was checked; give a greater --budget\n";
-        return Ok((text.into(), true));
+        return Ok(text.into());
     } else if effort.runs == 0 {
         return Err(Problem::new(format!(
             "none of {} fault schedules fits this experiment; give it more nodes",
@@ -183,7 +221,7 @@ fn nothing_found(effort: &Effort, with_faults: bool) -> Printed {
             .filter(|(count, _)| *count > 0)
             .map(|(count, what)| format!("{count} {what}\n")),
     );
-    Ok((text, true))
+    Ok(text)
 }
 
 fn size(plan: &Plan) -> String {

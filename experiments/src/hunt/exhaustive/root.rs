@@ -1,0 +1,154 @@
+//! One run without faults, and the schedules that grow from it.
+
+use std::sync::Arc;
+
+use peerloop_core::{Duration, Time};
+
+use super::Bounds;
+use super::choices::{Choices, FaultKind};
+use crate::file::document::Value;
+use crate::file::schema::Step;
+use crate::hunt::recovery::{Recovery, expectations, own_steps, period_of, stable_for};
+use crate::hunt::search::{Finding, Trial};
+use crate::hunt::{Lab, probe, with_placed};
+use crate::plan::{PlacedFault, Plan, Scenario};
+use crate::problem::{Kind, Problem};
+use crate::run::{Hooks, IsLate, Outcome, References, time_to_rest};
+
+/// The least length of a window whose end is not given, in periods.
+const SHORTEST_WINDOW: u64 = 2;
+
+pub(super) struct Root {
+    /// With the steps of the recovery.
+    document: Value,
+    plan: Plan,
+    seed: u64,
+    pub choices: Choices,
+    references: References,
+}
+
+pub(super) struct Schedule {
+    pub root: Arc<Root>,
+    pub faults: Vec<PlacedFault>,
+    /// About how much of its root's schedules with so many faults comes before it.
+    pub share: f64,
+}
+
+impl Root {
+    pub fn new(
+        lab: Lab<'_>,
+        document: &Value,
+        seed: u64,
+        bounds: &Bounds,
+        is_late: IsLate<'_>,
+    ) -> Result<Self, Problem> {
+        let plain = lab.plan(document)?;
+        let scenario = plain.scenario().expect("only networks get faults");
+        let period = period_of(scenario);
+        // Whatever else goes wrong here is found in the search's first run.
+        let busy = match probe(&plain, seed, None, is_late) {
+            Err(problem) if matches!(problem.kind, Kind::Input | Kind::Late) => {
+                return Err(problem);
+            }
+            result => result.map_or(Time::ZERO, |outcome| busy_until(scenario, &outcome)),
+        };
+        let from = Time::ZERO + bounds.from;
+        let usual_end = || busy.max(from + period * SHORTEST_WINDOW);
+        let choices = Choices {
+            kinds: match &bounds.kinds[..] {
+                [] => FaultKind::usual(scenario.protocol.abilities()),
+                given => given.into(),
+            },
+            lasting: if bounds.lasting.is_empty() { vec![period] } else { bounds.lasting.clone() },
+            from,
+            until: bounds.until.map_or_else(usual_end, |until| Time::ZERO + until),
+            any_node: bounds.any_node,
+            is_pruned: bounds.is_pruned,
+        };
+        // A fault may end the file's steps early, though not before it strikes.
+        let rest_of_window = choices.until - from.min(busy);
+        let lasting = choices.lasting.iter().copied().chain(scenario.longest_fault()).max();
+        let document =
+            with_recovery(document, scenario, rest_of_window + lasting.unwrap_or(period));
+        let plan = lab.plan(&document)?;
+        Ok(Self { document, plan, seed, choices, references: References::default() })
+    }
+
+    fn hooks<'a>(&'a self, faults: &'a [PlacedFault], is_late: IsLate<'a>) -> Hooks<'a> {
+        let (is_late, references) = (Some(is_late), Some(&self.references));
+        Hooks { hunting: true, is_late, faults, references, ..Hooks::default() }
+    }
+
+    /// Makes the run with `placed` up to the window's end. If it ends before, as it may by a
+    /// failure, the openings so far are still right.
+    fn next_faults(&self, placed: &[PlacedFault], is_late: IsLate<'_>) -> Vec<PlacedFault> {
+        let (mut openings, until) = (Vec::new(), Some(self.choices.until));
+        let hooks = Hooks { openings: Some(&mut openings), until, ..self.hooks(placed, is_late) };
+        let _ = self.plan.run_with(self.seed, hooks);
+        let own = self.plan.scenario().map_or(&[][..], |scenario| &scenario.faults);
+        self.choices.next(&openings, own, placed)
+    }
+}
+
+/// When the file's steps have ended, without the time in which the last only watches a legal state.
+fn busy_until(scenario: &Scenario, outcome: &Outcome) -> Time {
+    let end = Duration((outcome.metric("final.time_s").unwrap_or(0.0) * 1e6).round() as u64);
+    let watched = match scenario.steps.last().map(|last| &last.step) {
+        Some(Step::Converge(step)) => step.stable_for.min(end),
+        _ => Duration::ZERO,
+    };
+    Time(end.0 - watched.0)
+}
+
+fn with_recovery(document: &Value, scenario: &Scenario, wait: Duration) -> Value {
+    let period = period_of(scenario);
+    // The calm that the law of rest needs has begun while the state was proving stable.
+    let calm = time_to_rest(period) + period;
+    let closure = Duration(calm.0.saturating_sub(stable_for(document, scenario).0));
+    let mut expect = expectations(document, |_| true);
+    // The file's deadlines were not written for these faults, unless it expects them to be met.
+    for planned in scenario.steps.iter().filter(|one| matches!(one.step, Step::Converge(_))) {
+        let ok = format!("{}.ok", planned.name);
+        if expectations(document, |metric| metric == ok).is_empty() {
+            expect.push(format!(r#"(metric: "{ok}", at_least: 0)"#));
+        }
+    }
+    let recovery = Recovery { wait, closure: closure.max(period), keeps_items: false };
+    recovery.follow(document, scenario, own_steps(document), expect)
+}
+
+impl Schedule {
+    /// All that have `more` faults after this one's, in order. Each is made when it is asked for.
+    pub fn extended<'a>(
+        self,
+        more: usize,
+        is_late: IsLate<'a>,
+    ) -> Box<dyn Iterator<Item = Self> + Send + 'a> {
+        if more == 0 {
+            return Box::new(std::iter::once(self));
+        }
+        let next = self.root.next_faults(&self.faults, is_late);
+        let count = next.len() as f64;
+        let with = move |(place, fault): (usize, PlacedFault)| {
+            // The later the first fault, the fewer places are left for the others.
+            let share = match self.faults.is_empty() {
+                true => 1.0 - libm::pow(1.0 - place as f64 / count, more as f64),
+                false => self.share,
+            };
+            let faults = [&self.faults[..], &[fault]].concat();
+            Self { root: self.root.clone(), faults, share }.extended(more - 1, is_late)
+        };
+        Box::new(next.into_iter().enumerate().take_while(|_| !is_late()).flat_map(with))
+    }
+
+    pub fn run(&self, is_late: IsLate<'_>) -> Result<Outcome, Problem> {
+        self.root.plan.run_with(self.root.seed, self.root.hooks(&self.faults, is_late))
+    }
+
+    pub fn try_once(&self, is_repeated: bool, is_late: IsLate<'_>) -> Result<Finding, Problem> {
+        let Root { ref document, ref plan, seed, .. } = *self.root;
+        let document = &|| with_placed(document, plan, &self.faults);
+        Trial { plan, seed, document, is_drawn: true, is_repeated }
+            .finding(self.run(is_late), is_late)
+    }
+}

@@ -1,0 +1,96 @@
+//! What follows the faults of any hunt: the network heals, and the overlay must converge, stay
+//! legal and answer lookups.
+
+use peerloop_core::Duration;
+
+use crate::file::document::Value;
+use crate::plan::Scenario;
+
+/// Begins the names of the steps after the faults, which shrinking must leave as they are.
+pub(super) const AFTER: &str = "after faults ";
+/// Begins the metrics that count breaches. A file may allow some, in any run.
+pub(super) const BREACHES: &str = "final.breaches_of_";
+
+pub(super) struct Recovery {
+    /// Until the last fault is over.
+    pub wait: Duration,
+    /// How long the state is watched once it has converged.
+    pub closure: Duration,
+    /// Where items may be lost, the law of answers alone knows which must be found.
+    pub keeps_items: bool,
+}
+
+pub(super) fn period_of(scenario: &Scenario) -> Duration {
+    let period = scenario.protocol.period().unwrap_or(Duration::from_secs(1));
+    period.min(Duration::from_secs(86_400))
+}
+
+/// Giving a peer up takes seconds, however short the period is.
+pub(super) fn periods(scenario: &Scenario, count: u64) -> Duration {
+    period_of(scenario).max(Duration::from_secs(1)) * count
+}
+
+/// Soft state moves items for ever, and meanwhile the state is not legal.
+fn is_soft(document: &Value) -> bool {
+    ["placement.refresh", "placement.expiry"].iter().any(|path| document.at(path).is_some())
+}
+
+/// How long the state must stay legal to count as converged.
+pub(super) fn stable_for(document: &Value, scenario: &Scenario) -> Duration {
+    periods(scenario, if is_soft(document) { 0 } else { 100 })
+}
+
+/// The expectations of `document` on the metrics that are `wanted`, in RON.
+pub(super) fn expectations(document: &Value, wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let all = document.get("expect").map_or(&[][..], Value::items).iter();
+    let is_wanted = |one: &&Value| one.get("metric").is_some_and(|metric| wanted(&metric.label()));
+    all.filter(is_wanted).map(Value::to_string).collect()
+}
+
+/// The steps of `document`, in RON.
+pub(super) fn own_steps(document: &Value) -> Vec<String> {
+    document.get("steps").map_or(&[][..], Value::items).iter().map(Value::to_string).collect()
+}
+
+impl Recovery {
+    /// `document` with `steps` and `expect`, and after them those of the recovery.
+    pub fn follow(
+        self,
+        document: &Value,
+        scenario: &Scenario,
+        mut steps: Vec<String>,
+        mut expect: Vec<String>,
+    ) -> Value {
+        let Self { wait, closure, keeps_items } = self;
+        let latency = document
+            .at("network.latency")
+            .map_or(r#"Uniform(min: "10ms", max: "100ms")"#.into(), Value::to_string);
+        let (within, stable_for) = (periods(scenario, 1800), stable_for(document, scenario));
+        steps.extend([
+            format!(r#"SetNetwork(name: "{AFTER}heal", latency: {latency}, loss: 0, burst: None, duplicate: 0, reorder: 0)"#),
+            format!(r#"Hold(name: "{AFTER}wait", time: "{wait}")"#),
+            format!(r#"Converge(name: "{AFTER}recovery", within: "{within}", stable_for: "{stable_for}")"#),
+            format!(r#"Hold(name: "{AFTER}closure", time: "{closure}")"#),
+        ]);
+        // Balancing may move an item at any time.
+        let has = |field| document.at(&format!("placement.{field}")).is_some();
+        let closed: &[&str] = match has("steal") || has("shed_above") {
+            _ if is_soft(document) => &[],
+            true => &["edge_changes"],
+            false => &["edge_changes", "illegal_s"],
+        };
+        let none_of = |metric| format!(r#"(metric: "{AFTER}closure.{metric}", at_most: 0)"#);
+        expect.extend(closed.iter().map(none_of));
+        if scenario.protocol.abilities().storage {
+            if keeps_items && !is_soft(document) {
+                expect.push(format!(r#"(metric: "{AFTER}search.success", at_least: 1)"#));
+            }
+            steps.push(format!(r#"Lookup(name: "{AFTER}search", count: 40, of: Items)"#));
+            steps.push(format!(r#"Lookup(name: "{AFTER}lookup", count: 40, of: Points)"#));
+            expect.push(format!(r#"(metric: "{AFTER}lookup.success", at_least: 1)"#));
+        }
+        document
+            .with("steps", format!("[{}]", steps.join(", ")))
+            .with("expect", format!("[{}]", expect.join(", ")))
+    }
+}
