@@ -237,3 +237,16 @@ fn a_protocols_panic_is_found_shrunk_and_replayed() {
             .all(|line| line.contains("count LOST 0"))
     );
 }
+
+#[test]
+fn an_exhaustive_search_needs_no_more_of_a_protocol_than_a_run_does() {
+    let desk = Desk::with(r#"nodes: 2, protocol: Fragile, steps: [Hold(time: "3s")]"#);
+    let [file, folder] = ["x.ron", "h"].map(|name| desk.path(name).display().to_string());
+    let hunt = |most| {
+        let options = ["--exhaustive", most, "--kinds", "lose,duplicate,delay", "--out", &folder];
+        let arguments = [&["peerloop", "hunt", &file][..], &options].concat();
+        peerloop::main_with(&Registry::default().with::<Fragile>(), arguments)
+    };
+    assert_eq!([hunt("1"), hunt("3")], [ExitCode::SUCCESS, ExitCode::from(1)]);
+    assert_eq!(desk.text("h/minimal.ron").matches("Lose(").count(), 2);
+}

@@ -5,6 +5,7 @@ mod churn;
 mod cluster;
 mod command_line;
 mod cone;
+mod exhaustive;
 mod faults;
 mod gossip;
 mod groups;

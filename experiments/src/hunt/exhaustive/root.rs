@@ -141,7 +141,7 @@ impl Schedule {
         Box::new(next.into_iter().enumerate().take_while(|_| !is_late()).flat_map(with))
     }
 
-    pub fn run(&self, is_late: IsLate<'_>) -> Result<Outcome, Problem> {
+    fn run(&self, is_late: IsLate<'_>) -> Result<Outcome, Problem> {
         self.root.plan.run_with(self.root.seed, self.root.hooks(&self.faults, is_late))
     }
 
@@ -150,5 +150,74 @@ impl Schedule {
         let document = &|| with_placed(document, plan, &self.faults);
         Trial { plan, seed, document, is_drawn: true, is_repeated }
             .finding(self.run(is_late), is_late)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::ops::ControlFlow;
+
+    use peerloop_core::{Class, Record, Tap, mix};
+
+    use super::*;
+    use crate::{Experiment, Registry};
+
+    /// A fingerprint of all that the nodes have handled, with its contents.
+    #[derive(Default)]
+    struct Handled(u64);
+
+    impl Tap for Handled {
+        fn record(&mut self, record: Record<'_>) -> ControlFlow<()> {
+            if matches!(record.class, Class::Message | Class::Timer | Class::Command | Class::Start) {
+                let words = [record.time.0, record.from.0.into(), record.to.0.into()].into_iter();
+                let all = words.chain(record.payload.iter().map(|&byte| byte.into()));
+                self.0 = all.fold(self.0, |sum, word| mix(sum ^ word));
+            }
+            ControlFlow::Continue(())
+        }
+    }
+
+    /// The number of schedules of up to two faults, and the different ways in which they go.
+    fn executions(fields: &str, kinds: &[FaultKind], is_pruned: bool) -> (usize, BTreeSet<u64>) {
+        let (text, registry) = (format!("Experiment({fields})"), &Registry::standard());
+        let lab = Lab { experiment: &Experiment::parse(&text, registry).unwrap(), registry };
+        let bounds = Bounds {
+            most_faults: 2,
+            kinds: kinds.into(),
+            lasting: Vec::new(),
+            from: Duration::ZERO,
+            until: Some(Duration::from_millis(900)),
+            any_node: false,
+            is_pruned,
+            all_starts: false,
+            shard: None,
+        };
+        let root = Arc::new(Root::new(lab, &Value::of(&text), 1, &bounds, &|| false).unwrap());
+        let bare = || Schedule { root: root.clone(), faults: Vec::new(), share: 0.0 };
+        let all = Vec::from_iter((0..=2).flat_map(|faults| bare().extended(faults, &|| false)));
+        let distinct = BTreeSet::from_iter(all.iter().map(|one| format!("{:?}", one.faults)));
+        assert_eq!(distinct.len(), all.len());
+        let execution = |schedule: &Schedule| {
+            let (mut handled, until) = (Handled::default(), Some(Time(3_000_000)));
+            let hooks = root.hooks(&schedule.faults, &|| false);
+            let _ = root.plan.run_with(1, Hooks { tap: Some(&mut handled), until, ..hooks });
+            handled.0
+        };
+        (all.len(), all.iter().map(execution).collect())
+    }
+
+    #[test]
+    fn pruning_loses_no_execution() {
+        use FaultKind::*;
+        for (fields, kinds) in [
+            ("nodes: 3, protocol: Chord, steps: []", &[Lose, Duplicate, Crash][..]),
+            ("nodes: 3, protocol: Cone, start: Line, steps: []", &[Delay, Reorder, Crash, Restart]),
+            ("nodes: 2, protocol: Kademlia, steps: [Join(count: 1)]", &[Lose, Crash]),
+        ] {
+            let [(few, pruned), (many, all)] = [true, false].map(|one| executions(fields, kinds, one));
+            assert!(few < many && pruned.len() > 20, "{fields}: {few} of {many}");
+            assert!(pruned == all, "{fields}: {} of {}", pruned.len(), all.len());
+        }
     }
 }
