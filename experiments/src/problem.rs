@@ -80,22 +80,25 @@ impl Problem {
         Self::new(format!("cannot write {}: {error}", path.display()))
     }
 
-    /// "unknown `what` `name`", with the nearest of `valid`.
+    /// "unknown `what` `name`", with the nearest of `valid` if that is near enough to be meant.
     pub(crate) fn unknown(what: &str, name: &str, valid: &[impl AsRef<str>]) -> Self {
         let valid: Vec<&str> = valid.iter().map(AsRef::as_ref).collect();
-        // Long names cannot be slips of the finger, and would take long to compare.
-        let typed: String = name.to_lowercase().chars().take(100).collect();
-        let likeness = |other: &str| {
-            let other = other.to_lowercase();
-            strsim::normalized_damerau_levenshtein(&typed, &other)
-                + strsim::jaro_winkler(&typed, &other)
-        };
-        let Some(nearest) = valid.iter().rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-        else {
+        if valid.is_empty() {
             return Self::new(format!("unknown {what} `{name}`; none is expected here"));
-        };
-        Self::new(format!("unknown {what} `{name}`; did you mean `{nearest}`?"))
+        }
+        let guess = nearest(name, &valid).map(|meant| format!("; did you mean `{meant}`?"));
+        Self::new(format!("unknown {what} `{name}`{}", guess.unwrap_or_default()))
             .with_help(format!("valid here: {}", valid.join(", ")))
+    }
+
+    /// The name and the place of the field that it calls unknown, if it does.
+    pub(crate) fn unknown_field(&self) -> Option<(&str, &Origin)> {
+        let name = self.message.strip_prefix("unknown field `")?.split('`').next()?;
+        Some((name, self.origin.as_ref()?))
+    }
+
+    pub(crate) fn with_message(self, message: impl fmt::Display) -> Self {
+        Self { message: message.to_string(), ..self }
     }
 
     /// Blames `origin`, unless a more exact place is known.
@@ -135,6 +138,30 @@ impl Problem {
             !origin.source.text.is_empty() && line.map(str::len).sum::<usize>() <= LONGEST_EXCERPT
         })
     }
+}
+
+/// One of `valid` that is a slip of the finger away, or that has `name` as a part or is a part of it.
+fn nearest<'a>(name: &str, valid: &[&'a str]) -> Option<&'a str> {
+    // Long names cannot be slips of the finger, and would take long to compare.
+    let typed: String = name.to_lowercase().chars().take(100).collect();
+    let is_near = |other: &&str| {
+        let other = other.to_lowercase();
+        // A step's name is shared by all its metrics, and must not make them all alike.
+        let (typed, other) = match (typed.split_once('.'), other.split_once('.')) {
+            (Some((a, typed)), Some((b, other))) if a == b => (typed, other),
+            _ => (typed.as_str(), other.as_str()),
+        };
+        let [shorter, longer] =
+            if typed.len() < other.len() { [typed, other] } else { [other, typed] };
+        strsim::damerau_levenshtein(typed, other) <= (longer.chars().count() + 1) / 3
+            || (shorter.len() >= 3 && (longer.starts_with(shorter) || longer.ends_with(shorter)))
+    };
+    let likeness = |other: &str| {
+        let other = other.to_lowercase();
+        strsim::normalized_damerau_levenshtein(&typed, &other)
+            + strsim::jaro_winkler(&typed, &other)
+    };
+    valid.iter().copied().filter(is_near).rev().max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
 }
 
 impl fmt::Display for Problem {

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
+use super::printing::Printing;
 use super::run::publish;
 use super::{Printed, note};
 use crate::driver::Registry;
@@ -24,11 +25,14 @@ pub(super) struct Options {
     /// Replace the results of another experiment there
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    printing: Printing,
 }
 
 pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
     let shards = whole_set(options)?;
     let (experiment, is_of_0_1) = shards[0].1.experiment_of_any_release(registry)?;
+    options.printing.check(&experiment)?;
     let mut entries: Vec<(&Folder, Entry)> = Vec::new();
     for (shard, folder) in &shards {
         let mut finished = folder.finished()?;
@@ -85,7 +89,7 @@ pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
     }
     let runs = Batch::default()
         .resume(&experiment, entries.into_iter().map(|(_, entry)| entry.run).collect())?;
-    publish(&Results { experiment: &experiment, runs: &runs }, &out, journal)
+    publish(&Results { experiment: &experiment, runs: &runs }, &out, journal, &options.printing)
 }
 
 /// Each shard of one experiment exactly once, in order.

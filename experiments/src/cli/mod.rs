@@ -6,6 +6,7 @@ mod hunt;
 mod list;
 mod logging;
 mod merge;
+mod printing;
 mod replay;
 mod run;
 mod show;

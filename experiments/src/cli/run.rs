@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 
 use super::logging::Logging;
+use super::printing::Printing;
 use super::{Input, Printed, note, print, slurm};
 use crate::driver::Registry;
 use crate::plan::Experiment;
@@ -42,12 +43,15 @@ pub(super) struct Options {
     shard: Option<Shard>,
     #[command(flatten)]
     logging: Logging,
+    #[command(flatten)]
+    printing: Printing,
     #[command(flatten, next_help_heading = "On a cluster")]
     pub cluster: slurm::Options,
 }
 
 pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
     let experiment = options.input.load(registry)?;
+    options.printing.check(&experiment)?;
     if options.snapshot && experiment.points().iter().any(|point| point.plan.protocol().is_none()) {
         return Err(Problem::new("a model has no nodes to take a --snapshot of"));
     }
@@ -61,7 +65,7 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
     if options.no_files {
         let results = Results { experiment: &experiment, runs: &batch.run(&experiment)? };
         warn_unless_repeatable(&results);
-        return Ok(results.summary());
+        return options.printing.summary(&results);
     }
     let folder = options
         .out
@@ -91,15 +95,13 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
         .resume(&experiment, usable.into_iter().map(|entry| entry.run).collect())?;
     let results = Results { experiment: &experiment, runs: &runs };
     warn_unless_repeatable(&results);
-    let Some(shard) = shard else { return publish(&results, &folder, journal) };
+    let Some(shard) = shard else { return publish(&results, &folder, journal, &options.printing) };
     results.write_shard(&folder.0)?;
     let (runs, folder) = (counted(runs.len(), "run"), folder.0.display());
-    Ok((
-        format!(
-            "shard {shard} is finished, with {runs} in {folder}; `peerloop merge` joins the shards and checks `expect`\n"
-        ),
-        true,
-    ))
+    let text = format!(
+        "shard {shard} is finished, with {runs} in {folder}; `peerloop merge` joins the shards and checks `expect`\n"
+    );
+    Ok((options.printing.remark(text), true))
 }
 
 fn warn_unless_repeatable(results: &Results<'_>) {
@@ -110,15 +112,22 @@ fn warn_unless_repeatable(results: &Results<'_>) {
 }
 
 /// Writes all results, and gives the summary.
-pub(super) fn publish(results: &Results<'_>, folder: &Folder, journal: Journal) -> Printed {
-    let (summary, fine) = results.summary();
+pub(super) fn publish(
+    results: &Results<'_>,
+    folder: &Folder,
+    journal: Journal,
+    printing: &Printing,
+) -> Printed {
+    let (summary, fine) = printing.summary(results)?;
     let written = results.write_files(&folder.0).and_then(|()| write_report(results, folder));
     written.or_else(|problem| {
         print(&summary)
             .and(Err(problem.with_help("the runs are kept; the same command goes on from here")))
     })?;
     folder.close(journal);
-    note(&format!("results are in {}; open report.html there\n", folder.0.display()));
+    if !printing.quiet {
+        note(&format!("results are in {}; open report.html there\n", folder.0.display()));
+    }
     Ok((summary, fine))
 }
 

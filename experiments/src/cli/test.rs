@@ -29,6 +29,9 @@ pub(super) struct Options {
     /// Replace a value in every file, to see how that compares with the baselines
     #[arg(long, value_name = "PATH=VALUE")]
     set: Vec<String>,
+    /// The most seeds to add at a sweep point, to settle a change beyond the tolerance
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u32).range(..=1_000_000))]
+    more_runs: u32,
     /// Runs at once [default: the number of cores]
     #[arg(long, short, value_name = "N")]
     jobs: Option<NonZeroUsize>,
@@ -82,8 +85,12 @@ fn test_file(file: &Path, options: &Options, registry: &Registry) -> Result<Vec<
     let experiment =
         Input { file: file.into(), set: options.set.clone(), full: false }.load(registry)?;
     let batch = Batch { jobs: options.jobs, ..Batch::default() };
-    Subject { file: Some(file), settings: &options.set }
-        .test(&experiment, options.bless, || batch.run(&experiment))
+    Subject { file: Some(file), settings: &options.set }.test(
+        &experiment,
+        options.bless,
+        &batch,
+        options.more_runs,
+    )
 }
 
 fn details(cases: &[Case]) -> String {

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use peerloop_core::{
-    Access, CutId, Impairment, LogFilter, MessageId, Mishap, Network, NodeId, Pulse, Report,
-    Simulation, Status, Time, Traffic, Usage, Wire, WireTraffic,
+    Access, CutId, Impairment, LogFilter, Message, MessageId, Mishap, Network, NodeId, Pulse,
+    Report, Simulation, Status, Time, Traffic, Usage, Wire, WireTraffic,
 };
 use peerloop_protocols::Inspect;
 use peerloop_protocols::judge::AnyNetwork;
@@ -29,6 +29,8 @@ pub(crate) trait Engine: AnyNetwork {
     fn mishaps_left(&self) -> usize;
     fn take_sent(&mut self) -> Vec<(Time, MessageId)>;
     fn has_report(&self) -> bool;
+    /// With each message's kind in its place.
+    fn in_flight(&self) -> Vec<(NodeId, NodeId, u8)>;
     fn list_losses(&mut self);
     fn partition(&mut self, nodes: &[NodeId], one_way: bool) -> CutId;
     fn heal(&mut self, cut: CutId);
@@ -110,6 +112,10 @@ impl<N: Inspect> Engine for Simulation<'_, N> {
 
     fn take_sent(&mut self) -> Vec<(Time, MessageId)> {
         self.take_sent()
+    }
+
+    fn in_flight(&self) -> Vec<(NodeId, NodeId, u8)> {
+        self.in_flight().map(|(from, to, message)| (from, to, message.kind())).collect()
     }
 
     fn has_report(&self) -> bool {

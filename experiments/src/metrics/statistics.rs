@@ -1,5 +1,6 @@
 //! Statistics over the runs of one sweep point.
 
+use super::{is_share, is_yes_or_no};
 use crate::file::schema::Stat;
 
 /// One metric's values.
@@ -23,6 +24,10 @@ impl FromIterator<Option<f64>> for Distribution {
 impl Distribution {
     pub fn count(&self) -> usize {
         self.values.len()
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
     }
 
     pub fn stat(&self, stat: Stat) -> Option<f64> {
@@ -58,6 +63,25 @@ impl Distribution {
         Some(student(0.025, self.count() as f64 - 1.0) * libm::sqrt(variance))
     }
 
+    /// The 95% interval of the mean of `metric`. That of a share is Wilson's, which stays within 0
+    /// and 1: for so many trials as there are runs if each gives 0 or 1, and otherwise for so many
+    /// as would give this variance.
+    pub fn interval(&self, metric: &str) -> Option<(f64, f64)> {
+        let (mean, margin) = (self.mean()?, self.margin()?);
+        let is_within = |value: &f64| (0.0..=1.0).contains(value);
+        // The square of the normal or Student's quantile, over the number of trials.
+        let weight = if is_yes_or_no(metric) && self.values.iter().all(is_within) {
+            1.959964 * 1.959964 / self.count() as f64
+        } else if is_share(metric) && self.values.iter().all(is_within) && margin > 0.0 {
+            margin * margin / (mean * (1.0 - mean))
+        } else {
+            return Some((mean - margin, mean + margin));
+        };
+        let reach = libm::sqrt(weight * mean * (1.0 - mean) + weight * weight / 4.0);
+        let [low, high] = [-reach, reach].map(|side| (mean + weight / 2.0 + side) / (1.0 + weight));
+        Some((low.clamp(0.0, mean), high.clamp(mean, 1.0)))
+    }
+
     pub fn variance_of_mean(&self) -> Option<f64> {
         let (mean, freedom) =
             (self.mean()?, Some(self.count() - 1).filter(|&freedom| freedom > 0)?);
@@ -79,6 +103,15 @@ impl Distribution {
             student(tail, 1.0 / (part(a, self.count()) + part(b, other.count())))
                 * libm::sqrt(a + b),
         )
+    }
+}
+
+/// The probability that Student's distribution exceeds `t`, which is not negative.
+pub(crate) fn student_tail(t: f64, freedom: f64) -> f64 {
+    let (a, x) = (freedom / 2.0, freedom / (freedom + t * t));
+    match x < (a + 1.0) / (a + 2.5) {
+        true => incomplete_beta(a, 0.5, x) / 2.0,
+        false => (1.0 - incomplete_beta(0.5, a, 1.0 - x)) / 2.0,
     }
 }
 
@@ -137,6 +170,28 @@ mod tests {
             (values.margin_against(&values, 0.025).unwrap() - 2.446912 * 8.125f64.sqrt()).abs()
                 < 1e-4
         );
+    }
+
+    #[test]
+    fn tails_match_the_tables() {
+        for (t, freedom, tail) in [(1.0, 1.0, 0.25), (0.5, 10.0, 0.313947), (2.093024, 19.0, 0.025)]
+        {
+            assert!((student_tail(t, freedom) - tail).abs() < 1e-6, "{t}");
+        }
+        assert_eq!(student_tail(f64::INFINITY, 3.0), 0.0);
+    }
+
+    #[test]
+    fn the_interval_of_a_share_stays_within_zero_and_one() {
+        let of = |values: &[f64], metric| {
+            let all = Distribution::from_iter(values.iter().copied().map(Some));
+            all.interval(metric).map(|(low, high)| format!("{low:.4} {high:.4}")).unwrap()
+        };
+        let one_in_ten = [&[1.0][..], &[0.0; 9]].concat();
+        assert_eq!(of(&one_in_ten, "converge.ok"), "0.0179 0.4042");
+        assert_eq!(of(&[1.0; 10], "converge.ok"), "0.7225 1.0000");
+        assert_eq!(of(&[1.0, 1.0, 0.7], "lookup.success"), "0.2691 0.9955");
+        assert_eq!(of(&[1.0, 1.0, 0.7], "lookup.hops_mean"), "0.4697 1.3303");
     }
 
     #[test]

@@ -3,17 +3,43 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 
+use super::misplaced::relocate;
 use super::results::{check_watches, derive, expectations, formula};
 use super::{Plan, Scenario, Subject, Theory};
 use crate::driver::Registry;
 use crate::file::DataFiles;
-use crate::file::document::Value;
+use crate::file::document::{Shape, Value};
 use crate::file::schema::{self, NETWORK_FIELDS, Step};
 use crate::problem::Problem;
 
+/// A path such as `placement.replicas` may lead into a value that the file leaves out. That value
+/// is then the default one, or the only kind that has such a field.
+fn with_usual_kinds(document: &Value) -> Cow<'_, Value> {
+    let mut named = Cow::Borrowed(document);
+    for path in ["placement", "network.latency"] {
+        let Some(Shape::Record(None, fields)) = document.at(path).map(|value| &value.shape) else {
+            continue;
+        };
+        let has_only = |names: &[&str]| fields.iter().all(|field| names.contains(&&*field.name));
+        let usual = match path {
+            "placement" if has_only(&["replicas", "refresh", "expiry"]) => "Single",
+            "placement" => "Choices",
+            _ if has_only(&["min", "max"]) => r#"Uniform(min: "10ms", max: "100ms")"#,
+            _ => continue,
+        };
+        let mut value = Value { origin: document.origin_of(path).clone(), ..Value::of(usual) };
+        if let Shape::Record(_, own) = &mut value.shape {
+            own.retain(|own| fields.iter().all(|field| field.name != own.name));
+            own.extend(fields.iter().cloned());
+        }
+        named.to_mut().set(path, value, &document.origin).expect("the path exists");
+    }
+    named
+}
+
 /// The schema knows only peerloop's steps, so it reads a `Hold` in the place of any other.
 fn read(document: &Value, registry: &Registry) -> Result<schema::Experiment, Problem> {
-    let (mut plain, mut own) = (Cow::Borrowed(document), Vec::new());
+    let (mut plain, mut own) = (with_usual_kinds(document), Vec::new());
     for (index, step) in document.get("steps").map_or(&[][..], Value::items).iter().enumerate() {
         if let Some(read) = registry.own_step(step) {
             step.get("name").map(Value::read::<String>).transpose()?;
@@ -41,6 +67,15 @@ impl Plan {
     }
 
     pub(super) fn build(
+        document: &Value,
+        data_files: &mut DataFiles,
+        registry: &Registry,
+    ) -> Result<Self, Problem> {
+        Self::assemble(document, data_files, registry)
+            .map_err(|problem| relocate(problem, document, data_files, registry))
+    }
+
+    pub(super) fn assemble(
         document: &Value,
         data_files: &mut DataFiles,
         registry: &Registry,

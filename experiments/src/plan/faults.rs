@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use peerloop_core::{Duration, MessageId, Mishap, NodeId, Time};
 
+use super::Scenario;
 use super::scenario::Checker;
-use super::{PlannedStep, Scenario};
-use crate::file::schema::{Dropped, Fault, Step};
+use crate::file::schema::{Dropped, Fault};
 use crate::problem::Problem;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -43,20 +43,16 @@ impl Action {
 impl Scenario {
     /// Of those that may outlast the steps.
     pub fn longest_fault(&self) -> Option<Duration> {
-        let of_step = |planned: &PlannedStep| match &planned.step {
-            Step::Partition(step) => step.background.then_some(step.time),
-            Step::Pause(step) => step.background.then_some(step.time),
-            Step::Restart(step) => step.background.then_some(step.time),
-            Step::Throttle(step) => step.background.then_some(step.time),
-            Step::FailLinks(step) => step.background.then_some(step.time),
-            _ => None,
-        };
         let single = |fault: &PlacedFault| match *fault {
             PlacedFault::Message(_, Mishap::Delay(time) | Mishap::Reorder(time))
             | PlacedFault::Node(_, Action::Restart { time, .. }) => Some(time),
             _ => None,
         };
-        self.steps.iter().filter_map(of_step).chain(self.faults.iter().filter_map(single)).max()
+        self.steps
+            .iter()
+            .filter_map(|planned| planned.step.lasts_in_background())
+            .chain(self.faults.iter().filter_map(single))
+            .max()
     }
 }
 

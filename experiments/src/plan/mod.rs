@@ -6,6 +6,7 @@ mod churn;
 mod faults;
 mod hosts;
 mod idle;
+mod misplaced;
 mod network;
 mod released;
 mod results;

@@ -138,6 +138,15 @@ pub(super) fn figures(
             .all()
             .iter()
             .try_for_each(|name| known(list, name, names, &format!("{index}.y")))?;
+        let x_limits = ("x", figure.x_min, figure.x_max, figure.log_x == Some(true));
+        for (axis, min, max, is_log) in [x_limits, ("y", figure.y_min, figure.y_max, figure.log_y)]
+        {
+            let at = format!("{index}.{axis}_{}", if min.is_some() { "min" } else { "max" });
+            let is_ordered = min.zip(max).is_none_or(|(min, max)| min < max);
+            list.require(is_ordered, &at, format!("`{axis}_min` must be below `{axis}_max`"))?;
+            let fits = !is_log || min.or(max).is_none_or(|least| least > 0.0);
+            list.require(fits, &at, "a logarithmic axis has only values above zero")?;
+        }
         let theory = figure.theory.iter().flat_map(|names| names.all());
         let at = format!("{index}.theory");
         list.require(

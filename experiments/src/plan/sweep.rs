@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use peerloop_core::{ENGINE_REVISION, mix};
+use peerloop_core::{Duration, ENGINE_REVISION, mix};
 use peerloop_traces::data;
 use peerloop_traces::trace::Files;
 use serde::{Deserialize, Serialize};
@@ -55,6 +55,14 @@ pub struct SweepPoint {
     pub(crate) numbers: Vec<Option<f64>>,
     /// What to run.
     pub plan: Plan,
+}
+
+/// What a swept path's numbers count.
+#[derive(Clone, Copy)]
+pub(crate) struct Unit {
+    /// For the name of a column, and for the label of an axis.
+    pub suffix: &'static str,
+    pub symbol: &'static str,
 }
 
 /// A path and the values to put there: one for `--set`, any number for a sweep.
@@ -147,6 +155,20 @@ impl Experiment {
         });
         let files = self.data_files.files.values();
         format!("{:016x}", files.fold(of_points, |sum, bytes| fold(sum, bytes)))
+    }
+
+    /// `None` unless the path's values are durations, sizes or rates.
+    pub(crate) fn unit_of(&self, axis: usize) -> Option<Unit> {
+        let numbered = self.points.iter().filter(|point| point.numbers[axis].is_some());
+        let text =
+            numbered.map(|point| &point.values[axis]).find(|text| text.parse::<f64>().is_err())?;
+        let (suffix, symbol) = match text {
+            _ if text.parse::<Duration>().is_ok() => ("s", "s"),
+            _ if text.ends_with("/s") => ("bit_per_s", "bit/s"),
+            _ if text.ends_with('B') => ("bytes", "bytes"),
+            _ => return None,
+        };
+        Some(Unit { suffix, symbol })
     }
 
     /// A sweep point as `path = value, ...`.

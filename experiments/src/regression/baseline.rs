@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use peerloop_traces::data;
 
+use super::compare::BySeed;
 use crate::file::in_file;
 use crate::plan::{Experiment, SweepPoint};
 use crate::problem::Problem;
@@ -115,12 +116,8 @@ impl Baseline {
     }
 
     /// The values of `metric` in `runs`; `None` if the baseline does not know it.
-    pub fn values<T: FromIterator<Option<f64>>>(
-        &self,
-        runs: &[&Pinned],
-        metric: &str,
-    ) -> Option<T> {
+    pub fn values(&self, runs: &[Pinned], metric: &str) -> Option<BySeed> {
         let index = self.metrics.iter().position(|name| name == metric)?;
-        Some(runs.iter().map(|run| run.values[index]).collect())
+        Some(runs.iter().map(|run| (run.seed, run.values[index])).collect())
     }
 }

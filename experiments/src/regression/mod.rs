@@ -1,6 +1,8 @@
 //! Regression tests: an experiment's results against its expectations and its baseline.
 
+mod against;
 mod baseline;
+mod chance;
 mod compare;
 mod junit;
 mod verify;
@@ -11,14 +13,11 @@ use std::path::Path;
 use peerloop_protocols::Stance;
 
 use crate::problem::{Kind, Problem};
+use crate::results::batch::Batch;
 use crate::results::{PointResults, Results, Run, expect};
 use crate::words::program;
-use baseline::{Baseline, Pinned};
-use compare::Comparison;
+use baseline::Baseline;
 pub(crate) use junit::write_junit;
-
-/// How often chance alone may make one file regress.
-const FALSE_ALARMS: f64 = 0.01;
 
 /// From best to worst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,6 +26,7 @@ pub(crate) enum Grade {
     Unpinned,
     Blessed,
     Changed,
+    Inconclusive,
     Regressed,
     Failed,
     Invalid,
@@ -39,6 +39,7 @@ impl fmt::Display for Grade {
             Self::Unpinned => "passed, no baseline",
             Self::Blessed => "blessed",
             Self::Changed => "behaviour changed, within tolerance",
+            Self::Inconclusive => "inconclusive",
             Self::Regressed => "regressed",
             Self::Failed => "failed",
             Self::Invalid => "cannot be run",
@@ -78,26 +79,31 @@ impl Case {
     }
 
     pub fn passes(&self) -> bool {
-        self.grade < Grade::Regressed
+        self.grade < Grade::Inconclusive
     }
 }
 
 impl Subject<'_> {
-    /// Runs the experiment through `run`, unless its baseline is unreadable, and judges it.
+    /// Runs the experiment, unless its baseline is unreadable, and judges it. A sweep point gets up
+    /// to `more_runs` further seeds while a change is open.
     pub fn test(
         &self,
         experiment: &crate::plan::Experiment,
         bless: bool,
-        run: impl FnOnce() -> Result<Vec<Run>, Problem>,
+        batch: &Batch<'_>,
+        more_runs: u32,
     ) -> Result<Vec<Case>, Problem> {
         let path = baseline::path_for(self.file.expect("baselines lie beside files"));
         let baseline =
             Baseline::read(&path).or_else(|problem| if bless { Ok(None) } else { Err(problem) })?;
-        let results = Results { experiment, runs: &run()? };
+        let results = Results { experiment, runs: &batch.run(experiment)? };
         let mut cases = self.check_all(&results);
         let is_sound = cases.iter().all(Case::passes);
         match baseline {
-            Some(baseline) => self.compare(&results, &baseline, &mut cases),
+            Some(baseline) => {
+                let more_runs = if bless { 0 } else { more_runs };
+                self.compare(&results, &baseline, &mut cases, (batch, more_runs))?
+            }
             None => cases.iter_mut().for_each(|case| case.grade = case.grade.max(Grade::Unpinned)),
         }
         if bless && is_sound {
@@ -168,77 +174,6 @@ impl Subject<'_> {
                 point.breaches(Stance::Unsaid).iter().map(|(lines, _)| lines.join("\n")),
             ),
             seconds: point.runs.iter().map(|run| run.outcome.setup_s + run.outcome.wall_s).sum(),
-        }
-    }
-
-    fn compare(&self, results: &Results<'_>, baseline: &Baseline, cases: &mut [Case]) {
-        let mut pending = Vec::new();
-        for (point, case) in results.points().zip(cases) {
-            let mut pinned: Vec<&Pinned> =
-                baseline.runs_at(results.experiment, point.point).iter().collect();
-            if pinned.is_empty() {
-                case.grade = Grade::Failed;
-                case.lines
-                    .push("the baseline lacks this sweep point; renew it with --bless".into());
-                continue;
-            }
-            pinned.sort_by_key(|run| run.seed);
-            let twin = |run: &Run| {
-                pinned
-                    .binary_search_by_key(&run.seed, |old| old.seed)
-                    .ok()
-                    .map(|index| pinned[index])
-            };
-            let twins: Vec<&Pinned> = point.runs.iter().filter_map(twin).collect();
-            let differing = point
-                .runs
-                .iter()
-                .filter(|run| twin(run).is_some_and(|old| old.digest != run.outcome.digest))
-                .count();
-            let (runs, new) = (point.runs.len(), point.runs.len() - twins.len());
-            if differing + new == 0 {
-                pinned = twins;
-            } else {
-                case.grade = case.grade.max(Grade::Changed);
-                let counts = [
-                    (differing, "have another digest"),
-                    (new, "have a seed that the baseline lacks"),
-                ];
-                case.lines.extend(
-                    counts
-                        .iter()
-                        .filter(|(count, _)| *count > 0)
-                        .map(|(count, what)| format!("{count} of {runs} runs {what}")),
-                );
-            }
-            let plan = &point.point.plan;
-            let comparisons = compare::watched(plan).into_iter().map(|watch| {
-                let (before, now) =
-                    (baseline.values(&pinned, &watch.metric), point.distribution(&watch.metric));
-                Comparison::new(watch, plan.watch.is_some(), before, now)
-            });
-            let comparisons: Vec<Comparison> = comparisons.collect();
-            pending.push((point, case, comparisons));
-        }
-        let draws = pending
-            .iter()
-            .flat_map(|entry| &entry.2)
-            .filter(|comparison| comparison.varies())
-            .count();
-        for (point, case, comparisons) in pending {
-            for comparison in comparisons {
-                let Some((grade, line)) = comparison.judge(FALSE_ALARMS / draws.max(1) as f64)
-                else {
-                    continue;
-                };
-                case.grade = case.grade.max(grade);
-                case.lines.push(line);
-                if grade == Grade::Regressed {
-                    let worst = point.worst(&comparison.metric, |value| comparison.badness(value));
-                    let command = self.command(&point, worst.seed);
-                    case.lines.extend((!case.lines.contains(&command)).then_some(command));
-                }
-            }
         }
     }
 

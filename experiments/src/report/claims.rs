@@ -28,7 +28,7 @@ fn cell(text: &str) -> String {
 
 impl Claims {
     pub fn add(&mut self, file: &Path, results: &Results<'_>) {
-        let sheet = Sheet { experiment: results.experiment, points: results.points().collect() };
+        let sheet = Sheet::of(results);
         let mut by_index = BTreeMap::<usize, (&Expectation, Vec<&PointResults<'_>>)>::new();
         for point in &sheet.points {
             point.point.plan.expect.iter().for_each(|claim| {

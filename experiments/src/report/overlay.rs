@@ -7,7 +7,7 @@ use peerloop_core::NodeId;
 use peerloop_protocols::Picture;
 
 use crate::report::svg::{self, Spot, Svg};
-use crate::run::{NodeView, View};
+use crate::run::{Frame, NodeView, View};
 
 const WIDTH: f64 = 900.0;
 const HEIGHT: f64 = 440.0;
@@ -32,8 +32,8 @@ fn around(share: f64, radius: f64) -> Spot {
     (CENTRE.0 + radius * libm::sin(TAU * share), CENTRE.1 - radius * libm::cos(TAU * share))
 }
 
-pub(super) fn draw(kind: Picture, view: &View) -> String {
-    let mut picture = Svg::new(WIDTH, HEIGHT);
+pub(super) fn draw(kind: Picture, frame: &Frame) -> String {
+    let (mut picture, view) = (Svg::new(WIDTH, HEIGHT), &frame.view);
     let is_round = !matches!(kind, Picture::Line { .. } | Picture::Prefixes);
     let on_band = |share: f64, offset: f64| {
         if is_round {
@@ -72,22 +72,19 @@ pub(super) fn draw(kind: Picture, view: &View) -> String {
             .shape(&String::from_iter(BTreeSet::from_iter(ticks)), &format!(r#"stroke="{paint}""#));
     }
     links(&mut picture, view, &places, is_round);
-    for node in &view.nodes {
-        let spot = places[&node.id];
-        picture.titled(
-            &format!(
-                "node {}, capacity {:.3} {}",
-                node.id,
-                node.capacity,
-                node.fault.as_deref().unwrap_or_default()
-            ),
-            |picture| {
-                if node.fault.is_some() {
-                    picture.dot(spot, 6.5, svg::WRONG);
-                }
+    messages(&mut picture, frame, &places, is_round);
+    for (place, node) in view.nodes.iter().enumerate() {
+        let (spot, fault) = (places[&node.id], node.fault.as_deref().unwrap_or_default());
+        picture.with_state(&state(view, node, frame.variables.get(place)), |picture| {
+            picture.titled(&format!("node {} {fault}", node.id), |picture| {
+                picture.dot(
+                    spot,
+                    6.5,
+                    if node.fault.is_some() { svg::WRONG } else { "transparent" },
+                );
                 picture.dot(spot, 4.0, &colour(node.id));
-            },
-        );
+            })
+        });
     }
     // A label that would cover another is left to the mouse.
     let mut taken: Vec<Spot> = Vec::new();
@@ -116,6 +113,55 @@ fn segment(from: Spot, to: Spot) -> String {
     format!("M{:.1} {:.1}L{:.1} {:.1}", from.0, from.1, to.0, to.1)
 }
 
+fn state(view: &View, node: &NodeView, variables: Option<&String>) -> String {
+    let ids = |ids: &[NodeId]| Vec::from_iter(ids.iter().map(NodeId::to_string)).join(", ");
+    let items = view.items.iter().filter(|item| item.1 == node.id).count();
+    let rows = [
+        ("not legal", node.fault.clone().unwrap_or_default()),
+        ("bits", node.bits.clone().unwrap_or_default()),
+        ("right links", ids(&node.right)),
+        ("wrong links", ids(&node.wrong)),
+        ("missing links", ids(&node.missing)),
+        ("items in the picture", if items > 0 { items.to_string() } else { String::new() }),
+        ("variables", variables.cloned().unwrap_or_default()),
+    ];
+    let rows =
+        rows.iter().filter(|row| !row.1.is_empty()).map(|(name, text)| format!("\n{name}: {text}"));
+    let NodeView { id, position, capacity, .. } = node;
+    format!("node {id} at {position:.4}, with capacity {capacity:.3}{}", String::from_iter(rows))
+}
+
+/// The control point of the curve between two nodes.
+fn bend((x1, y1): Spot, (x2, y2): Spot, is_round: bool) -> Spot {
+    let (middle, reach) = (((x1 + x2) / 2.0, (y1 + y2) / 2.0), libm::hypot(x2 - x1, y2 - y1));
+    let pull = (0.08 + reach / RADIUS / 3.0).min(1.0);
+    match is_round {
+        true => (middle.0 + pull * (CENTRE.0 - middle.0), middle.1 + pull * (CENTRE.1 - middle.1)),
+        false => (middle.0, GROUND + 11.0 * libm::sqrt(reach)),
+    }
+}
+
+/// An arrowhead for each channel that has messages, on the curve that a link would take.
+fn messages(picture: &mut Svg, frame: &Frame, places: &Places, is_round: bool) {
+    let mut channels = BTreeMap::<_, Vec<&str>>::new();
+    for (from, to, kind) in &frame.in_flight {
+        channels.entry((from, to)).or_default().push(kind);
+    }
+    for ((from, to), kinds) in channels {
+        let Some((&start, &end)) = places.get(from).zip(places.get(to)) else { continue };
+        let bend = bend(start, end, is_round);
+        let at = |t: f64| {
+            let mix = |a: f64, b: f64, c: f64| {
+                (1.0 - t) * (1.0 - t) * a + 2.0 * t * (1.0 - t) * b + t * t * c
+            };
+            (mix(start.0, bend.0, end.0), mix(start.1, bend.1, end.1))
+        };
+        picture.titled(&format!("{from} to {to}: {}", kinds.join(", ")), |picture| {
+            picture.arrow(at(0.6), at(0.66), &colour(*from), r#"class="message""#)
+        });
+    }
+}
+
 /// Each sort of link is one path, with a curve for each pair of nodes.
 fn links(picture: &mut Svg, view: &View, places: &Places, is_round: bool) {
     type Sort = (fn(&NodeView) -> &[NodeId], &'static str);
@@ -133,16 +179,7 @@ fn links(picture: &mut Svg, view: &View, places: &Places, is_round: bool) {
         });
         let curve = |(a, b)| match (places.get(&a), places.get(&b)) {
             (Some(&(x1, y1)), Some(&(x2, y2))) => {
-                let (middle, reach) =
-                    (((x1 + x2) / 2.0, (y1 + y2) / 2.0), libm::hypot(x2 - x1, y2 - y1));
-                let pull = (0.08 + reach / RADIUS / 3.0).min(1.0);
-                let bend = match is_round {
-                    true => (
-                        middle.0 + pull * (CENTRE.0 - middle.0),
-                        middle.1 + pull * (CENTRE.1 - middle.1),
-                    ),
-                    false => (middle.0, GROUND + 11.0 * libm::sqrt(reach)),
-                };
+                let bend = bend((x1, y1), (x2, y2), is_round);
                 format!("M{x1:.0} {y1:.0}Q{:.0} {:.0} {x2:.0} {y2:.0}", bend.0, bend.1)
             }
             // A link to a node that has departed ends in the void.

@@ -1,238 +1,129 @@
-//! Figures of what happens within runs: over time, as distributions, and by kind of message.
+//! Figures of what happens within runs: as distributions, and by kind of message.
 
 use std::collections::BTreeMap;
 
-use super::chart::{Chart, Estimate, Line, Style, bars};
-use super::{Drawing, MOST_LINES, Sheet};
-use crate::file::schema::Figure;
-use crate::metrics::Sample;
+use super::chart::{Bar, Chart, Datum, Estimate, Line, Scale, Style, bars};
+use super::drawing::Row;
+use super::{Drawing, MOST_LINES, Sheet, title_of};
+use crate::metrics::{in_words, is_share};
 use crate::results::PointResults;
 
-/// A curve has about this many points at most; rates are then over longer intervals.
-const MOST_SAMPLES: usize = 250;
-
-/// A share of fewer requests would be mostly noise.
-const FEWEST_REQUESTS: u64 = 50;
 /// With fewer runs, their distribution says no more than the table does.
 const FEWEST_RUNS: usize = 20;
+const DUTIES: [&str; 3] = ["maintenance", "repair", "requests"];
 
-/// (title, column of the series)
-const OVER_TIME: [(&str, &str); 10] = [
-    ("Convergence", "illegal_nodes"),
-    ("Misplaced items", "items_misplaced"),
-    ("Members", "nodes"),
-    ("Maintenance traffic", "maintenance_messages_per_node_s"),
-    ("Repair traffic", "repair_messages_per_node_s"),
-    ("Request traffic", "request_messages_per_node_s"),
-    ("Success of requests", "success"),
-    ("Latency of requests", "latency_mean_s"),
-    ("Time in a legal state", "legal_share"),
-    ("Items moved so far", "items_moved"),
-];
-
-/// The same, for a file that has links.
-const ON_LINKS: [(&str, &str); 6] = [
-    ("Maintenance on the wire", "maintenance_wire_bytes_per_node_s"),
-    ("Repair on the wire", "repair_wire_bytes_per_node_s"),
-    ("Requests on the wire", "request_wire_bytes_per_node_s"),
-    ("Use of uplinks", "uplink_utilization"),
-    ("Use of downlinks", "downlink_utilization"),
-    ("Waiting in queues", "queueing_delay_s"),
-];
-
-impl Sheet<'_> {
-    /// At most `most` sweep points, spread evenly, and a sentence if that is not all.
-    fn some_points(&self, most: usize) -> (Vec<&PointResults<'_>>, String) {
-        let (count, most) = (self.points.len(), most.max(2));
-        if count <= most {
-            return (self.points.iter().collect(), String::new());
-        }
-        (
-            (0..most).map(|i| &self.points[i * (count - 1) / (most - 1)]).collect(),
-            format!(" It has {most} of the {count} sweep points."),
-        )
-    }
-
-    pub fn usual_series(&self, probes: &[&str]) -> Vec<Drawing> {
-        let draw = |&(title, column): &(&str, &str)| {
-            let (drawing, varies) =
-                self.over_time(&Figure { name: title.into(), ..Figure::plain(column, "time_s") });
-            varies.then_some(drawing)
-        };
-        let has_links = self.points.iter().any(|point| !point.runs[0].outcome.hosts.is_empty());
-        let probes = Vec::from_iter(probes.iter().map(|&name| (name, name)));
-        let usual = OVER_TIME.iter().chain(ON_LINKS.iter().filter(|_| has_links));
-        probes.iter().chain(usual).filter_map(draw).collect()
-    }
-
-    /// Also says whether anything in it changes.
-    pub fn over_time(&self, figure: &Figure) -> (Drawing, bool) {
-        let (columns, mut lines) = (figure.y.all(), Vec::new());
-        let (points, omission) = self.some_points(MOST_LINES / 2 / columns.len());
-        for point in points {
-            let of_requests =
-                columns.iter().any(|name| ["success", "latency_mean_s"].contains(&name.as_str()));
-            let series = thinned(
-                &point.runs[0].outcome.series,
-                if of_requests { FEWEST_REQUESTS } else { 0 },
-            );
-            let probes = point.point.plan.probes();
-            let names = Sample::COLUMNS.iter().map(|column| &column.0).chain(&probes);
-            for &name in names.filter(|&name| columns.iter().any(|wanted| wanted == name)) {
-                let values = Sample::with_changes(&series).map(|(sample, since)| {
-                    (sample.totals.time_s(), sample.value(name, &probes, &since), since.micros)
-                });
-                let points = values
-                    .filter(|(_, y, micros)| y.is_some() || *micros > 0)
-                    .map(|(x, y, _)| (x.into(), y.map(Estimate::from)));
-                let label = format!(
-                    "{} {}",
-                    self.label(point, None),
-                    if columns.len() > 1 { name } else { "" }
-                );
-                lines.push(Line {
-                    label: label.trim().into(),
-                    style: Style::Curve,
-                    look: lines.len(),
-                    points: points.collect(),
-                });
-            }
-        }
-        let varies = lines.iter().any(|line| {
-            let mut values = line.points.iter().filter_map(|(_, y)| Some((*y)?.value));
-            values.next().is_some_and(|first| values.any(|value| value != first))
+impl<'a> Sheet<'a> {
+    pub fn distributions(&self) -> Vec<Drawing<'a>> {
+        let (points, omission) = self.some_points(MOST_LINES / 2);
+        let runs = points.iter().flat_map(|point| point.runs);
+        let histograms = runs.flat_map(|run| &run.outcome.histograms).map(|one| &one.name);
+        // Also the expected metrics, with a value for each run.
+        let with_many = points.iter().filter(|point| point.runs.len() >= FEWEST_RUNS);
+        let expected = with_many.flat_map(|point| {
+            let names = point.point.plan.expect.iter().map(|expectation| &expectation.metric);
+            names.filter(|name| {
+                !name.ends_with(".ok") && point.distribution(name).margin() > Some(0.0)
+            })
         });
-        let x_label = figure.x_label.clone().unwrap_or("virtual time (s)".into());
-        let y_label = figure.y_label.clone().unwrap_or_else(|| columns.join(", "));
-        let svg = Chart {
-            x_label,
-            y_label,
-            log_x: figure.log_x.unwrap_or(false),
-            log_y: figure.log_y,
-            lines,
-        }
-        .draw();
-        let caption = format!(
-            "The first run{}.{omission}",
-            if self.points.len() > 1 { " at each sweep point" } else { "" }
-        );
-        (Drawing { title: figure.name.clone(), caption, svg }, varies)
-    }
-
-    pub fn distributions(&self) -> Vec<Drawing> {
-        let (points, omission) = self.some_points(MOST_LINES / 2);
         let mut names = Vec::new();
-        for histogram in
-            points.iter().flat_map(|point| point.runs).flat_map(|run| &run.outcome.histograms)
-        {
-            names.extend((!names.contains(&&histogram.name)).then_some(&histogram.name));
-        }
-        // Also the metrics that matter most, with a value for each run.
-        for point in points.iter().filter(|point| point.runs.len() >= FEWEST_RUNS) {
-            let plan = &point.point.plan;
-            let chosen = plan.metrics.iter().filter(|name| {
-                name.ends_with(".periods") || plan.expect.iter().any(|known| known.metric == **name)
-            });
-            chosen
-                .filter(|name| point.distribution(name).margin() > Some(0.0))
-                .for_each(|name| names.extend((!names.contains(&name)).then_some(name)));
-        }
-        let draw = |name: &String| {
-            let is_hops = name.ends_with(".hops");
-            let line = |(look, point): (usize, &&PointResults<'_>)| {
-                let shares = shares(point, name);
-                let mut sum = 0.0;
-                let steps = shares.iter().flat_map(|&(value, share)| {
-                    sum += share;
-                    [(value, sum - share), (value, sum.min(1.0))]
-                });
-                let (style, points) = if is_hops {
-                    (Style::Measured, shares.clone())
-                } else {
-                    (Style::Curve, steps.collect())
-                };
-                Line {
-                    label: self.label(point, None),
-                    style,
-                    look,
-                    points: points.into_iter().map(|(x, y)| (x.into(), Some(y.into()))).collect(),
-                }
-            };
-            let whole = match name.as_str() {
-                "final.load" => "members",
-                _ if points.iter().any(|point| point.point.plan.metrics.contains(name)) => "runs",
-                _ if is_hops || name.ends_with(".latency_s") || name.ends_with(".attempts") => {
-                    "successes"
-                }
-                _ if name.ends_with(".degree_in") || name.ends_with(".degree_out") => "members",
-                _ => "values",
-            };
-            let y_label = format!("share of {whole}{}", if is_hops { "" } else { " up to there" });
-            let lines: Vec<Line> = points.iter().enumerate().map(line).collect();
-            let xs = || {
-                lines
-                    .iter()
-                    .flat_map(|line| &line.points)
-                    .map(|(x, _)| x.value)
-                    .filter(|&x| x > 0.0)
-            };
-            let log_x = name.ends_with("_s")
-                && xs().fold(0.0, f64::max) > 200.0 * xs().fold(f64::INFINITY, f64::min);
-            let chart = Chart { x_label: name.clone(), y_label, log_x, lines, log_y: false };
-            Drawing {
-                title: format!("Distribution of {name}"),
-                caption: format!("All runs together.{omission}"),
-                svg: chart.draw(),
-            }
-        };
-        names.into_iter().map(draw).collect()
+        histograms
+            .chain(expected)
+            .for_each(|name| names.extend((!names.contains(&name)).then_some(name)));
+        names.into_iter().map(|name| self.distribution(name, &points, &omission)).collect()
     }
 
-    pub fn traffic(&self) -> Vec<Drawing> {
+    fn distribution(
+        &self,
+        name: &String,
+        points: &[&PointResults<'a>],
+        omission: &str,
+    ) -> Drawing<'a> {
+        let is_hops = name.ends_with(".hops");
+        let line = |(look, point): (usize, &&PointResults<'a>)| {
+            let (shares, mut sum) = (shares(point, name), 0.0);
+            let steps = shares.iter().flat_map(|&(value, share)| {
+                sum += share;
+                [(value, sum - share), (value, sum.min(1.0))]
+            });
+            let (style, of, values) = match is_hops {
+                true => (Style::Measured, "share", shares.clone()),
+                false => (Style::Curve, "share_up_to", steps.collect()),
+            };
+            let datum =
+                |(x, y): (f64, f64)| Datum { point: point.point, x: x.into(), y: Some(y.into()) };
+            let data = values.into_iter().map(datum).collect();
+            Line { label: self.label(point, None), of: of.into(), style, look, data }
+        };
+        let has_ending = |endings: &[&str]| endings.iter().any(|ending| name.ends_with(ending));
+        let whole = match name.as_str() {
+            "final.load" => "members",
+            _ if points.iter().any(|point| point.point.plan.metrics.contains(name)) => "runs",
+            _ if has_ending(&[".hops", ".latency_s", ".attempts"]) => "successes",
+            _ if has_ending(&[".degree_in", ".degree_out"]) => "members",
+            _ => "values",
+        };
+        let lines = Vec::from_iter(points.iter().enumerate().map(line));
+        let xs = lines
+            .iter()
+            .flat_map(|line| &line.data)
+            .map(|datum| datum.x.value)
+            .filter(|&x| x > 0.0);
+        let is_log = name.ends_with("_s")
+            && xs.clone().fold(0.0, f64::max) > 200.0 * xs.fold(f64::INFINITY, f64::min);
+        let label = format!("share of {whole}{}", if is_hops { "" } else { " up to there" });
+        let chart = Chart {
+            x: Scale {
+                label: in_words(name),
+                is_log,
+                is_share: is_share(name),
+                ..Scale::default()
+            },
+            y: Scale { label, is_share: true, ..Scale::default() },
+            lines,
+            shades: Vec::new(),
+        };
+        let names =
+            [format!("distribution of {name}"), format!("{}, as a distribution", title_of(name))];
+        Drawing::of(&chart, name, [&names[0], &names[1]], &format!("All runs together.{omission}"))
+    }
+
+    pub fn traffic(&self) -> Vec<Drawing<'a>> {
         let (points, omission) = self.some_points(MOST_LINES / 2);
-        let draw = |point: &PointResults<'_>| {
+        let draw = |point: &PointResults<'a>| {
             let mut kinds = BTreeMap::<&String, [u64; 3]>::new();
             for traffic in point.runs.iter().flat_map(|run| &run.outcome.traffic) {
-                kinds
-                    .entry(&traffic.kind)
-                    .or_default()
-                    .iter_mut()
-                    .zip(traffic.by_duty)
-                    .for_each(|(sum, duty)| *sum += duty.messages);
+                let sums = kinds.entry(&traffic.kind).or_default().iter_mut();
+                sums.zip(traffic.by_duty).for_each(|(sum, duty)| *sum += duty.messages);
             }
-            let mut kinds = Vec::from_iter(kinds);
+            let (mut kinds, runs) = (Vec::from_iter(kinds), point.runs.len());
             kinds.sort_by_key(|(_, counts)| std::cmp::Reverse(counts.iter().sum::<u64>()));
-            let mean = |count: u64| Estimate::from(count as f64 / point.runs.len() as f64);
-            let rows = Vec::from_iter(
-                kinds.into_iter().map(|(kind, counts)| (kind.clone(), counts.map(mean).to_vec())),
-            );
-            let title = format!("Messages by kind: {}", self.label(point, None))
-                .trim_end_matches([':', ' '])
-                .to_owned();
-            let svg = bars(&rows, &["maintenance", "repair", "requests"], "messages in a run");
-            (!rows.is_empty()).then(|| Drawing {
-                title,
+            let mean =
+                |count: u64| Estimate { runs: Some(runs), ..(count as f64 / runs as f64).into() };
+            let bar = |(kind, counts): (&String, [u64; 3])| Bar {
+                label: kind.clone(),
+                parts: counts.map(mean).into(),
+            };
+            let all = Vec::from_iter(kinds.into_iter().map(bar));
+            let rows = all.iter().flat_map(|bar| {
+                DUTIES.into_iter().zip(&bar.parts).map(|(duty, &part)| Row {
+                    point: point.point,
+                    x: (bar.label.clone(), None),
+                    y: (duty.into(), Some(part)),
+                })
+            });
+            let title = format!("Messages by kind: {}", self.label(point, None));
+            let title = title.trim_end_matches([':', ' ']);
+            let scale = Scale { label: "messages in a run".into(), ..Scale::default() };
+            (!all.is_empty()).then(|| Drawing {
+                name: title.into(),
+                title: title.into(),
                 caption: format!("Means over the runs.{omission}"),
-                svg,
+                svg: bars(&all, &DUTIES, &scale),
+                rows: rows.collect(),
             })
         };
         points.into_iter().filter_map(draw).collect()
     }
-}
-
-/// Keeps the ends of steps, and between them samples that are at least `requests` apart.
-fn thinned(all: &[Sample], requests: u64) -> Vec<Sample> {
-    let (stride, mut kept) = (all.len().div_ceil(MOST_SAMPLES).max(1), Vec::<Sample>::new());
-    let ended = |sample: &Sample| sample.totals.succeeded + sample.totals.failed;
-    for (index, sample) in all.iter().enumerate() {
-        let is_due = index.is_multiple_of(stride)
-            && kept.last().is_none_or(|last| ended(sample) - ended(last) >= requests);
-        kept.extend(
-            (is_due || all.get(index + 1).is_none_or(|next| next.step != sample.step))
-                .then(|| sample.clone()),
-        );
-    }
-    kept
 }
 
 /// (value, its share) over all the point's runs.

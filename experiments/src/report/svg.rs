@@ -101,6 +101,26 @@ impl Svg {
         ));
     }
 
+    /// What `draw` draws is cut off at the rectangle with this corner and size.
+    pub fn clipped(
+        &mut self,
+        ((x, y), (width, height)): (Spot, Spot),
+        draw: impl FnOnce(&mut Self),
+    ) {
+        self.raw(format_args!(
+            r#"<svg x="{x:.1}" y="{y:.1}" width="{width:.1}" height="{height:.1}" viewBox="{x:.1} {y:.1} {width:.1} {height:.1}">"#
+        ));
+        draw(self);
+        self.raw(format_args!("</svg>"));
+    }
+
+    /// What `draw` draws carries `state`, for the page to show on a click.
+    pub fn with_state(&mut self, state: &str, draw: impl FnOnce(&mut Self)) {
+        self.raw(format_args!(r#"<g data-state="{}">"#, escape(state)));
+        draw(self);
+        self.raw(format_args!("</g>"));
+    }
+
     /// What `draw` draws shows `title` under the mouse.
     pub fn titled(&mut self, title: &str, draw: impl FnOnce(&mut Self)) {
         self.raw(format_args!("<g><title>{}</title>", escape(title.trim())));

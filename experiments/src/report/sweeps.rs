@@ -1,35 +1,57 @@
 //! Figures that compare sweep points.
 
-use super::chart::{Chart, Estimate, Line, Style, bars};
-use super::{Drawing, MOST_LINES, Sheet, describe};
+use super::chart::{Bar, Chart, Datum, Estimate, Line, Style, bars};
+use super::drawing::Row;
+use super::{Drawing, MOST_LINES, Sheet, describe, title_of};
 use crate::file::schema::Figure;
-use crate::results::{PointResults, headlines};
+use crate::metrics::in_words;
+use crate::results::{PointResults, differs};
 
 const MOST_BARS: usize = 60;
-const PARTIAL: &str = " A hollow mark is a mean over only the runs that have a value.";
+/// Are drawn too, for each step that has them, after the named ones and the headlines.
+const FURTHER: [&str; 9] = [
+    "edge_changes",
+    "items_moved",
+    "hops_mean",
+    "attempts_per_hop",
+    "redirected",
+    "latency_p50_s",
+    "repair_messages_per_event",
+    "items_moved_over_least",
+    "degree_out_mean",
+];
 
-pub(super) fn estimate(point: &PointResults<'_>, metric: &str) -> Option<Estimate> {
-    let values = point.distribution(metric);
-    Some(Estimate {
-        value: values.mean()?,
-        margin: values.margin().unwrap_or(0.0),
-        is_partial: values.missing > 0,
-    })
+fn estimate(point: &PointResults<'_>, metric: &str) -> Option<Estimate> {
+    Estimate::mean(&point.distribution(metric), metric)
 }
 
-impl Sheet<'_> {
-    /// The figures that follow from the sweep alone.
-    pub fn usual_sweeps(&self) -> Vec<Drawing> {
+/// The sweep points of one line, with what they share.
+type Group<'s, 'a> = (String, Vec<&'s PointResults<'a>>);
+
+impl<'a> Sheet<'a> {
+    /// The figures that follow from the sweep alone. Each has its metric's name.
+    pub fn usual_sweeps(&self) -> Vec<Drawing<'a>> {
         if self.points.len() < 2 {
             return Vec::new();
         }
-        let (paths, metrics) = (self.experiment.swept_paths(), headlines(&self.points));
+        let paths = self.experiment.swept_paths();
         let axis = (0..paths.len())
             .filter(|&axis| self.is_numeric(axis))
             .max_by_key(|&axis| self.values_of(axis).len());
         let x =
             &paths[axis.filter(|&axis| self.values_of(axis).len() > 1).unwrap_or(paths.len() - 1)];
-        metrics.into_iter().flat_map(|metric| self.compare(&Figure::plain(metric, x))).collect()
+        let mut further = self.experiment.metrics();
+        further.retain(|metric| FURTHER.iter().any(|name| metric.rsplit('.').next() == Some(name)));
+        let mut seen = std::collections::BTreeSet::new();
+        let all =
+            [self.experiment.named_metrics(), self.experiment.headline_metrics(), further].concat();
+        let draw = |metric: &String| {
+            let (drawings, title) = (self.compare(&Figure::plain(metric, x)), title_of(metric));
+            drawings.into_iter().map(move |drawing| Drawing { title: title.clone(), ..drawing })
+        };
+        let varying =
+            all.iter().filter(|&metric| seen.insert(metric) && differs(&self.points, metric));
+        varying.flat_map(draw).collect()
     }
 
     fn is_numeric(&self, axis: usize) -> bool {
@@ -45,7 +67,7 @@ impl Sheet<'_> {
     }
 
     /// The sweep points that differ only along `axis`, with what they share.
-    fn groups(&self, axis: Option<usize>) -> Vec<(String, Vec<&PointResults<'_>>)> {
+    fn groups(&self, axis: Option<usize>) -> Vec<Group<'_, 'a>> {
         let mut groups: Vec<(String, Vec<_>)> = Vec::new();
         for point in &self.points {
             let label = self.label(point, axis);
@@ -57,129 +79,75 @@ impl Sheet<'_> {
         groups
     }
 
+    /// As in "period (s)" for `protocol.period`.
+    fn axis_label(&self, axis: usize) -> String {
+        let path = &self.experiment.swept_paths()[axis];
+        let words = match path.split('.').collect::<Vec<_>>()[..] {
+            ["network", "loss"] => "share of messages lost".into(),
+            ["steps", ref rest @ ..] => rest.join(" "),
+            [_, ref rest @ ..] if !rest.is_empty() => rest.join(" "),
+            _ => path.clone(),
+        };
+        let unit = self.experiment.unit_of(axis).map(|unit| format!(" ({})", unit.symbol));
+        words.replace('_', " ") + &unit.unwrap_or_default()
+    }
+
     /// A figure whose `x` is a swept path or a metric; several if it has too many lines.
-    pub fn compare(&self, figure: &Figure) -> Vec<Drawing> {
+    pub fn compare(&self, figure: &Figure) -> Vec<Drawing<'a>> {
         let (paths, metrics) = (self.experiment.swept_paths(), figure.y.all());
         let axis = paths.iter().position(|path| *path == figure.x);
         if axis.is_some_and(|axis| !self.is_numeric(axis)) {
             return metrics.iter().map(|metric| self.side_by_side(figure, metric)).collect();
         }
-        let x_of = |point: &PointResults<'_>| match axis {
-            Some(axis) => point.point.numbers[axis].map(Estimate::from),
-            None => estimate(point, &figure.x),
-        };
-        let xs = Vec::from_iter(self.points.iter().filter_map(x_of).map(|x| x.value));
-        let (least, most) = (
-            xs.iter().copied().fold(f64::INFINITY, f64::min),
-            xs.iter().copied().fold(0.0, f64::max),
-        );
-        let is_duration = axis
-            .is_some_and(|axis| self.points[0].point.values[axis].ends_with(char::is_alphabetic));
+        let xs = self.points.iter().filter_map(|point| x_of(point, figure, axis)).map(|x| x.value);
+        let (least, most) = (xs.clone().fold(f64::INFINITY, f64::min), xs.fold(0.0, f64::max));
+        let label = axis.map_or_else(|| in_words(&figure.x), |axis| self.axis_label(axis));
         // Against a metric, the points of the last numeric path are joined.
         let groups = self.groups(axis.or((0..paths.len()).rfind(|&axis| self.is_numeric(axis))));
-        let parts = groups.chunks((MOST_LINES / metrics.len()).max(1)).take(4);
-        let draw = |part: &[(String, Vec<&PointResults<'_>>)]| {
-            let mut chart = Chart {
-                x_label: figure.x_label.clone().unwrap_or_else(|| {
-                    format!("{}{}", figure.x, if is_duration { " (s)" } else { "" })
-                }),
-                y_label: figure.y_label.clone().unwrap_or_else(|| metrics.join(", ")),
-                log_x: figure.log_x.unwrap_or(least > 0.0 && most >= 16.0 * least),
-                log_y: figure.log_y,
-                lines: Vec::new(),
+        let draw = |part: &[Group<'_, 'a>]| {
+            let chart = Chart {
+                x: figure.x_scale(&label, least > 0.0 && most >= 16.0 * least),
+                y: figure.y_scale(metrics),
+                lines: lines(figure, axis, part),
+                shades: Vec::new(),
             };
-            for (place, (label, points)) in part.iter().enumerate() {
-                let mut add =
-                    |name: &str,
-                     style,
-                     look,
-                     y_of: &dyn Fn(&PointResults<'_>) -> Option<Estimate>| {
-                        let mut points: Vec<_> = points
-                            .iter()
-                            .filter_map(|point| Some((x_of(point)?, y_of(point))))
-                            .collect();
-                        points.sort_by(|a, b| {
-                            if axis.is_some() {
-                                a.0.value.total_cmp(&b.0.value)
-                            } else {
-                                std::cmp::Ordering::Equal
-                            }
-                        });
-                        let label = [label.as_str(), name]
-                            .into_iter()
-                            .filter(|part| !part.is_empty())
-                            .collect::<Vec<_>>()
-                            .join(": ");
-                        let mut line = Line { label, style, look, points };
-                        let values = |line: &Line| {
-                            Vec::from_iter(
-                                line.points.iter().map(|(x, y)| (x.value, y.map(|y| y.value))),
-                            )
-                        };
-                        let is_repeat = style == Style::Theory
-                            && chart.lines.iter().any(|other| {
-                                other.style == style && values(other) == values(&line)
-                            });
-                        let is_empty = line.points.iter().all(|(_, y)| y.is_none());
-                        line.label.extend(is_empty.then_some(" (no value)"));
-                        if !(is_repeat || is_empty && style == Style::Theory) {
-                            chart.lines.push(line);
-                        }
-                    };
-                for (index, metric) in metrics.iter().enumerate() {
-                    let look = place * metrics.len() + index;
-                    add(
-                        if metrics.len() > 1 { metric } else { "" },
-                        Style::Measured,
-                        look,
-                        &|point| estimate(point, metric),
-                    );
-                    if let Some((text, _)) = predict(points[0], metric)
-                        .filter(|_| figure.theory.is_none() && axis.is_some())
-                    {
-                        add(&format!("theory, {text}"), Style::Theory, look, &|point| {
-                            predict(point, metric)?.1.map(Estimate::from)
-                        });
-                    }
-                }
-                for (index, metric) in
-                    figure.theory.iter().flat_map(|names| names.all()).enumerate()
-                {
-                    let name = format!("theory, {}", metric.trim_start_matches("derived."));
-                    add(&name, Style::Theory, place * metrics.len() + index, &|point| {
-                        estimate(point, metric).map(|mean| mean.value.into())
-                    });
-                }
-            }
             let mut caption = format!("{} {}", describe(metrics), self.method());
-            caption.extend(chart.is_partial().then_some(PARTIAL));
-            caption.extend(
-                chart.omits().then_some(" A logarithmic axis leaves out values of zero or less."),
-            );
             caption.extend(
                 (groups.len() > part.len())
                     .then(|| format!(" It has {} of {} lines.", part.len(), groups.len())),
             );
-            Drawing { title: figure.name.clone(), caption, svg: chart.draw() }
+            Drawing::of(&chart, &figure.x, [&figure.name; 2], &caption)
         };
-        parts.map(draw).collect()
+        groups.chunks((MOST_LINES / metrics.len()).max(1)).take(4).map(draw).collect()
     }
 
-    fn side_by_side(&self, figure: &Figure, metric: &String) -> Drawing {
-        let row = |point| (self.label(point, None), Vec::from_iter(estimate(point, metric)));
-        let rows: Vec<_> = self.points.iter().take(MOST_BARS).map(row).collect();
-        let mut caption = format!("{} {}", describe(std::slice::from_ref(metric)), self.method());
+    fn side_by_side(&self, figure: &Figure, metric: &String) -> Drawing<'a> {
+        let (points, metrics) = (self.points.iter().take(MOST_BARS), std::slice::from_ref(metric));
+        let bar = |point| Bar {
+            label: figure.relabel(&self.label(point, None)),
+            parts: Vec::from_iter(estimate(point, metric)),
+        };
+        let row = |point: &PointResults<'a>| Row {
+            point: point.point,
+            x: (figure.x.clone(), None),
+            y: (metric.clone(), estimate(point, metric)),
+        };
+        let all = Vec::from_iter(points.clone().map(bar));
+        let mut caption = format!("{} {}", describe(metrics), self.method());
+        let is_partial = all.iter().flat_map(|bar| &bar.parts).any(|mean| mean.is_partial);
         caption.extend(
-            rows.iter().flat_map(|row| &row.1).any(|mean| mean.is_partial).then_some(PARTIAL),
+            is_partial.then_some(" A hollow bar is a mean over only the runs that have a value."),
         );
         caption.extend(
             (self.points.len() > MOST_BARS)
                 .then(|| format!(" It has the first {MOST_BARS} sweep points.")),
         );
         Drawing {
+            name: figure.name.clone(),
             title: figure.name.clone(),
             caption,
-            svg: bars(&rows, &[], figure.y_label.as_ref().unwrap_or(metric)),
+            svg: bars(&all, &[], &figure.y_scale(metrics)),
+            rows: points.map(row).collect(),
         }
     }
 
@@ -202,4 +170,76 @@ fn predict<'a>(point: &PointResults<'a>, metric: &str) -> Option<(&'a str, Optio
     let values: crate::metrics::statistics::Distribution =
         point.runs.iter().map(|run| theory.formula.value(&run.outcome.values)).collect();
     Some((&theory.text, values.mean()))
+}
+
+fn x_of(point: &PointResults<'_>, figure: &Figure, axis: Option<usize>) -> Option<Estimate> {
+    match axis {
+        Some(axis) => point.point.numbers[axis].map(Estimate::from),
+        None => estimate(point, &figure.x),
+    }
+}
+
+/// For each group: what was measured, then what theory says of it.
+fn lines<'a>(figure: &Figure, axis: Option<usize>, groups: &[Group<'_, 'a>]) -> Vec<Line<'a>> {
+    let (metrics, mut lines) = (figure.y.all(), Vec::<Line<'a>>::new());
+    for (place, (label, points)) in groups.iter().enumerate() {
+        let data = |y_of: &dyn Fn(&PointResults<'a>) -> Option<Estimate>| {
+            let datum = |point: &&PointResults<'a>| {
+                Some(Datum { point: point.point, x: x_of(point, figure, axis)?, y: y_of(point) })
+            };
+            let mut data = Vec::from_iter(points.iter().filter_map(datum));
+            if axis.is_some() {
+                data.sort_by(|a, b| a.x.value.total_cmp(&b.x.value));
+            }
+            data
+        };
+        let look = |index| place * metrics.len() + index;
+        let theory = |index, of: &str, data| {
+            let name = figure.labels.get(of).cloned();
+            let name =
+                name.unwrap_or_else(|| format!("theory, {}", of.trim_start_matches("derived.")));
+            let label =
+                format!("{}: {name}", figure.relabel(label)).trim_start_matches(": ").into();
+            Line { label, of: of.into(), style: Style::Theory, look: look(index), data }
+        };
+        let mut theories = Vec::new();
+        for (index, metric) in metrics.iter().enumerate() {
+            let (label, measured) =
+                (figure.line_label(label, metric), data(&|point| estimate(point, metric)));
+            let is_empty = measured.iter().all(|datum| datum.y.is_none());
+            let label = format!("{label}{}", if is_empty { " (no value)" } else { "" });
+            lines.push(Line {
+                label,
+                of: metric.clone(),
+                style: Style::Measured,
+                look: look(index),
+                data: measured,
+            });
+            let formula =
+                predict(points[0], metric).filter(|_| figure.theory.is_none() && axis.is_some());
+            theories.extend(formula.map(|(text, _)| {
+                theory(index, text, data(&|point| predict(point, metric)?.1.map(Estimate::from)))
+            }));
+        }
+        for (index, metric) in figure.theory.iter().flat_map(|names| names.all()).enumerate() {
+            theories.push(theory(
+                index,
+                metric,
+                data(&|point| Some(estimate(point, metric)?.value.into())),
+            ));
+        }
+        let values = |line: &Line<'_>| {
+            Vec::from_iter(
+                line.data.iter().filter_map(|datum| Some((datum.x.value, datum.y?.value))),
+            )
+        };
+        for line in theories {
+            let is_repeat =
+                |other: &Line<'_>| other.style == Style::Theory && values(other) == values(&line);
+            if !values(&line).is_empty() && !lines.iter().any(is_repeat) {
+                lines.push(line);
+            }
+        }
+    }
+    lines
 }

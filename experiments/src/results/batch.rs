@@ -72,6 +72,19 @@ impl Batch<'_> {
         self.resume(experiment, Vec::new())
     }
 
+    /// Runs that the experiment does not have. Only their metrics are kept.
+    pub fn with_seeds(&self, plan: &Plan, seeds: &[u64]) -> Result<Vec<Outcome>, Problem> {
+        let bar = progress_bar(seeds.len(), true);
+        let outcomes = in_parallel(&pool(self.jobs)?, seeds, |&seed| {
+            let run = Batch::default().one(0, plan, seed, Hooks::default());
+            bar.inc(1);
+            run.map(|run| run.outcome)
+                .map_err(|problem| problem.during(format!("with seed {seed}")))
+        });
+        bar.finish_and_clear();
+        outcomes
+    }
+
     /// Adds the runs that `finished` lacks.
     pub fn resume(
         &self,

@@ -1,5 +1,6 @@
 //! Checking expectations.
 
+use super::numbers::beside;
 use crate::file::schema::Expectation;
 use crate::results::{PointResults, Run};
 
@@ -19,6 +20,7 @@ pub(crate) fn check(expectation: &Expectation, point: &PointResults<'_>) -> Verd
     let Expectation { metric, stat, at_least, at_most, fails, .. } = expectation;
     let (least, most) = (at_least.unwrap_or(f64::NEG_INFINITY), at_most.unwrap_or(f64::INFINITY));
     let within = |value: f64| (least..=most).contains(&value);
+    let shown = |value| beside(value, [least, most]);
     let bounds = [("at least", at_least), ("at most", at_most)];
     let bounds: Vec<String> =
         bounds.iter().filter_map(|(word, bound)| Some(format!("{word} {}", (**bound)?))).collect();
@@ -36,11 +38,15 @@ pub(crate) fn check(expectation: &Expectation, point: &PointResults<'_>) -> Verd
     let runs = format!("in {} of {} runs", wrong.count(), point.runs.len());
     let (within, found) = match (value(worst), statistic) {
         (None, _) => (false, format!(": it has no value {runs}, first with seed {}", worst.seed)),
-        (_, Some(statistic)) => (within(statistic), format!(": it is {statistic}")),
+        (_, Some(statistic)) => (within(statistic), format!(": it is {}", shown(statistic))),
         (Some(value), None) if within(value) => (true, String::new()),
         (Some(value), None) => (
             false,
-            format!(": it is not {runs}, at worst with seed {}, where it is {value}", worst.seed),
+            format!(
+                ": it is not {runs}, at worst with seed {}, where it is {}",
+                worst.seed,
+                shown(value)
+            ),
         ),
     };
     let stat = stat.map_or(String::new(), |stat| format!("{stat:?} of "));

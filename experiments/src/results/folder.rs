@@ -31,7 +31,8 @@ const FILES: [&str; 10] = [
     MANIFEST,
 ];
 /// (folder, ending) of the files that are there for each run or figure.
-const SETS: [(&str, &str); 3] = [("traces", "trace"), ("snapshots", "json"), ("figures", "svg")];
+const SETS: [(&str, &str); 4] =
+    [("traces", "trace"), ("snapshots", "json"), ("figures", "svg"), ("figures", "csv")];
 
 /// Part `index`, from 0, of `count`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -219,7 +220,7 @@ impl Folder {
 
     /// The figures of an earlier report.
     pub fn old_figures(&self) -> Vec<PathBuf> {
-        numbered(&self.0.join("figures"), "svg")
+        ["svg", "csv"].map(|ending| numbered(&self.0.join("figures"), ending)).concat()
     }
 
     /// Those that peerloop may have written, and nothing else.

@@ -1,11 +1,14 @@
 //! All runs of an experiment: making them, keeping them in a folder, and their tables and summary.
 
 pub(crate) mod batch;
+mod choice;
 pub(crate) mod expect;
 mod file;
 mod folder;
 mod journal;
+mod json;
 mod laws;
+mod numbers;
 mod overview;
 mod summary;
 mod tables;
@@ -15,12 +18,13 @@ use serde::{Deserialize, Serialize};
 use crate::metrics::statistics::Distribution;
 use crate::plan::{Experiment, SweepPoint};
 use crate::run::Outcome;
+pub(crate) use choice::{differs, stands_out};
 pub(crate) use file::write_whole;
 pub(crate) use folder::{Folder, Manifest, Shard};
 pub(crate) use journal::{Entry, Journal, PROGRAM};
-pub(crate) use overview::headlines;
-pub(crate) use summary::rounded;
-pub(crate) use tables::plain;
+pub(crate) use numbers::{rounded, with_digits};
+pub(crate) use overview::Overview;
+pub(crate) use tables::{cell, plain};
 
 /// A finished run.
 #[derive(Serialize, Deserialize)]

@@ -1,97 +1,119 @@
-//! The metrics that tell a sweep's points apart, and a short table of them.
+//! One table of some metrics across the sweep.
 
-use super::{PointResults, Results, rounded};
+use super::choice::differs;
+use super::numbers::{estimate, with_digits};
+use super::{PointResults, Results};
+use crate::file::schema::Stat;
 
-/// Of each step that has them.
-const HEADLINES: [&str; 20] = [
-    "coverage",
-    "delay_mean_s",
-    "redundancy",
-    "ok",
-    "periods",
-    "messages_per_node",
-    "edge_changes",
-    "items_moved",
-    "success",
-    "hops_mean",
-    "attempts_per_hop",
-    "redirected",
-    "latency_p50_s",
-    "messages_per_node_s",
-    "legal_share",
-    "repair_messages_per_event",
-    "items_moved_over_least",
-    "items_lost",
-    "load_max_over_fair",
-    "degree_out_mean",
-];
-
-/// Metrics are added while the table stays this narrow.
+/// What the table may take, unless the user has chosen its metrics.
 const WIDTH: usize = 120;
+const MOST_METRICS: usize = 20;
 
-/// Whether the file itself shows interest in `metric`.
-fn is_named(points: &[PointResults<'_>], metric: &str) -> bool {
-    let mut expectations = points.iter().flat_map(|point| &point.point.plan.expect);
-    metric.starts_with("derived.") || expectations.any(|expectation| expectation.metric == metric)
+pub(crate) struct Overview {
+    pub rows: Vec<Vec<String>>,
+    /// How many of those are heads.
+    pub heads: usize,
+    pub notes: Vec<String>,
 }
 
-/// The headline, expected and derived metrics whose means are not the same at every point.
-pub(crate) fn headlines<'a>(points: &[PointResults<'a>]) -> Vec<&'a String> {
-    let mut metrics = Vec::new();
-    for point in points {
-        for metric in point.point.plan.metrics.iter() {
-            let is_headline = point.point.plan.protocol().is_none()
-                || HEADLINES.iter().any(|name| metric.rsplit('.').next() == Some(name));
-            if (is_headline || is_named(std::slice::from_ref(point), metric))
-                && !metrics.contains(&metric)
-            {
-                metrics.push(metric);
-            }
-        }
+fn widths(rows: &[Vec<String>]) -> Vec<usize> {
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
+    (0..rows.first().map_or(0, Vec::len)).filter_map(width).collect()
+}
+
+fn fits(rows: &[Vec<String>]) -> bool {
+    widths(rows).iter().map(|width| width + 2).sum::<usize>() <= WIDTH
+}
+
+fn turned(rows: &[Vec<String>]) -> Vec<Vec<String>> {
+    let column = |place: usize| rows.iter().map(|row| row[place].clone()).collect();
+    (0..rows.first().map_or(0, Vec::len)).map(column).collect()
+}
+
+impl Overview {
+    pub fn text(&self) -> String {
+        let widths = widths(&self.rows);
+        let line = |row: &Vec<String>| {
+            let cells = row.iter().zip(&widths).map(|(cell, width)| format!("  {cell:width$}"));
+            format!("{}\n", String::from_iter(cells).trim_end())
+        };
+        let notes = self.notes.iter().map(|note| format!("  {note}\n"));
+        self.rows.iter().map(line).chain(notes).collect()
     }
-    metrics.retain(|metric| {
-        let mut means = points.iter().map(|point| point.distribution(metric).mean());
-        means.next().is_some_and(|first| means.any(|mean| mean != first))
-    });
-    metrics
+}
+
+/// A row for each metric.
+fn of_one_point(point: &PointResults<'_>, metrics: &[String]) -> Overview {
+    let stats: &[_] =
+        if point.runs.len() > 1 { &[Stat::Min, Stat::Median, Stat::Max] } else { &[] };
+    let row = |metric: &String| {
+        let values = point.distribution(metric);
+        let cell = |&stat| values.stat(stat).map_or("-".into(), |value| with_digits(value, 3));
+        [metric.clone(), estimate(&values, metric)]
+            .into_iter()
+            .chain(stats.iter().map(cell))
+            .collect()
+    };
+    let head =
+        (!stats.is_empty()).then(|| ["", "mean", "min", "median", "max"].map(String::from).into());
+    let heads = usize::from(head.is_some());
+    Overview {
+        rows: head.into_iter().chain(metrics.iter().map(row)).collect(),
+        heads,
+        notes: Vec::new(),
+    }
 }
 
 impl Results<'_> {
-    /// A row for each sweep point; nothing if they do not differ.
-    pub(super) fn overview(&self) -> String {
+    /// Of the metrics that are `asked` for, or else of the chosen ones.
+    pub fn overview(&self, asked: &[String]) -> Overview {
         let points = Vec::from_iter(self.points());
-        let column = |head: &str, cell: &dyn Fn(&PointResults<'_>) -> String| {
-            let cells = Vec::from_iter([head.into()].into_iter().chain(points.iter().map(cell)));
-            let width = cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);
-            Vec::from_iter(cells.iter().map(|cell| format!("  {cell:width$}")))
+        let is_free = asked.is_empty();
+        let mut metrics = if is_free { self.chosen_metrics() } else { asked.into() };
+        let mut notes = Vec::new();
+        if is_free && points.len() > 1 && metrics.iter().any(|metric| differs(&points, metric)) {
+            let same = Vec::from_iter(metrics.extract_if(.., |metric| !differs(&points, metric)));
+            let cell = |metric: &String| {
+                format!("{metric} {}", estimate(&points[0].distribution(metric), metric))
+            };
+            let cells = Vec::from_iter(same.iter().map(cell));
+            let lines = cells.chunks(3).take(3);
+            notes.extend(lines.map(|cells| format!("at every point: {}", cells.join(", "))));
+        }
+        let wanted = metrics.len();
+        metrics.truncate(if is_free { MOST_METRICS } else { wanted });
+        let mut overview = match &points[..] {
+            [point] => of_one_point(point, &metrics),
+            _ => self.of_sweep(&points, &mut metrics, is_free),
         };
-        let mut rows = vec![String::new(); 1 + points.len()];
-        for (axis, path) in self.experiment.swept_paths().iter().enumerate() {
-            let cells = column(path, &|point| point.point.values[axis].clone());
-            rows.iter_mut().zip(cells).for_each(|(row, cell)| *row += &cell);
-        }
-        let (mut metrics, mut shown) = (headlines(&points), 0);
-        metrics.sort_by_key(|metric| !metric.ends_with(".ok") && !is_named(&points, metric));
-        for metric in metrics {
-            let cells = column(metric, &|point| mean(point, metric));
-            if shown > 0 && rows[0].chars().count() + cells[0].chars().count() > WIDTH {
-                break;
-            }
-            rows.iter_mut().zip(cells).for_each(|(row, cell)| *row += &cell);
-            shown += 1;
-        }
-        if shown == 0 {
-            return String::new();
-        }
-        let table = String::from_iter(rows.iter().map(|row| format!("{}\n", row.trim_end())));
-        format!("\nsome means, side by side\n{table}")
+        notes.extend((metrics.len() < wanted).then(|| {
+            format!("{} more do not fit; --metrics chooses others", wanted - metrics.len())
+        }));
+        overview.notes = notes;
+        overview
     }
-}
 
-fn mean(point: &PointResults<'_>, metric: &str) -> String {
-    let values = point.distribution(metric);
-    let mut text = rounded(values.mean());
-    let is_partial = values.missing > 0 && values.count() > 0;
-    text.extend(is_partial.then(|| format!(" ({} of {} runs)", values.count(), point.runs.len())));
-    text
+    /// A row for each point, or a column if more metrics fit that way. Removes those left out.
+    fn of_sweep(
+        &self,
+        points: &[PointResults<'_>],
+        metrics: &mut Vec<String>,
+        is_free: bool,
+    ) -> Overview {
+        let paths = self.experiment.swept_paths();
+        let row = |point: &PointResults<'_>| {
+            let cells = metrics.iter().map(|metric| estimate(&point.distribution(metric), metric));
+            point.point.values.iter().cloned().chain(cells).collect()
+        };
+        let head = [paths, metrics].concat();
+        let mut rows = Vec::from_iter([head].into_iter().chain(points.iter().map(row)));
+        if !fits(&rows) && fits(&turned(&rows)) {
+            return Overview { rows: turned(&rows), heads: paths.len(), notes: Vec::new() };
+        }
+        while is_free && metrics.len() > 1 && !fits(&rows) {
+            metrics.pop();
+            rows.iter_mut().for_each(|row| _ = row.pop());
+        }
+        Overview { rows, heads: 1, notes: Vec::new() }
+    }
 }

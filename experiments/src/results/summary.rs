@@ -4,12 +4,15 @@ use std::fmt::Write;
 
 use peerloop_protocols::Stance;
 
-use super::{PointResults, Results, Run};
+use super::{PointResults, Results, Run, rounded};
 use crate::file::schema::Stat;
-use crate::results::expect;
+use crate::results::expect::{self, Verdict};
+use crate::words::counted;
 
 /// Failures explained for each sweep point; the output folder has them all.
 const MOST_FAILURES: usize = 2;
+/// Lines on what has failed, in the short summary.
+const MOST_LINES: usize = 12;
 /// Fewer take no time worth a word.
 const MANY_VERDICTS: u64 = 1_000_000;
 
@@ -27,10 +30,86 @@ impl Run {
 }
 
 impl Results<'_> {
-    /// The text, and whether every expectation holds.
-    pub fn summary(&self) -> (String, bool) {
+    /// Every expectation at every sweep point, with the point's values.
+    pub fn verdicts(&self) -> impl Iterator<Item = (String, Verdict)> {
+        self.points().flat_map(|point| {
+            let (label, plan) = (self.experiment.describe(point.point), &point.point.plan);
+            plan.expect.iter().map(move |one| (label.clone(), expect::check(one, &point)))
+        })
+    }
+
+    pub fn meets_expectations(&self) -> bool {
+        self.verdicts().all(|(_, verdict)| verdict.holds)
+    }
+
+    /// One table, of the metrics that are `asked` for or else of the chosen ones, and what has failed.
+    pub fn summary(&self, asked: &[String]) -> String {
+        let points = Vec::from_iter(self.points());
+        let runs = match (self.runs, points.len()) {
+            ([run], _) => format!("seed {}, digest {:016x}", run.seed, run.outcome.digest),
+            (runs, 1) => format!("{} runs from seed {}", runs.len(), runs[0].seed),
+            (runs, count) => format!("{} at {count} sweep points", counted(runs.len(), "run")),
+        };
+        let has_means = points.iter().any(|point| point.runs.len() > 1);
+        let key = if has_means { "; means with 95% intervals" } else { "" };
+        let table = self.overview(asked).text();
+        let mut text = format!("{}: {runs}{key}\n\n{table}", self.experiment.name());
+        let (troubles, mut lines) = (self.troubles(), 0);
+        let shown = troubles.iter().take_while(|trouble| {
+            lines += trouble.lines().count();
+            lines <= MOST_LINES
+        });
+        let shown = Vec::from_iter(shown.map(String::as_str));
+        text.extend((!shown.is_empty()).then(|| format!("\n{}", shown.concat())));
+        if shown.len() < troubles.len() {
+            let _ = writeln!(text, "  and {} more; --all shows them", troubles.len() - shown.len());
+        }
+        text + &self.closing()
+    }
+
+    /// What has failed, the gravest first.
+    fn troubles(&self) -> Vec<String> {
+        let at =
+            |label: &str| if label.is_empty() { String::new() } else { format!(" (at {label})") };
+        let at_point = |point: &PointResults<'_>| at(&self.experiment.describe(point.point));
+        let breaches = |stance, mark: &'static str| {
+            self.points().flat_map(move |point| {
+                let place = at_point(&point);
+                let text = move |([line, example], _): ([String; 2], _)| {
+                    format!("  {mark}: {line}{place}\n  {example}\n")
+                };
+                point.breaches(stance).into_iter().map(text)
+            })
+        };
+        let broken = self.verdicts().filter(|(_, verdict)| !verdict.holds);
+        let broken = broken.map(|(label, one)| format!("  FAILED {}{}\n", one.text, at(&label)));
+        let unconverged = self.points().filter_map(|point| {
+            let mut failed = point.runs.iter().filter(|run| !run.outcome.failures.is_empty());
+            let first = failed.next()?;
+            let (step, why) = &first.outcome.failures[0];
+            let (count, why) = (1 + failed.count(), why.lines().next().unwrap_or_default());
+            Some(format!(
+                "  {count} of {} did not converge{}\n    with seed {}, in `{step}`: {why}\n",
+                counted(point.runs.len(), "run"),
+                at_point(&point),
+                first.seed,
+            ))
+        });
+        let faults = breaches(Stance::Claimed, "FAULT").chain(broken);
+        faults.chain(unconverged).chain(breaches(Stance::Unsaid, "warning")).collect()
+    }
+
+    fn closing(&self) -> String {
+        let holds = Vec::from_iter(self.verdicts().map(|(_, verdict)| verdict.holds));
+        let met = holds.iter().filter(|&&holds| holds).count();
+        let tally = (!holds.is_empty())
+            .then(|| format!("\nexpectations: {met} met, {} not met\n", holds.len() - met));
+        self.advice().into_iter().chain(tally).collect()
+    }
+
+    /// Every metric and every expectation, at each sweep point.
+    pub fn full_summary(&self) -> String {
         let mut text = format!("{}\n", self.experiment.name());
-        let (mut checked, mut failed) = (0, 0);
         for point in self.points() {
             let runs = match point.runs {
                 [run] => format!("seed {}, digest {:016x}", run.seed, run.outcome.digest),
@@ -43,10 +122,7 @@ impl Results<'_> {
             text.extend(failures.iter().take(MOST_FAILURES).map(String::as_str));
             if failures.len() > MOST_FAILURES {
                 let more = failures.len() - MOST_FAILURES;
-                let _ = writeln!(
-                    text,
-                    "{more} more did not converge; --out explains each in failures.txt"
-                );
+                let _ = writeln!(text, "{more} more did not converge; failures.txt explains each");
             }
             for (stance, mark) in [(Stance::Claimed, "FAULT"), (Stance::Unsaid, "warning")] {
                 for ([line, example], _) in point.breaches(stance) {
@@ -55,7 +131,6 @@ impl Results<'_> {
             }
             for expectation in &point.point.plan.expect {
                 let verdict = expect::check(expectation, &point);
-                (checked, failed) = (checked + 1, failed + usize::from(!verdict.holds));
                 let _ = writeln!(
                     text,
                     "  {:6} {}",
@@ -64,12 +139,7 @@ impl Results<'_> {
                 );
             }
         }
-        text += &self.overview();
-        text.extend(self.advice());
-        if checked > 0 {
-            let _ = writeln!(text, "\nexpectations: {} met, {failed} not met", checked - failed);
-        }
-        (text, failed == 0)
+        text + &self.closing()
     }
 
     fn advice(&self) -> Option<String> {
@@ -111,26 +181,4 @@ fn table(point: &PointResults<'_>) -> String {
             &line(name, &[values.mean(), values.margin(), min, median, max].map(rounded), &note);
     }
     text
-}
-
-/// Four digits, or more where fewer would make a near miss such as 0.99998 look whole.
-pub(crate) fn rounded(value: Option<f64>) -> String {
-    let Some(value) = value else { return "-".into() };
-    if value.fract() == 0.0 || value.abs() >= 1000.0 {
-        return format!("{value:.0}");
-    }
-    let decimals = (3.0 - libm::log10(value.abs()).floor()) as usize;
-    let texts = (decimals..decimals + 6).map(|decimals| format!("{value:.decimals$}"));
-    let mut texts = texts.map(|text| text.trim_end_matches('0').to_owned());
-    texts.find(|text| !text.ends_with('.')).unwrap_or_else(|| format!("{value:.0}"))
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn rounding_never_hides_a_near_miss() {
-        let shown =
-            [12.0, 0.5, 3.04159, 0.99998, 12345.6, 0.00012344].map(|v| super::rounded(Some(v)));
-        assert_eq!(shown, ["12", "0.5", "3.042", "0.99998", "12346", "0.0001234"]);
-    }
 }

@@ -13,7 +13,7 @@ use crate::run::{HostRow, StepTraffic};
 type Table<'w> = csv::Writer<&'w mut dyn Write>;
 type Filler<'a> = fn(&Results<'a>, &mut Table<'_>) -> csv::Result<()>;
 
-fn cell(value: Option<f64>) -> String {
+pub(crate) fn cell(value: Option<f64>) -> String {
     value.map_or(String::new(), |value| value.to_string())
 }
 
@@ -72,13 +72,17 @@ impl<'a> Results<'a> {
         })
     }
 
+    /// (axis, name of a column) for each swept path of durations, sizes or rates, as a number.
+    pub fn numeric_columns(&self) -> Vec<(usize, String)> {
+        let paths = self.experiment.swept_paths().iter().enumerate();
+        let column = |(axis, path)| {
+            Some((axis, format!("{path}_{}", self.experiment.unit_of(axis)?.suffix)))
+        };
+        paths.filter_map(column).collect()
+    }
+
     fn runs_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
-        let mut metrics: Vec<&str> = Vec::new();
-        for name in self.experiment.points().iter().flat_map(|point| point.plan.metrics.iter()) {
-            if !metrics.contains(&name.as_str()) {
-                metrics.push(name);
-            }
-        }
+        let (metrics, numeric) = (self.experiment.metrics(), self.numeric_columns());
         // A swept `seed` would only double the column that is always there.
         let paths = self.experiment.swept_paths();
         let swept = |cells: &[String]| -> Vec<String> {
@@ -92,14 +96,15 @@ impl<'a> Results<'a> {
         let columns = swept(paths);
         let header =
             ["run"].into_iter().chain(columns.iter().map(String::as_str)).chain(["seed", "digest"]);
-        table.write_record(header.chain(metrics.iter().copied()))?;
+        let last = metrics.iter().chain(numeric.iter().map(|(_, name)| name));
+        table.write_record(header.chain(last.map(String::as_str)))?;
         for point in self.points() {
             for Run { index, seed, outcome } in point.runs {
                 let row = [index.to_string()].into_iter().chain(swept(&point.point.values));
                 let row = row.chain([seed.to_string(), format!("{:016x}", outcome.digest)]);
-                table.write_record(
-                    row.chain(metrics.iter().map(|metric| cell(outcome.metric(metric)))),
-                )?;
+                let values = metrics.iter().map(|metric| outcome.metric(metric));
+                let numbers = numeric.iter().map(|&(axis, _)| point.point.numbers[axis]);
+                table.write_record(row.chain(values.chain(numbers).map(cell)))?;
             }
         }
         Ok(())
@@ -117,18 +122,17 @@ impl<'a> Results<'a> {
             ("max", 1.0),
         ];
         let paths = self.experiment.swept_paths().iter().map(String::as_str);
-        table.write_record(paths.chain(columns).chain(quantiles.map(|(name, _)| name)))?;
+        let numeric = self.numeric_columns();
+        let header = paths.chain(columns).chain(quantiles.map(|(name, _)| name));
+        table.write_record(header.chain(numeric.iter().map(|(_, name)| name.as_str())))?;
         for point in self.points() {
             for metric in point.point.plan.metrics.iter() {
                 let values = point.distribution(metric);
-                let interval = values
-                    .mean()
-                    .zip(values.margin())
-                    .map(|(mean, margin)| (mean - margin, mean + margin));
-                let (low, high) = interval.unzip();
+                let (low, high) = values.interval(metric).unzip();
                 let numbers = [values.mean(), low, high]
                     .into_iter()
-                    .chain(quantiles.map(|(_, q)| values.quantile(q)));
+                    .chain(quantiles.map(|(_, q)| values.quantile(q)))
+                    .chain(numeric.iter().map(|&(axis, _)| point.point.numbers[axis]));
                 let counts =
                     [metric.clone(), values.count().to_string(), values.missing.to_string()];
                 table.write_record(

@@ -28,7 +28,7 @@ pub(crate) use links::HostRow;
 pub(crate) use membership::start_edges;
 pub use outcome::Outcome;
 pub(crate) use outcome::StepTraffic;
-pub(crate) use recording::{Frame, MOST_PICTURED, NodeView, View};
+pub(crate) use recording::{Frame, MOST_IN_FLIGHT, MOST_PICTURED, NodeView, View};
 pub(crate) use watchdog::{Spin, supervised};
 use world::World;
 

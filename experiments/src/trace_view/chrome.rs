@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use peerloop_core::{Class, NodeId, Time};
 use peerloop_traces::trace::Event;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use super::{Recording, class_name};
 
@@ -37,13 +37,17 @@ impl Chrome {
         let (kind, class) = (recording.kind(record), class_name(record.class));
         // Handlers take no time, but an arrow needs a slice at each end.
         let slice = |name: &str, node, time: Time, args| json!({"ph": "X", "name": name, "cat": class, "pid": 1, "tid": track(node), "ts": time.0, "dur": 1, "args": args});
-        let flow = |phase: &str, node, time: Time| json!({"ph": phase, "bp": "e", "name": kind, "cat": "flow", "id": event.number, "pid": 1, "tid": track(node), "ts": time.0});
-        if let Some(sent) = sent {
-            entries.extend([
-                slice(&format!("send {kind}"), record.from, sent, json!({"to": record.to})),
-                flow("s", record.from, sent),
-            ]);
-        }
+        // An arrow that is named by its slices cannot bind to another of the same microsecond.
+        let with_arrow = |mut slice: Value, end: &str| {
+            if sent.is_some() {
+                (slice["bind_id"], slice[end]) =
+                    (json!(format!("{:#x}", event.number + 1)), json!(true));
+            }
+            slice
+        };
+        let send =
+            |time| slice(&format!("send {kind}"), record.from, time, json!({"to": record.to}));
+        entries.extend(sent.map(|time| with_arrow(send(time), "flow_out")));
         let name = if record.class.has_message() && record.class != Class::Message {
             format!("{class} {kind}")
         } else {
@@ -55,8 +59,7 @@ impl Chrome {
             record.to
         };
         let details = json!({"event": event.number, "cause": record.cause, "from": record.from, "to": record.to, "content": recording.content(record)});
-        entries.push(slice(&name, node, record.time, details));
-        entries.extend(sent.map(|_| flow("f", record.to, record.time)));
+        entries.push(with_arrow(slice(&name, node, record.time, details), "flow_in"));
         entries.iter().try_for_each(|entry| write!(out, ",\n{entry}"))
     }
 

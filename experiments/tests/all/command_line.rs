@@ -174,7 +174,9 @@ fn every_listed_protocol_has_a_starter_that_passes() {
     assert!(names.contains(&"Cone".into()));
     for name in names {
         desk.write("new.ron", desk.peerloop(&format!("new {name}"), 0).out);
-        assert!(desk.peerloop("run new.ron", 0).out.ends_with(" 0 not met\n"));
+        let out = desk.peerloop("run new.ron", 0).out;
+        assert!(out.ends_with(" 0 not met\n") && out.lines().count() <= 40, "{out}");
+        assert!(!out.contains("FAULT"), "{out}");
     }
     assert!(desk.peerloop("new Coen", 2).err.contains("did you mean `Cone`"));
 }

@@ -79,7 +79,10 @@ fn a_finding_has_the_fewest_faults_that_any_has() {
     desk.peerloop(&format!("{hunt} 1"), 0);
     for pruning in ["", " --unpruned"] {
         let out = desk.peerloop(&format!("{hunt} 3{pruning}"), 1).out;
-        assert!(out.contains("items_lost is above 0") && out.contains("it takes 2 faults"), "{out}");
+        assert!(
+            out.contains("items_lost is above 0") && out.contains("it takes 2 faults"),
+            "{out}"
+        );
         assert_eq!(desk.text("h/minimal.ron").matches("Crash(node: ").count(), 2);
     }
 }
@@ -149,12 +152,13 @@ fn nodes_faults_strike_at_their_moments_and_are_counted() {
     let desk = Desk::with(fields);
     desk.peerloop("run x.ron --record --out o", 0);
     let out = desk.peerloop("show o/traces/0.trace --kind start,stop --from 1ms", 0).out;
-    let events = Vec::from_iter(out.lines().map(|line| {
-        line.split_whitespace().skip(1).collect::<Vec<_>>().join(" ")
-    }));
+    let events = Vec::from_iter(
+        out.lines().map(|line| line.split_whitespace().skip(1).collect::<Vec<_>>().join(" ")),
+    );
     assert!(events[0].ends_with("4 start"), "{out}");
     assert_eq!(events[1..4], ["3.000000s 4 stop", "5.000000s 1 stop", "7.000000s 1 start"]);
-    let counts = ["final.nodes", "final.faults_struck"].map(|name| desk.numbers("o/runs.csv", name));
+    let counts =
+        ["final.nodes", "final.faults_struck"].map(|name| desk.numbers("o/runs.csv", name));
     assert_eq!(counts, [[3.0], [4.0]]);
     for (setting, cause) in [
         ("faults.1.node=5", "there is no node 5"),

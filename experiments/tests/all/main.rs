@@ -26,4 +26,5 @@ mod rings;
 mod rogue;
 mod settings;
 mod show;
+mod summary;
 mod support;

@@ -165,3 +165,78 @@ fn the_junit_report_has_every_verdict_and_labels_stay_text() {
         assert_eq!([&labels[0], &labels[labels.len() - 1]], ["'=1+1 <b> &", "-2"]);
     }
 }
+
+const TWO_RUNS: &str =
+    r#"runs: 2, nodes: 30, protocol: Cone, start: RandomTree, steps: [Converge(within: "10m")]"#;
+
+#[test]
+fn a_great_slowdown_regresses_even_with_two_runs_of_other_seeds() {
+    let desk = blessed(TWO_RUNS);
+    for seeds in ["", " --set seed=500"] {
+        let out = desk.peerloop(&format!("test x.ron --set protocol.period=9s{seeds}"), 1).out;
+        assert!(out.contains("x.ron: regressed") && out.contains("converge.time_s"), "{out}");
+    }
+}
+
+#[test]
+fn a_change_that_the_runs_cannot_settle_never_passes() {
+    let desk = blessed(&TWO_RUNS.replace("runs: 2", "runs: 1"));
+    for more in [0, 8] {
+        let slower =
+            format!("test x.ron --set protocol.period=9s --more-runs {more} --junit j.xml");
+        let out = desk.peerloop(&slower, 1).out;
+        assert!(out.contains("x.ron: inconclusive") && out.contains("raise `runs`"), "{out}");
+        assert_eq!(out.contains("added 8 runs"), more == 8);
+        assert!(desk.text("j.xml").contains(r#"<failure message="inconclusive""#));
+    }
+}
+
+#[test]
+fn pairs_of_seeds_settle_a_steady_change_without_more_runs() {
+    let desk = blessed(&TWO_RUNS.replace("runs: 2", "runs: 5"));
+    let slower =
+        r#"--set protocol.period=1200ms --set network.latency=Uniform(min:"12ms",max:"120ms")"#;
+    let out = desk.peerloop(&format!("test x.ron {slower}"), 1).out;
+    assert!(out.contains("x.ron: regressed") && !out.contains("added"), "{out}");
+}
+
+/// Prints the table of `docs/regression-tests.md`.
+#[test]
+#[ignore = "it takes minutes"]
+fn how_often_the_verdicts_are_right() {
+    const TRIALS: u64 = 100;
+    let changes = [
+        (true, 0),
+        (true, 25),
+        (true, 50),
+        (true, 100),
+        (true, 200),
+        (false, 15),
+        (false, 25),
+        (false, 50),
+    ];
+    let mut counts = [[[0; 2]; 3]; 8];
+    for (column, runs) in [2, 5, 20].into_iter().enumerate() {
+        for seed in (1..=TRIALS).map(|trial| 1000 * trial) {
+            let desk =
+                blessed(&TWO_RUNS.replace("runs: 2", &format!("seed: {seed}, runs: {runs}")));
+            for (row, (has_other_seeds, percent)) in changes.into_iter().enumerate() {
+                // All times stretch alike, so that convergence takes just so much longer.
+                let [min, max, period] = [100, 1000, 10_000].map(|unit| unit * (100 + percent));
+                let seed = seed + if has_other_seeds { 500 } else { 0 };
+                let latency = format!(r#"network.latency=Uniform(min:"{min}us",max:"{max}us")"#);
+                let test = format!(
+                    "test x.ron --set seed={seed} --set protocol.period={period}us --set {latency}"
+                );
+                let out = String::from_utf8(desk.command(&test).output().unwrap().stdout).unwrap();
+                counts[row][column][0] += u64::from(out.starts_with("x.ron: regressed"));
+                counts[row][column][1] += u64::from(out.starts_with("x.ron: inconclusive"));
+            }
+        }
+    }
+    for ((has_other_seeds, percent), row) in changes.into_iter().zip(counts) {
+        let cells = row.map(|[regressed, open]| format!("{regressed} + {open}")).join(" | ");
+        println!("| {} | {percent}% | {cells} |", if has_other_seeds { "Changed" } else { "Kept" });
+    }
+    assert!(counts[0].iter().all(|[regressed, _]| *regressed <= TRIALS / 20));
+}

@@ -22,7 +22,11 @@ fn reported() -> Desk {
 fn figure(desk: &Desk, name: &str) -> String {
     let figures = desk.contents("o/figures");
     String::from_utf8(
-        figures.into_iter().find(|(file, _)| file[3..].starts_with(name)).expect(name).1,
+        figures
+            .into_iter()
+            .find(|(file, _)| file[3..].starts_with(name) && file.ends_with(".svg"))
+            .expect(name)
+            .1,
     )
     .unwrap()
 }
@@ -35,7 +39,12 @@ fn the_report_stands_alone_and_labels_stay_text() {
         ["<script", "<img", "<link", "url(", "NaN", "inf,"].iter().all(|part| !page.contains(part))
     );
     assert!(page.contains("&lt;script&gt;"));
-    for (name, bytes) in desk.contents("o/figures") {
+    for (name, bytes) in
+        desk.contents("o/figures").into_iter().filter(|file| file.0.ends_with(".svg"))
+    {
+        assert!(
+            desk.text(&format!("o/figures/{}", name.replace(".svg", ".csv"))).lines().count() > 1
+        );
         let svg = String::from_utf8(bytes).unwrap();
         let mut reader = quick_xml::Reader::from_str(&svg);
         while reader.read_event().expect(&name) != Event::Eof {}
@@ -95,7 +104,9 @@ fn the_picture_marks_links_until_the_overlay_is_legal() {
             animation.split("</figure>").next().unwrap().split("class=\"frame\"").skip(1).collect();
         let has_marks =
             |frame: &str| frame.contains("class=\"wrong\"") || frame.contains("class=\"missing\"");
-        assert!(frames.iter().all(|frame| frame.contains("not legal") || !has_marks(frame)));
+        let is_illegal = |frame: &str| frame.contains(">not legal<");
+        assert!(frames.iter().all(|frame| is_illegal(frame) || !has_marks(frame)));
+        assert!(frames.iter().any(|frame| frame.contains("class=\"message\"")));
         assert!(
             frames.iter().any(|frame| frame.contains("class=\"wrong\""))
                 && !frames[frames.len() - 1].contains("not legal")
@@ -103,14 +114,81 @@ fn the_picture_marks_links_until_the_overlay_is_legal() {
     }
 }
 
+/// The path of a figure's data.
+fn data(desk: &Desk, name: &str) -> String {
+    let mut files = desk.contents("o/figures").into_iter().map(|file| file.0);
+    format!("o/figures/{}", files.find(|file| file[3..] == format!("{name}.csv")).expect(name))
+}
+
 #[test]
-fn a_mean_over_some_runs_is_marked_as_such() {
+fn runs_that_fail_show_in_every_figure() {
     let desk = Desk::with(
         r#"runs: 12, nodes: 30, protocol: Cone(variant: Paper), start: Line, steps: [Converge(within: "30s")], sweep: {"network.loss": [0, 0.05, 0.9]}"#,
     );
     desk.peerloop("run x.ron --out o", 0);
     let page = desk.text("o/report.html");
-    assert!(page.contains("A hollow mark") && page.contains("Runs that did not converge"));
+    assert!(
+        ["A hollow mark", "A cross above", "Runs that did not converge"]
+            .iter()
+            .all(|part| page.contains(part))
+    );
+    let last_of = |name: &str, loss: f64| {
+        let file = data(&desk, name);
+        let row =
+            desk.numbers(&file, "network.loss").iter().rposition(|&other| other == loss).unwrap();
+        desk.numbers(&file, "y")[row]
+    };
+    let converged = desk.numbers("o/runs.csv", "converge.ok");
+    for (point, loss) in [0.0, 0.05, 0.9].into_iter().enumerate() {
+        let share = converged[12 * point..][..12].iter().sum::<f64>() / 12.0;
+        assert_eq!(last_of("converged-in-converge", loss), share);
+        assert_eq!(last_of("convergence", loss) == 0.0, share > 0.5);
+    }
+    let [low, high] = ["y_low", "y_high"].map(|end| desk.numbers(&data(&desk, "converge-ok"), end));
+    assert!(low.iter().zip(&high).all(|(low, high)| 0.0 <= *low && low < high && *high <= 1.0));
+}
+
+#[test]
+fn a_curve_is_the_median_of_the_runs_with_its_faults_shaded() {
+    let desk = Desk::with(
+        r#"runs: 3, nodes: 20, protocol: Chord, figures: [(name: "f", x: "time_s", y: "illegal_nodes", y_max: 3)],
+        steps: [Hold(time: "5s"), Crash(count: 2), Pause(name: "nap", count: 3, time: "20s")]"#,
+    );
+    desk.peerloop("run x.ron --out o", 0);
+    let at = |file: &str, [time, value]: [&str; 2]| {
+        let rows = desk.numbers(file, time).into_iter().zip(desk.numbers(file, value));
+        Vec::from_iter(rows.filter(|row| row.0 == 20.0).map(|row| row.1))
+    };
+    let mut runs = at("o/series.csv", ["time_s", "illegal_nodes"]);
+    runs.sort_by(f64::total_cmp);
+    assert_eq!(at(&data(&desk, "f"), ["x", "y"]), [runs[1]]);
+    let svg = figure(&desk, "f.");
+    assert!(["hold", "crash", "nap"].iter().all(|step| svg.contains(&format!(">{step}</text>"))));
+    assert!(svg.contains(">3</text>") && !svg.contains(">4</text>"));
+    assert!(desk.text("o/report.html").contains("beyond the limits"));
+    assert!(
+        desk.peerloop(
+            "check x.ron --set figures=[(name:\"f\",x:\"time_s\",y:\"nodes\",y_min:2,y_max:1)]",
+            2
+        )
+        .err
+        .contains("below `y_max`")
+    );
+}
+
+#[test]
+fn the_report_opens_with_the_files_own_metric_and_folds_the_rest() {
+    let desk = Desk::with(
+        r#"runs: 3, nodes: 20, protocol: Chord, sweep: {"placement.replicas": [0, 1, 2]},
+        steps: [Insert(items: 60), Crash(count: 4), Converge(within: "5m"), Lookup(count: 30)],
+        derive: {"kept": "final.items / 60"}"#,
+    );
+    desk.peerloop("run x.ron --out o", 0);
+    let page = desk.text("o/report.html");
+    let (open, folded) = page.split_once("<details class=\"part\">").unwrap();
+    assert!(open.contains("Every run converged") && open.contains("figures/01-derived-kept.svg"));
+    assert!(open.matches("<figure").count() == 1 && folded.matches("<figure").count() > 10);
+    assert!(open.contains(">replicas</text>") && !open.contains(">0.5</text>"));
 }
 
 #[test]
@@ -144,11 +222,16 @@ fn the_papers_claims_come_out_as_their_files_say() {
 /// Moves every slider to its end, and lists the texts that leave their figure.
 const PROBE: &str = r#"<script>
     const faults = [];
+    for (const part of document.querySelectorAll('.part')) part.open = true;
     for (const slider of document.querySelectorAll('input')) {
         slider.value = slider.max;
         slider.dispatchEvent(new Event('input'));
         const frames = [...slider.parentNode.querySelectorAll('.frame')];
         if (frames.filter(frame => frame.offsetHeight).length != 1 || !frames.at(-1).offsetHeight) faults.push('slider');
+    }
+    for (const animation of document.querySelectorAll('.animation')) {
+        animation.querySelector('.frame:not([hidden]) [data-state] circle').dispatchEvent(new Event('click', {bubbles: true}));
+        if (!animation.querySelector('pre').textContent.includes('right links')) faults.push('click');
     }
     for (const text of document.querySelectorAll('svg text')) {
         const [inner, outer] = [text, text.ownerSVGElement].map(element => element.getBoundingClientRect());

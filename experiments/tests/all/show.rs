@@ -98,18 +98,16 @@ fn the_chrome_format_and_the_diagram_have_an_arrow_for_each_message() {
     let messages = events(&desk, &format!("{selection} --kind message"));
     let chrome: Value =
         serde_json::from_str(&show(&desk, &format!("{selection} --format chrome"))).unwrap();
-    let phase = |phase: &str| {
-        Vec::from_iter(
-            chrome["traceEvents"].as_array().unwrap().iter().filter(|entry| entry["ph"] == phase),
-        )
+    let ends = |end: &str| {
+        let all = chrome["traceEvents"].as_array().unwrap().iter();
+        Vec::from_iter(all.filter(|slice| slice["ph"] == "X" && slice[end] == true))
     };
-    assert_eq!([phase("s").len(), phase("f").len()], [messages.len(); 2]);
-    for ((start, finish), message) in phase("s").iter().zip(phase("f")).zip(&messages) {
-        assert!(
-            start["id"] == finish["id"]
-                && start["ts"].as_u64() < finish["ts"].as_u64()
-                && finish["ts"] == message["time_us"]
-        );
+    assert_eq!([ends("flow_out").len(), ends("flow_in").len()], [messages.len(); 2]);
+    let mut arrows = std::collections::BTreeSet::new();
+    for ((start, finish), message) in ends("flow_out").iter().zip(ends("flow_in")).zip(&messages) {
+        assert!(start["bind_id"] == finish["bind_id"] && arrows.insert(start["bind_id"].as_str()));
+        assert!(start["ts"].as_u64() < finish["ts"].as_u64() && finish["ts"] == message["time_us"]);
+        assert_eq!(start["name"], format!("send {}", finish["name"].as_str().unwrap()));
     }
     let svg = show(&desk, &format!("{selection} --format svg"));
     let mut reader = quick_xml::Reader::from_str(&svg);

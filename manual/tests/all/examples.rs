@@ -54,6 +54,7 @@ fn every_session_prints_what_the_page_shows() {
     for (_, text) in pages().iter().filter(|(path, _)| !path.ends_with("tutorial.md")) {
         let reader = Reader::new();
         reader.copy("experiments/cone");
+        reader.copy("experiments/exhaustive");
         reader.write("loss.ron", blocks(&page("README.md"), "ron")[0]);
         sessions +=
             blocks(text, "console").into_iter().map(|session| reader.follow(session)).count();

@@ -1,5 +1,7 @@
 //! What an experiment says about its results.
 
+use std::collections::BTreeMap;
+
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -50,7 +52,7 @@ pub(crate) enum Better {
     Same,
 }
 
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Figure {
     pub name: String,
@@ -65,12 +67,18 @@ pub(crate) struct Figure {
     pub log_x: Option<bool>,
     #[serde(default)]
     pub log_y: bool,
+    pub x_min: Option<f64>,
+    pub x_max: Option<f64>,
+    pub y_min: Option<f64>,
+    pub y_max: Option<f64>,
+    /// Other words for what the legend says.
+    #[serde(default)]
+    pub labels: BTreeMap<String, String>,
 }
 
 impl Figure {
     pub fn plain(y: &str, x: &str) -> Self {
-        let (name, x, y) = (y.into(), x.into(), Names::One(y.into()));
-        Self { name, x, y, theory: None, x_label: None, y_label: None, log_x: None, log_y: false }
+        Self { name: y.into(), x: x.into(), y: Names::One(y.into()), ..Self::default() }
     }
 }
 
@@ -79,6 +87,12 @@ impl Figure {
 pub(crate) enum Names {
     One(String),
     Many(Vec<String>),
+}
+
+impl Default for Names {
+    fn default() -> Self {
+        Self::Many(Vec::new())
+    }
 }
 
 impl Names {

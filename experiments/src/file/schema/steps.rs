@@ -212,6 +212,18 @@ impl Step {
         }
     }
 
+    /// How long the step's fault goes on beside the following steps.
+    pub fn lasts_in_background(&self) -> Option<Duration> {
+        match *self {
+            Self::Partition(Partition { time, background: true, .. })
+            | Self::Pause(Pause { time, background: true, .. })
+            | Self::Throttle(Throttle { time, background: true, .. })
+            | Self::FailLinks(FailLinks { time, background: true, .. })
+            | Self::Restart(Restart { time, background: true, .. }) => Some(time),
+            _ => None,
+        }
+    }
+
     /// How long the step lets time pass, if that is fixed.
     pub fn holds_for(&self) -> Option<Duration> {
         match *self {

@@ -169,7 +169,8 @@ mod tests {
 
     impl Tap for Handled {
         fn record(&mut self, record: Record<'_>) -> ControlFlow<()> {
-            if matches!(record.class, Class::Message | Class::Timer | Class::Command | Class::Start) {
+            if matches!(record.class, Class::Message | Class::Timer | Class::Command | Class::Start)
+            {
                 let words = [record.time.0, record.from.0.into(), record.to.0.into()].into_iter();
                 let all = words.chain(record.payload.iter().map(|&byte| byte.into()));
                 self.0 = all.fold(self.0, |sum, word| mix(sum ^ word));
@@ -215,7 +216,8 @@ mod tests {
             ("nodes: 3, protocol: Cone, start: Line, steps: []", &[Delay, Reorder, Crash, Restart]),
             ("nodes: 2, protocol: Kademlia, steps: [Join(count: 1)]", &[Lose, Crash]),
         ] {
-            let [(few, pruned), (many, all)] = [true, false].map(|one| executions(fields, kinds, one));
+            let [(few, pruned), (many, all)] =
+                [true, false].map(|one| executions(fields, kinds, one));
             assert!(few < many && pruned.len() > 20, "{fields}: {few} of {many}");
             assert!(pruned == all, "{fields}: {} of {}", pruned.len(), all.len());
         }

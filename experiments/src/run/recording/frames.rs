@@ -11,6 +11,10 @@ pub(crate) const MOST_PICTURED: usize = 64;
 /// Beyond this, every other frame is dropped, and later ones are taken half as often.
 const MOST_FRAMES: usize = 48;
 const MOST_ITEMS: usize = 200;
+pub(crate) const MOST_IN_FLIGHT: usize = 300;
+/// With more members, all their variables would make the report too large. So would longer texts.
+const MOST_WITH_VARIABLES: usize = 16;
+const LONGEST_VARIABLES: usize = 1500;
 /// Points at which the key space's owners are looked up.
 const PROBES: u64 = 512;
 
@@ -19,6 +23,12 @@ pub(crate) struct Frame {
     pub time: Time,
     pub step: String,
     pub view: View,
+    /// (sender, receiver, kind)
+    #[serde(default)]
+    pub in_flight: Vec<(NodeId, NodeId, String)>,
+    /// For each of the view's nodes, if they are few.
+    #[serde(default)]
+    pub variables: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,18 +68,17 @@ impl Frames {
         self.frames.into_iter().map(|(frame, _)| frame).collect()
     }
 
-    fn add(&mut self, frame: Frame, ends_step: bool) {
-        if self
-            .frames
-            .last()
-            .is_some_and(|(last, _)| last.view == frame.view && last.step == frame.step)
-        {
-            return;
+    /// Counts a view, and says whether it gets a frame.
+    fn wants(&mut self, view: &View, step: &str, ends_step: bool) -> bool {
+        if self.frames.last().is_some_and(|(last, _)| last.view == *view && last.step == step) {
+            return false;
         }
         self.changes += 1;
-        if ends_step || (self.changes - 1).is_multiple_of(1 << self.halvings) {
-            self.frames.push((frame, ends_step));
-        }
+        ends_step || (self.changes - 1).is_multiple_of(1 << self.halvings)
+    }
+
+    fn add(&mut self, frame: Frame, ends_step: bool) {
+        self.frames.push((frame, ends_step));
         if self.frames.len() > MOST_FRAMES {
             let keeps_ends =
                 self.frames.iter().filter(|(_, ends_step)| *ends_step).count() < MOST_FRAMES / 2;
@@ -105,8 +114,36 @@ impl World<'_> {
         let nodes = self.members.ids().iter().map(|&id| self.node_view(id)).collect();
         let view =
             View { is_legal: self.judge().is_legal(), nodes, owners, items: items.collect() };
-        let frame = Frame { time: self.now(), step: self.step_name.into(), view };
-        self.recording.frames.iter_mut().for_each(|frames| frames.add(frame.clone(), ends_step));
+        let frames = self.recording.frames.as_mut();
+        if frames.is_some_and(|frames| frames.wants(&view, self.step_name, ends_step)) {
+            let frame = self.frame(view);
+            self.recording
+                .frames
+                .iter_mut()
+                .for_each(|frames| frames.add(frame.clone(), ends_step));
+        }
+    }
+
+    fn frame(&self, view: View) -> Frame {
+        let kinds = self.setup.kinds();
+        let named = |(from, to, kind): (_, _, u8)| (from, to, kinds[usize::from(kind)].into());
+        let in_flight =
+            self.sim().in_flight().into_iter().take(MOST_IN_FLIGHT).map(named).collect();
+        let few = self.members.ids().iter().filter(|_| self.members.len() <= MOST_WITH_VARIABLES);
+        let variables = few.map(|&id| {
+            let mut text = self.variables(id);
+            if let Some((end, _)) = text.char_indices().nth(LONGEST_VARIABLES) {
+                text.replace_range(end.., "…");
+            }
+            text
+        });
+        Frame {
+            time: self.now(),
+            step: self.step_name.into(),
+            view,
+            in_flight,
+            variables: variables.collect(),
+        }
     }
 
     fn node_view(&self, id: NodeId) -> NodeView {

@@ -12,7 +12,7 @@ use super::world::World;
 use super::{Outcome, StepTraffic};
 use crate::metrics::{Sample, Series, Totals};
 use frames::Frames;
-pub(crate) use frames::{Frame, MOST_PICTURED, NodeView, View};
+pub(crate) use frames::{Frame, MOST_IN_FLIGHT, MOST_PICTURED, NodeView, View};
 use probes::Probes;
 
 pub(super) struct Recording<'a> {

@@ -69,6 +69,11 @@ impl World<'_> {
         out.flush()
     }
 
+    /// All of a node's, in RON.
+    pub(super) fn variables(&self, id: NodeId) -> String {
+        ron::to_string(self.driver.internals(id)).unwrap_or_else(|error| error.to_string())
+    }
+
     fn state_of(&self, id: NodeId, internals: bool) -> NodeState {
         let (host, node) = (self.members.host(id), self.sim().node(id));
         let mut links = node.links();
@@ -91,9 +96,7 @@ impl World<'_> {
                 .map(|(item, to)| ItemState { to, ..item.into() })
                 .collect(),
             paused: self.sim().status(id) == Status::Paused,
-            internals: internals.then(|| {
-                ron::to_string(self.driver.internals(id)).unwrap_or_else(|error| error.to_string())
-            }),
+            internals: internals.then(|| self.variables(id)),
             replicas: node.replicas().into_iter().map(ItemState::from).collect(),
         }
     }

@@ -1,0 +1,83 @@
+//! Numbers for people. Files and `--json` have them in full.
+
+use crate::metrics::statistics::Distribution;
+use crate::metrics::{is_share, is_yes_or_no};
+
+/// Four digits.
+pub(crate) fn rounded(value: Option<f64>) -> String {
+    value.map_or("-".into(), |value| with_digits(value, 4))
+}
+
+/// So many digits, or more where fewer would make a near miss such as 0.99998 look whole.
+pub(crate) fn with_digits(value: f64, digits: u8) -> String {
+    let decimals = f64::from(digits) - 1.0 - libm::log10(value.abs()).floor();
+    if value.fract() == 0.0 || decimals <= 0.0 {
+        return format!("{value:.0}");
+    }
+    let decimals = decimals as usize;
+    // In a table, 21.02 may well pass for 21.
+    let more = if digits < 4 && value.abs() >= 2.0 { 1 } else { 6 };
+    let texts = (decimals..decimals + more).map(|decimals| format!("{value:.decimals$}"));
+    let mut texts = texts.map(|text| text.trim_end_matches('0').to_owned());
+    texts.find(|text| !text.ends_with('.')).unwrap_or_else(|| format!("{value:.0}"))
+}
+
+/// Rounded, but never so far that it seems to be one of `bounds`, or on their other side.
+pub(crate) fn beside(value: f64, bounds: [f64; 2]) -> String {
+    let sides = |value: f64| bounds.map(|bound| value.partial_cmp(&bound));
+    let mut texts = (4..16).map(|digits| with_digits(value, digits));
+    let is_fair = |text: &String| text.parse().is_ok_and(|shown| sides(shown) == sides(value));
+    texts.find(is_fair).unwrap_or_else(|| value.to_string())
+}
+
+/// The mean of `metric` with its 95% interval, as one cell of a table.
+pub(crate) fn estimate(values: &Distribution, metric: &str) -> String {
+    let (Some(mean), runs) = (values.mean(), values.count() + values.missing) else {
+        return "-".into();
+    };
+    let shown = with_digits(mean, 3);
+    let text = match values
+        .margin()
+        .filter(|&margin| margin > 1e-9 * mean.abs())
+        .zip(values.interval(metric))
+    {
+        _ if is_yes_or_no(metric) && runs > 1 => {
+            format!("{:.0} of {}", mean * values.count() as f64, values.count())
+        }
+        Some((margin, (low, high))) if is_share(metric) && margin > mean.min(1.0 - mean) => {
+            format!("{shown} ({} to {})", with_digits(low, 2), with_digits(high, 2))
+        }
+        Some((margin, _)) => {
+            // The mean has no more digits than its interval supports: one, or two if that is 1 or 2.
+            let decimals = (-libm::log10(margin / 3.0).floor()).max(0.0) as usize;
+            format!("{mean:.decimals$} ± {margin:.decimals$}")
+        }
+        None => shown,
+    };
+    match values.missing {
+        0 => text,
+        _ => format!("{text} ({} of {runs} runs)", values.count()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_never_hides_a_near_miss() {
+        let shown = [12.0, 0.5, 3.04159, 0.99998, 12345.6, 0.00012344].map(|v| rounded(Some(v)));
+        assert_eq!(shown, ["12", "0.5", "3.042", "0.99998", "12346", "0.0001234"]);
+        assert_eq!([0.1 + 0.2, 0.950004].map(|v| beside(v, [0.0, 0.95])), ["0.3", "0.950004"]);
+    }
+
+    #[test]
+    fn a_cell_says_how_sure_its_mean_is() {
+        let cell =
+            |values: &[Option<f64>], metric| estimate(&values.iter().copied().collect(), metric);
+        assert_eq!(cell(&[Some(1.0), Some(0.0), Some(0.0)], "a.ok"), "1 of 3");
+        assert_eq!(cell(&[Some(6.1), Some(6.4), Some(6.3)], "a.periods"), "6.3 ± 0.4");
+        assert_eq!(cell(&[Some(9.735), None], "a.periods"), "9.73 (1 of 2 runs)");
+        assert_eq!(cell(&[Some(1.0), Some(1.0), Some(0.7)], "a.success"), "0.9 (0.27 to 0.995)");
+    }
+}
