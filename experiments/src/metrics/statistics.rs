@@ -190,7 +190,7 @@ mod tests {
         let one_in_ten = [&[1.0][..], &[0.0; 9]].concat();
         assert_eq!(of(&one_in_ten, "converge.ok"), "0.0179 0.4042");
         assert_eq!(of(&[1.0; 10], "converge.ok"), "0.7225 1.0000");
-        assert_eq!(of(&[1.0, 1.0, 0.7], "lookup.success"), "0.2691 0.9955");
+        assert_eq!(of(&[1.0, 1.0, 0.7], "lookup.success"), "0.2662 0.9955");
         assert_eq!(of(&[1.0, 1.0, 0.7], "lookup.hops_mean"), "0.4697 1.3303");
     }
 

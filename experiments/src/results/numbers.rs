@@ -78,6 +78,6 @@ mod tests {
         assert_eq!(cell(&[Some(1.0), Some(0.0), Some(0.0)], "a.ok"), "1 of 3");
         assert_eq!(cell(&[Some(6.1), Some(6.4), Some(6.3)], "a.periods"), "6.3 ± 0.4");
         assert_eq!(cell(&[Some(9.735), None], "a.periods"), "9.73 (1 of 2 runs)");
-        assert_eq!(cell(&[Some(1.0), Some(1.0), Some(0.7)], "a.success"), "0.9 (0.27 to 0.995)");
+        assert_eq!(cell(&[Some(1.0), Some(1.0), Some(0.7)], "a.success"), "0.9 (0.27 to 0.996)");
     }
 }

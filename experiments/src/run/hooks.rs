@@ -33,8 +33,9 @@ pub(crate) struct Hooks<'a> {
     pub draws: Option<&'a mut Draws>,
     /// Strike as if they followed the file's own, which spares a search a plan for each schedule.
     pub faults: &'a [PlacedFault],
-    /// Gets the places for one more fault after those, even if the run ends in an error.
-    pub openings: Option<&'a mut Vec<Opening>>,
+    /// Gets the places for one more fault after those, even if the run ends in an error. With the
+    /// beginning of the window for faults.
+    pub openings: Option<(Time, &'a mut Vec<Opening>)>,
     /// Is shared by runs of one plan.
     pub references: Option<&'a References>,
 }

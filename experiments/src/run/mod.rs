@@ -63,8 +63,8 @@ fn run_network(
     let (text, is_logged) = (text.to_owned(), hooks.log != LogFilter::Nobody);
     let (faults, openings) = (hooks.faults.to_vec(), hooks.openings.take());
     let mut world = World::new(plan, seed, hooks);
-    if openings.is_some() {
-        world.list_openings(faults.last().copied());
+    if let Some((from, _)) = openings {
+        world.list_openings(from, faults.last().copied());
     }
     let (pulse, describe) = (world.sim().pulse().clone(), plan.protocol.handling());
     let protocol = plan.protocol.about().name;
@@ -86,7 +86,7 @@ fn run_network(
     if let Some(draws) = draws {
         *draws = Draws { losses: world.sim().losses().into(), ..world.faults.take_draws() };
     }
-    openings.into_iter().for_each(|openings| *openings = world.take_openings());
+    openings.into_iter().for_each(|(_, openings)| *openings = world.take_openings());
     if let Some(out) = snapshot
         .filter(|_| outcome.as_ref().err().is_none_or(|problem| problem.kind == Kind::Until))
     {

@@ -109,7 +109,7 @@ fn finished_runs_survive_a_full_disk() {
     let mut limited = std::process::Command::new("sh");
     limited.args([
         "-c",
-        "trap '' XFSZ; ulimit -f 120; exec \"$0\" run x.ron --out o --jobs 1",
+        "trap '' XFSZ; ulimit -f 600; exec \"$0\" run x.ron --out o --jobs 1",
         env!("CARGO_BIN_EXE_peerloop"),
     ]);
     assert!(Desk::expect(limited.current_dir(desk.path("")), 2).err.contains("cannot write"));

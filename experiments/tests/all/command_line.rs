@@ -56,22 +56,28 @@ fn a_sweep_gives_a_row_for_each_combination_and_seed() {
 }
 
 #[test]
-fn a_sweep_ends_with_its_means_side_by_side_and_marks_partial_ones() {
+fn a_sweep_has_its_means_side_by_side_and_marks_partial_ones() {
     let desk = Desk::with(
         r#"runs: 8, nodes: 20, protocol: Cone(variant: Paper), start: Line,
         steps: [Converge(within: "30s")], sweep: {"network.loss": [0, 0.2, 1]}"#,
     );
     let printed = desk.peerloop("run x.ron --out o", 0).out;
-    let table = printed.split_once("side by side\n").unwrap().1;
-    let rows = Vec::from_iter(table.lines().map(|row| Vec::from_iter(row.split_whitespace())));
+    let row = |line: &'_ str| {
+        Vec::from_iter(
+            line.split("  ").map(str::trim).filter(|cell| !cell.is_empty()).map(String::from),
+        )
+    };
+    let rows = Vec::from_iter(printed.lines().skip(2).map(row));
     assert_eq!(rows[0][..3], ["network.loss", "converge.ok", "converge.periods"]);
     let periods = desk.column("o/runs.csv", "converge.periods");
     let mean = periods[..8].iter().map(|cell| cell.parse::<f64>().unwrap()).sum::<f64>() / 8.0;
-    assert!(rows[1][1] == "1" && (rows[1][2].parse::<f64>().unwrap() - mean).abs() < 0.001);
+    assert!(
+        rows[1][1] == "8 of 8" && rows[1][2].starts_with(&format!("{mean:.1} ± ")),
+        "{printed}"
+    );
     let converged = periods[8..16].iter().filter(|cell| !cell.is_empty()).count();
-    assert_eq!(rows[2][3..7].join(" "), format!("({converged} of 8 runs)"));
-    assert_eq!(rows[3][..3], ["1", "0", "-"]);
-    assert!(!desk.peerloop("run x.ron --set network.loss=0", 0).out.contains("side by side"));
+    assert!(rows[2][2].ends_with(&format!("({converged} of 8 runs)")));
+    assert_eq!(rows[3][..3], ["1", "0 of 8", "-"]);
 }
 
 #[test]
@@ -120,7 +126,7 @@ fn expectations_set_the_exit_status_and_a_missing_value_fails() {
     assert!(expect(format!("at_most:{})]", times[2]), 1).contains("it is not in 1 of 4 runs"));
     let out = expect(format!("stat:Min,at_most:99)] --set steps.0.within={}s", times[2]), 1);
     assert!(
-        out.contains("no value in 1 of 4 runs") && out.contains("did not converge in `converge`")
+        out.contains("no value in 1 of 4 runs") && out.contains("1 of 4 runs did not converge")
     );
 }
 

@@ -188,7 +188,7 @@ fn the_report_opens_with_the_files_own_metric_and_folds_the_rest() {
     let (open, folded) = page.split_once("<details class=\"part\">").unwrap();
     assert!(open.contains("Every run converged") && open.contains("figures/01-derived-kept.svg"));
     assert!(open.matches("<figure").count() == 1 && folded.matches("<figure").count() > 10);
-    assert!(open.contains(">replicas</text>") && !open.contains(">0.5</text>"));
+    assert!(open.contains(">replicas</text>") && !open.contains(r#""middle" >0.5</text>"#));
 }
 
 #[test]

@@ -59,8 +59,6 @@ impl Choices {
         placed: &[PlacedFault],
     ) -> Vec<PlacedFault> {
         let mut faults = Vec::new();
-        // Every node's next event may lie beyond the window, so at its beginning all have a turn.
-        let mut is_first = placed.is_empty();
         for opening in openings.iter().filter(|one| (self.from..=self.until).contains(&one.time)) {
             match opening.place {
                 Place::Message { id, misses } => {
@@ -73,7 +71,6 @@ impl Choices {
                 }
                 Place::Between { events, node, ref members, ref leavers } => {
                     let moment = Moment::AfterEvents(events);
-                    let node = if std::mem::take(&mut is_first) { None } else { node };
                     let actions = self.actions(node, members, leavers).into_iter();
                     let actions = actions.filter(|&action| is_in_order(placed, moment, action));
                     faults.extend(actions.map(|action| PlacedFault::Node(moment, action)));

@@ -83,7 +83,11 @@ impl Root {
     /// failure, the openings so far are still right.
     fn next_faults(&self, placed: &[PlacedFault], is_late: IsLate<'_>) -> Vec<PlacedFault> {
         let (mut openings, until) = (Vec::new(), Some(self.choices.until));
-        let hooks = Hooks { openings: Some(&mut openings), until, ..self.hooks(placed, is_late) };
+        let hooks = Hooks {
+            openings: Some((self.choices.from, &mut openings)),
+            until,
+            ..self.hooks(placed, is_late)
+        };
         let _ = self.plan.run_with(self.seed, hooks);
         let own = self.plan.scenario().map_or(&[][..], |scenario| &scenario.faults);
         self.choices.next(&openings, own, placed)
@@ -161,7 +165,8 @@ mod tests {
     use peerloop_core::{Class, Record, Tap, mix};
 
     use super::*;
-    use crate::{Experiment, Registry};
+    use crate::driver::Registry;
+    use crate::plan::Experiment;
 
     /// A fingerprint of all that the nodes have handled, with its contents.
     #[derive(Default)]

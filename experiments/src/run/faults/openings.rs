@@ -19,34 +19,33 @@ pub(crate) enum Place {
     Between {
         /// How many have been handled.
         events: u64,
-        /// Who handled the last one. `None` if a step or a fault has acted since the last opening.
+        /// Who handled the last one. `None` if a step or a fault has had a node do something since.
         node: Option<NodeId>,
         members: Vec<NodeId>,
         leavers: Vec<NodeId>,
     },
 }
 
+#[derive(Default)]
 pub(super) struct Listing {
     /// Only what follows this is wanted, since a schedule has its faults in order.
     last_fault: Option<PlacedFault>,
     openings: Vec<Opening>,
-    /// The events at the last opening.
-    events: Option<u64>,
+    /// The beginning of the window, until that has come.
+    from: Option<Time>,
+    /// The events at the last opening, and its node.
+    last: Option<(u64, Option<NodeId>)>,
     /// The event loop has handled the last event, with nothing else since.
     is_undisturbed: bool,
-}
-
-impl Listing {
-    fn after(last_fault: Option<PlacedFault>) -> Self {
-        Self { last_fault, openings: Vec::new(), events: None, is_undisturbed: false }
-    }
+    /// The last fault has just struck, so the moment is open again.
+    is_reopened: bool,
 }
 
 impl World<'_> {
     /// Call it before the run starts.
-    pub fn list_openings(&mut self, last_fault: Option<PlacedFault>) {
+    pub fn list_openings(&mut self, from: Time, last_fault: Option<PlacedFault>) {
         self.sim_mut().take_sent();
-        self.faults.listing = Some(Listing::after(last_fault));
+        self.faults.listing = Some(Listing { last_fault, from: Some(from), ..Listing::default() });
     }
 
     /// Runs the event loop as [`Driver::run_until`](crate::driver::Driver::run_until) does, with a
@@ -79,12 +78,21 @@ impl World<'_> {
             }
         }
         let (events, is_undisturbed) = (sim.events(), std::mem::take(&mut listing.is_undisturbed));
-        let before = listing.events.replace(events);
-        if before != Some(events) {
-            let is_single = is_undisturbed && before == Some(events - 1);
+        let node = match listing.last {
+            // A crash gives no other node a turn, or it would matter at which of their events it falls.
+            Some((before, node)) if before == events => node,
+            // A node's next event may lie beyond the window, so at its beginning all have a turn.
+            _ if listing.from.take_if(|from| *from <= sim.now()).is_some() => None,
+            Some((before, _)) if before + 1 == events && is_undisturbed => {
+                Some(sim.pulse().last_node())
+            }
+            _ => None,
+        };
+        let is_new = listing.last.replace((events, node)).is_none_or(|last| last.0 != events);
+        if std::mem::take(&mut listing.is_reopened) || is_new {
             let place = Place::Between {
                 events,
-                node: is_single.then(|| sim.pulse().last_node()),
+                node,
                 members: self.members.ids().into(),
                 leavers: judge.leavers().iter().copied().collect(),
             };
@@ -95,7 +103,7 @@ impl World<'_> {
     pub(super) fn note_strike(&mut self, fault: PlacedFault) {
         let listing = self.faults.listing.as_mut();
         if let Some(listing) = listing.filter(|listing| listing.last_fault == Some(fault)) {
-            *listing = Listing::after(None);
+            (listing.last_fault, listing.openings, listing.is_reopened) = (None, Vec::new(), true);
         }
     }
 
