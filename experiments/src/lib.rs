@@ -32,6 +32,7 @@
 //! writes a whole protocol.
 
 // The stages, earliest first. Each imports only those before it.
+mod memory;
 mod problem;
 mod words;
 

@@ -65,6 +65,8 @@ pub(crate) enum Kind {
     Begun(u64),
     /// The real time that the run was given is up.
     Late,
+    /// The machine has too little of it.
+    Memory,
 }
 
 impl Problem {

@@ -27,7 +27,7 @@ const STARTS: [(&str, &str); 8] = [
     ("Edges(path:) or Edges(list:)", "a given directed graph"),
 ];
 
-const STEPS: [(&str, &str); 20] = [
+const STEPS: [(&str, &str); 21] = [
     ("Converge(within:, stable_for:)", "runs until links and items are legal"),
     ("Hold(time:)", "lets time pass"),
     ("Insert(items:, size:, per_second:, timeout:)", "stores new items"),
@@ -40,6 +40,10 @@ const STEPS: [(&str, &str); 20] = [
     (
         "Broadcast(count:, size:, per_second:, timeout:)",
         "random members publish; instant with background: true",
+    ),
+    (
+        "Workload(path:, unit:, speed:, timeout:)",
+        "makes the requests of a file; also columns:, background:",
     ),
     ("Join(count: or share:, capacity:, class:)", "adds nodes; instant"),
     ("Leave(NODES)", "nodes hand over and go; instant"),

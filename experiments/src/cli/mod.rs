@@ -16,6 +16,7 @@ mod test;
 
 use std::ffi::OsString;
 use std::io::{self, Write};
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -97,6 +98,17 @@ impl Input {
     }
 }
 
+/// The runs to make at once: those `asked` for or one for each core, or fewer if memory is short.
+fn jobs_for(
+    experiment: &Experiment,
+    asked: Option<NonZeroUsize>,
+) -> Result<Option<NonZeroUsize>, Problem> {
+    let wanted = asked.or(std::thread::available_parallelism().ok()).unwrap_or(NonZeroUsize::MIN);
+    let (jobs, why) = experiment.jobs_that_fit(wanted)?;
+    why.iter().for_each(|why| note(&format!("note: {why}\n")));
+    Ok(why.map(|_| jobs).or(asked))
+}
+
 /// A command's standard output, and whether all was as expected.
 type Printed = Result<(String, bool), Problem>;
 
@@ -148,7 +160,14 @@ fn check(input: &Input, registry: &Registry) -> Printed {
     let experiment = input.load(registry)?;
     let runs = counted(experiment.run_count(), "run");
     let points = counted(experiment.points().len(), "sweep point");
-    Ok((format!("{} is valid: {runs} at {points}\n", input.file.display()), true))
+    // It may be meant for another machine.
+    if let Err(problem) = experiment.jobs_that_fit(NonZeroUsize::MIN) {
+        note(&format!("warning: {problem}\n"));
+    }
+    let files = String::from_iter(
+        experiment.data_files.understood.iter().map(|line| format!("  {line}\n")),
+    );
+    Ok((format!("{} is valid: {runs} at {points}\n{files}", input.file.display()), true))
 }
 
 fn new(protocol: &str, registry: &Registry) -> Printed {

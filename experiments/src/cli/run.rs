@@ -7,13 +7,13 @@ use clap::Args;
 
 use super::logging::Logging;
 use super::printing::Printing;
-use super::{Input, Printed, note, print, slurm};
+use super::{Input, Printed, jobs_for, note, print, slurm};
 use crate::driver::Registry;
 use crate::plan::Experiment;
 use crate::problem::Problem;
 use crate::report::write_report;
 use crate::results::batch::Batch;
-use crate::results::{Folder, Journal, Manifest, Results, Shard};
+use crate::results::{Extras, Folder, Journal, Manifest, Results, Shard};
 use crate::words::counted;
 
 #[derive(Args)]
@@ -55,7 +55,9 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
     if options.snapshot && experiment.points().iter().any(|point| point.plan.protocol().is_none()) {
         return Err(Problem::new("a model has no nodes to take a --snapshot of"));
     }
-    let Options { jobs, record, snapshot, mut shard, .. } = *options;
+    let Options { record, snapshot, mut shard, .. } = *options;
+    let jobs =
+        if options.cluster.slurm { options.jobs } else { jobs_for(&experiment, options.jobs)? };
     let resumed = Some(Folder(options.input.file.clone()))
         .filter(|folder| folder.0.is_dir() && options.out.is_none());
     if let Some(folder) = &resumed {
@@ -74,6 +76,8 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
         .or(resumed)
         .unwrap_or_else(|| free_folder(&options.input.file, &experiment, shard));
     let journal = folder.claim(&experiment, &Manifest::of(&experiment, shard), options.force)?;
+    let Extras { record, snapshot } = folder.remember(Extras { record, snapshot })?;
+    let batch = Batch { record, snapshot, ..batch };
     if options.cluster.slurm {
         drop(journal);
         return slurm::submit(options, &experiment, &folder, &batch);

@@ -13,8 +13,9 @@ use crate::results::batch::Batch;
 use crate::results::{Folder, Manifest, Shard, write_whole};
 use crate::words::counted;
 
-/// Well below the size that clusters allow an array by default.
 const USUAL_SHARDS: usize = 100;
+/// Slurm's own `MaxArraySize`, for a cluster that does not tell its.
+const USUAL_ARRAY_SIZE: usize = 1001;
 
 #[derive(Args)]
 #[group(id = "cluster")]
@@ -80,23 +81,35 @@ pub(super) fn submit(
         .map_err(|error| Problem::new(format!("cannot tell where this program is: {error}")))?;
     let (program, out, jobs) =
         (quoted(&program)?, quoted(&root)?, options.jobs.map_or(1, usize::from));
-    let flags: String = [(options.record, " --record"), (options.snapshot, " --snapshot")]
+    let flags: String = [(batch.record, " --record"), (batch.snapshot, " --snapshot")]
         .iter()
         .filter(|flag| flag.0)
         .map(|flag| flag.1)
         .collect();
-    let (mut text, mut waits) = (String::new(), Vec::new());
-    if !unfinished.is_empty() {
-        let task =
-            format!("{program} run {out}/shards/\"$SLURM_ARRAY_TASK_ID\" --jobs {jobs}{flags}");
+    let (size, mut text, mut ids) = (array_size()?, String::new(), String::new());
+    // The numbers in an array must be below its greatest size, so later arrays begin anew at 0.
+    for shards in unfinished.chunk_by(|a, b| a / size == b / size) {
+        let first = shards[0] / size * size;
+        let name = if first == 0 { "shard".into() } else { format!("shard-{first}-plus") };
+        let task = format!(
+            "{program} run {out}/shards/\"$((SLURM_ARRAY_TASK_ID + {first}))\" --jobs {jobs}{flags}"
+        );
         let own = [
-            format!("--array={}", ranges(&unfinished)),
+            format!(
+                "--array={}",
+                ranges(&Vec::from_iter(shards.iter().map(|shard| shard - first)))
+            ),
             format!("--cpus-per-task={jobs}"),
-            "--output=shard-%a.log".into(),
+            format!("--output={name}-%a.log"),
         ];
-        let id = sbatch(&options.cluster, &root, "shard", &task, &own)?;
-        text = format!("submitted job {id}: {} of {count}\n", counted(unfinished.len(), "shard"));
-        waits = vec![format!("--dependency=afterok:{id}"), "--kill-on-invalid-dep=yes".into()];
+        let id = sbatch(&options.cluster, &root, &name, &task, &own)
+            .map_err(|problem| so_far(problem, &text))?;
+        text += &format!("submitted job {id}: {} of {count}\n", counted(shards.len(), "shard"));
+        ids += &format!(":{id}");
+    }
+    let mut waits = Vec::new();
+    if !ids.is_empty() {
+        waits = vec![format!("--dependency=afterok{ids}"), "--kill-on-invalid-dep=yes".into()];
     }
     let parts: String = (0..count).map(|index| format!(" {out}/shards/{index}")).collect();
     waits.push("--output=merge.log".into());
@@ -107,9 +120,7 @@ pub(super) fn submit(
         &format!("{program} merge{parts} --out {out}"),
         &waits,
     );
-    let id = merge.map_err(|problem| {
-        problem.with_help(format!("{text}the same command again submits what is then missing"))
-    })?;
+    let id = merge.map_err(|problem| so_far(problem, &text))?;
     let log = folder.0.join("slurm/merge.log");
     Ok((
         format!(
@@ -118,6 +129,29 @@ pub(super) fn submit(
         ),
         true,
     ))
+}
+
+/// `submitted` says which jobs are on their way.
+fn so_far(problem: Problem, submitted: &str) -> Problem {
+    match submitted {
+        "" => problem,
+        _ => problem
+            .with_help(format!("{submitted}the same command again submits what is then missing")),
+    }
+}
+
+fn array_size() -> Result<usize, Problem> {
+    let shown =
+        Command::new("scontrol").args(["show", "config"]).output().map(|output| output.stdout);
+    let settings = String::from_utf8_lossy(shown.as_deref().unwrap_or_default()).into_owned();
+    let size = settings.lines().find_map(|line| {
+        line.strip_prefix("MaxArraySize")?.trim_start_matches([' ', '=']).trim().parse().ok()
+    });
+    match size.unwrap_or(USUAL_ARRAY_SIZE) {
+        0 => Err(Problem::new("this cluster has no job arrays")
+            .with_help("submit `--shard I/N` yourself")),
+        size => Ok(size),
+    }
 }
 
 fn quoted(path: &Path) -> Result<String, Problem> {

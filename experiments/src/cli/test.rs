@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use clap::Args;
 use walkdir::WalkDir;
 
-use super::{Input, Printed, note, print};
+use super::{Input, Printed, jobs_for, note, print};
 use crate::driver::Registry;
 use crate::problem::Problem;
 use crate::regression::{Case, Grade, Subject, write_junit};
@@ -84,7 +84,7 @@ fn write_verdicts(options: &Options, verdicts: &[(String, Vec<Case>)]) -> Result
 fn test_file(file: &Path, options: &Options, registry: &Registry) -> Result<Vec<Case>, Problem> {
     let experiment =
         Input { file: file.into(), set: options.set.clone(), full: false }.load(registry)?;
-    let batch = Batch { jobs: options.jobs, ..Batch::default() };
+    let batch = Batch { jobs: jobs_for(&experiment, options.jobs)?, ..Batch::default() };
     Subject { file: Some(file), settings: &options.set }.test(
         &experiment,
         options.bless,

@@ -35,6 +35,8 @@ pub(crate) trait Engine: AnyNetwork {
     fn partition(&mut self, nodes: &[NodeId], one_way: bool) -> CutId;
     fn heal(&mut self, cut: CutId);
     fn pause(&mut self, id: NodeId);
+    fn retire(&mut self, id: NodeId);
+    fn limit_memory(&mut self, bytes: u64);
     fn impair(&mut self, impairment: Impairment) -> CutId;
     fn lay_links(&mut self, wire: Wire);
     fn set_access(&mut self, id: NodeId, access: Access);
@@ -132,6 +134,14 @@ impl<N: Inspect> Engine for Simulation<'_, N> {
 
     fn heal(&mut self, cut: CutId) {
         self.heal(cut);
+    }
+
+    fn retire(&mut self, id: NodeId) {
+        self.retire(id);
+    }
+
+    fn limit_memory(&mut self, bytes: u64) {
+        self.limit_memory(bytes);
     }
 
     fn pause(&mut self, id: NodeId) {

@@ -105,8 +105,9 @@ impl Registry {
         enter(&mut self.models, M::ABOUT, M::METRICS, |value, data_files| {
             let mut model = read(value, M::validate)?;
             if let Some(path) = model.graph_file() {
-                let graph =
-                    data_files.graph(path).map_err(|problem| problem.or_at(&value.origin))?;
+                let graph = data_files
+                    .graph(path, Default::default())
+                    .map_err(|problem| problem.or_at(&value.origin))?;
                 model
                     .set_graph(graph.labels.len() as u32, &graph.edges)
                     .map_err(|invalid| blame(value, invalid))?;

@@ -4,6 +4,7 @@ mod data_files;
 pub(crate) mod document;
 pub(crate) mod formula;
 pub(crate) mod schema;
+mod understood;
 pub(crate) mod units;
 
-pub(crate) use data_files::{DataFiles, in_file};
+pub(crate) use data_files::{DataFiles, decode, in_file};

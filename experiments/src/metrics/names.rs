@@ -224,7 +224,7 @@ pub(crate) fn named(prefix: &str, lists: &[&[Metric]]) -> Vec<String> {
     lists.iter().copied().flatten().map(|(name, _)| format!("{prefix}{name}")).collect()
 }
 
-/// The metrics of `step`. Of the instant ones, only a `Broadcast` in the background has any.
+/// The metrics of `step`. Of the instant ones, only those that work in the background have any.
 pub(crate) fn of_step(step: &Step) -> Vec<Metric> {
     match step {
         Step::Converge(_) => CONVERGE.to_vec(),
@@ -234,6 +234,8 @@ pub(crate) fn of_step(step: &Step) -> Vec<Metric> {
         Step::Churn(_) => [&OPERATIONS[..], &HOLD, &CHURN].concat(),
         Step::Broadcast(step) if step.background => BROADCAST.to_vec(),
         Step::Broadcast(_) => [&BROADCAST[..], &HOLD].concat(),
+        Step::Workload(step) if step.background => OPERATIONS.to_vec(),
+        Step::Workload(_) => [&OPERATIONS[..], &HOLD].concat(),
         Step::Own(metrics) => [metrics, &HOLD[..]].concat(),
         _ if step.holds_for().is_some() => HOLD.to_vec(),
         _ => Vec::new(),

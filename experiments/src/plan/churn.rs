@@ -175,7 +175,7 @@ impl Checker<'_> {
         if let Some(word) = layout.contradiction() {
             self.require(false, path, format!("the state \"{word}\" is listed with two meanings"))?;
         }
-        let trace = self.data_files.availability(&source.path, &layout);
+        let trace = self.data_files.availability(&source.path, &layout, source.nested);
         let trace = trace.map_err(|problem| problem.or_at(self.document.origin_of(&at("path"))))?;
         let moment = |text: &Option<String>, field: &str| {
             let read = |text: &String| match read_date(text) {

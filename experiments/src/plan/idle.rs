@@ -3,8 +3,8 @@
 use peerloop_core::{Access, Latency, Network};
 use peerloop_protocols::placement::Choices;
 
-use super::Scenario;
 use super::scenario::Checker;
+use super::{Scenario, Script};
 use crate::file::schema::{Step, Target};
 
 impl Checker<'_> {
@@ -39,7 +39,7 @@ impl Checker<'_> {
             match &planned.step {
                 Step::Insert(insert) => items += u64::from(insert.items),
                 Step::Delete(delete) => items -= u64::from(delete.items),
-                _ => {}
+                _ => items += planned.script.as_ref().map_or(0, Script::items_left),
             }
         }
     }
@@ -60,7 +60,10 @@ impl Checker<'_> {
         for (index, planned) in scenario.steps.iter().enumerate() {
             match &planned.step {
                 Step::Throttle(throttle) => accesses.push(throttle.over(Access::default())),
-                Step::Insert(insert) => inserts.push((index, insert.size)),
+                Step::Insert(insert) => inserts.push((index, insert.size.is_some())),
+                _ if let Some(script) = &planned.script => {
+                    inserts.push((index, script.sizes.iter().any(|&size| size > 1)))
+                }
                 _ => {}
             }
         }
@@ -80,7 +83,7 @@ impl Checker<'_> {
             self.idle("network.item_unit", "no item is inserted");
         }
         let is_weightless = has_rates && self.document.at("network.item_unit").is_none();
-        for (index, _) in inserts.iter().filter(|(_, size)| is_weightless && size.is_some()) {
+        for (index, _) in inserts.iter().filter(|(_, has_sizes)| is_weightless && *has_sizes) {
             let message = "items weigh nothing on these rated links, whatever their `size`; \
                            `network.item_unit` says what one unit of it weighs";
             self.warn(&format!("steps.{index}.size"), message);

@@ -3,6 +3,7 @@
 
 mod build;
 mod churn;
+mod extent;
 mod faults;
 mod hosts;
 mod idle;
@@ -11,6 +12,7 @@ mod network;
 mod released;
 mod results;
 mod scenario;
+mod script;
 mod steps;
 mod sweep;
 
@@ -29,6 +31,7 @@ use crate::problem::Origin;
 pub(crate) use churn::{PlannedChurn, Steady, Window};
 pub(crate) use faults::{Action, Moment, PlacedFault, message_fields};
 pub(crate) use hosts::{Conditions, Hosts};
+pub(crate) use script::{Deed, Script};
 pub(crate) use sweep::Recipe;
 pub use sweep::{Experiment, SweepPoint};
 
@@ -101,6 +104,8 @@ pub(crate) struct PlannedStep {
     pub network: Option<Conditions>,
     /// For `Churn`.
     pub churn: Option<PlannedChurn>,
+    /// For `Workload`.
+    pub script: Option<Script>,
     /// For a step of another crate.
     pub own: Option<Arc<dyn AnyStep>>,
     pub origin: Origin,

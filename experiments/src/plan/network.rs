@@ -1,6 +1,7 @@
 //! Checking network settings.
 
 use peerloop_core::{Burst, Duration, Latency, Network};
+use peerloop_traces::data::MatrixLayout;
 
 use super::Conditions;
 use super::scenario::Checker;
@@ -28,6 +29,7 @@ impl Checker<'_> {
     ) -> Result<Network, Problem> {
         if let Some(latency) = &changes.latency {
             network.latency = self.latency(latency, &format!("{path}.latency"))?;
+            self.warn_of_long_trips(&network.latency, &format!("{path}.latency"));
         }
         network.loss = changes.loss.map_or(network.loss, |p| p.0);
         network.duplicate = changes.duplicate.map_or(network.duplicate, |p| p.0);
@@ -75,15 +77,26 @@ impl Checker<'_> {
                 self.require((0.0..=10.0).contains(&sigma), &format!("{at}.sigma"), message)?;
                 Latency::LogNormal { median, sigma }
             }
-            schema::Latency::Matrix { ref path, ref unit, round_trip } => {
+            schema::Latency::Matrix {
+                ref path,
+                ref unit,
+                round_trip,
+                form,
+                ref columns,
+                keep_zeros,
+            } => {
                 let origin = |field| self.document.origin_of(&format!("{at}.{field}"));
                 let unit = Duration::unit(unit).ok_or_else(|| {
                     Problem::unknown("unit", unit, &["us", "ms", "s", "m", "h", "d"])
                         .or_at(origin("unit"))
                 })?;
                 let scale = unit.0 as f64 / if round_trip { 2.0 } else { 1.0 };
+                let layout =
+                    MatrixLayout { form, columns: columns.clone(), keep_zeros, keep_order: false };
                 Latency::Matrix(
-                    self.data_files.matrix(path, scale).map_err(|e| e.or_at(origin("path")))?,
+                    self.data_files
+                        .matrix(path, layout, scale)
+                        .map_err(|e| e.or_at(origin("path")))?,
                 )
             }
         })

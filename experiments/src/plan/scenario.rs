@@ -6,7 +6,7 @@ use std::sync::Arc;
 use peerloop_core::{Duration, NodeId};
 use peerloop_protocols::judge::components;
 use peerloop_protocols::placement::Choices;
-use peerloop_traces::data::EdgeList;
+use peerloop_traces::data::{EdgeList, GraphLayout};
 
 use super::{Conditions, Hosts, MOST_EDGES, MOST_NODES, Scenario};
 use crate::driver::{AnySetup, Registry};
@@ -93,6 +93,7 @@ impl Scenario {
                 format!("the probe's name `{name}` is taken"),
             )?;
         }
+        checker.extent(&scenario)?;
         checker.idle_settings(&scenario, placement, ids);
         Ok(scenario)
     }
@@ -118,7 +119,7 @@ impl Scenario {
             matches!(self.start, Start::Joins { .. }).then(|| timed("start", &metrics::CONVERGE));
         let of_steps = self.steps.iter().map(|planned| match metrics::of_step(&planned.step) {
             own if own.is_empty() => Vec::new(),
-            own if matches!(&planned.step, Step::Broadcast(step) if step.background) => {
+            own if planned.step.works_in_background() => {
                 metrics::named(&format!("{}.", planned.name), &[&own])
             }
             own => timed(&planned.name, &own),
@@ -207,7 +208,7 @@ impl Checker<'_> {
                 );
             }
         }
-        let Start::Edges { path, list } = start else {
+        let &Start::Edges { ref path, ref list, form, header, undirected } = start else {
             return Ok((
                 nodes.ok_or_else(|| self.document.origin.problem("missing field `nodes`"))?,
                 None,
@@ -216,14 +217,21 @@ impl Checker<'_> {
         let graph = match (path, list) {
             (Some(path), None) => self
                 .data_files
-                .graph(path)
+                .graph(path, GraphLayout { form, header, undirected })
                 .map_err(|e| e.or_at(self.document.origin_of("start.path")))?,
             (None, Some(list)) => {
                 let named = list.iter().map(|&(a, b)| u64::from(a.max(b)) + 1).max().unwrap_or(0);
                 let count = named.max(nodes.unwrap_or(0).into());
                 self.require(in_range(count), "start.list", &limits)?;
                 let labels = (0..count).map(|id| id.to_string()).collect();
-                Arc::new(EdgeList { labels, edges: list.clone(), warnings: Vec::new() })
+                self.require(
+                    form.is_none() && header.is_none(),
+                    "start",
+                    "`form` and `header` are for a `path`",
+                )?;
+                let back = list.iter().filter(|_| undirected == Some(true)).map(|&(a, b)| (b, a));
+                let edges = list.iter().copied().chain(back).collect();
+                Arc::new(EdgeList { labels, edges, ..EdgeList::default() })
             }
             _ => {
                 return Err(self

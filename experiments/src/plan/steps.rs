@@ -54,6 +54,14 @@ impl Checker<'_> {
                 network = self.conditions(&change.settings(), network, &path)?;
             }
             let network = matches!(step, Step::SetNetwork(_)).then(|| network.clone());
+            let script = match &step {
+                Step::Workload(step) => Some(self.script(step, &name, &path)?),
+                _ => None,
+            };
+            if let Some(script) = &script {
+                (census.items, census.keys) =
+                    (census.items + script.items_left(), census.keys + script.sizes.len() as u64);
+            }
             let own = self.document.at(&path).and_then(|step| self.registry.own_step(step));
             planned.push(PlannedStep {
                 own: own.transpose()?,
@@ -61,6 +69,7 @@ impl Checker<'_> {
                 step,
                 network,
                 churn,
+                script,
                 origin: self.document.origin_of(&path).clone(),
             });
         }
@@ -89,7 +98,7 @@ impl Checker<'_> {
             self.warn_of_change(path);
         }
         match step {
-            Step::Insert(_) | Step::Delete(_) | Step::Lookup(_) => {
+            Step::Insert(_) | Step::Delete(_) | Step::Lookup(_) | Step::Workload(_) => {
                 self.needs(abilities.storage, path, "stores nothing")
             }
             Step::Broadcast(_) => self.needs(abilities.broadcast, path, "has no broadcast"),

@@ -13,7 +13,7 @@ use super::{MOST_POINTS, MOST_RUNS, Plan};
 use crate::driver::Registry;
 use crate::file::document::{Shape, Value};
 use crate::file::schema::Figure;
-use crate::file::{DataFiles, in_file};
+use crate::file::{DataFiles, decode};
 use crate::problem::{Origin, Problem, Source};
 
 /// All the plans of one file.
@@ -89,7 +89,7 @@ impl Experiment {
         let name = file.display().to_string();
         let bytes =
             data::read_file(file).map_err(|e| Problem::new(format!("cannot read {name}: {e}")))?;
-        let text = data::decode_strictly(&bytes).map_err(|error| in_file(file, &error))?;
+        let text = decode(file, &bytes, data::decode_strictly)?;
         let data_files = DataFiles::in_folder(file.parent().unwrap_or(Path::new("")));
         Self::read(Recipe { name, text, settings: settings.into(), full }, data_files, registry)
     }

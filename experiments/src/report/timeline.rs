@@ -13,7 +13,12 @@ fn is_fault(step: &Step) -> bool {
     let is_calm = matches!(step, Step::Hold(_) | Step::Converge(_) | Step::Own(_));
     let is_work = matches!(
         step,
-        Step::Insert(_) | Step::Update(_) | Step::Delete(_) | Step::Lookup(_) | Step::Broadcast(_)
+        Step::Insert(_)
+            | Step::Update(_)
+            | Step::Delete(_)
+            | Step::Lookup(_)
+            | Step::Broadcast(_)
+            | Step::Workload(_)
     );
     !is_calm && !is_work
 }

@@ -15,7 +15,7 @@ fn headlines_of(step: &Step, scenario: &Scenario) -> &'static [&'static str] {
         }
         Step::Converge(_) => &["ok", "time_s", "messages_per_node"],
         Step::Insert(_) | Step::Update(_) | Step::Delete(_) => &["success"],
-        Step::Lookup(_) => &["success", "hops_mean", "latency_p50_s"],
+        Step::Lookup(_) | Step::Workload(_) => &["success", "hops_mean", "latency_p50_s"],
         Step::Churn(churn) if churn.lookups > 0 => {
             &["success", "latency_p50_s", "legal_share", "messages_per_node_s"]
         }

@@ -5,6 +5,9 @@ use std::path::Path;
 
 use crate::problem::Problem;
 
+/// Begins the name of a file that is not whole yet.
+pub(super) const DRAFT: &str = ".draft-";
+
 /// Writes beside `path`, and takes its place only when all went well.
 pub(crate) fn write_whole(
     path: &Path,
@@ -18,7 +21,7 @@ pub(crate) fn write_whole(
         let folder = path.parent().unwrap_or(Path::new(""));
         std::fs::create_dir_all(folder)?;
         let draft = tempfile::Builder::new()
-            .prefix(".draft-")
+            .prefix(DRAFT)
             .make_in(folder, |path| std::fs::File::create_new(path))?;
         let mut out = BufWriter::new(draft);
         fill(&mut out)?;

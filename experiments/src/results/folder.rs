@@ -8,7 +8,8 @@ use std::str::FromStr;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use super::journal::{Entry, Journal};
+use super::file::DRAFT;
+use super::journal::{Entry, Journal, Lock};
 use super::write_whole;
 use crate::driver::Registry;
 use crate::file::DataFiles;
@@ -18,6 +19,8 @@ use crate::problem::Problem;
 const FORMAT: u32 = 1;
 const MANIFEST: &str = "experiment.json";
 const JOURNAL: &str = "journal";
+const LOCK: &str = "lock";
+const EXTRAS: &str = "extras.json";
 const FILES: [&str; 10] = [
     "runs.csv",
     "summary.csv",
@@ -86,6 +89,13 @@ impl Manifest {
     }
 }
 
+/// The files that each run writes besides its results.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Extras {
+    pub record: bool,
+    pub snapshot: bool,
+}
+
 #[derive(Clone)]
 pub(crate) struct Folder(pub PathBuf);
 
@@ -132,19 +142,39 @@ impl Folder {
         }
         let within = self.0.join(JOURNAL);
         fs::create_dir_all(&within).map_err(|error| Problem::cannot_write(&self.0, error))?;
-        let mut journal = Journal::open(&self.journal())?;
+        let lock = Lock::take(&within.join(LOCK))?;
+        self.remove_drafts();
         if obstacle.is_some() {
             self.own_files().iter().try_for_each(|file| {
                 fs::remove_file(file).map_err(|error| Problem::cannot_write(file, error))
             })?;
-            journal = Journal::open(&self.journal())?;
         }
         write_json(&self.0.join(MANIFEST), wanted)?;
         for (index, bytes) in experiment.data_files().values().enumerate() {
             write_whole(&within.join(format!("{index}.data")), |out| out.write_all(bytes))?;
         }
         write_json(&within.join("recipe.json"), &(&experiment.recipe, experiment.data_paths()))?;
-        Ok(journal)
+        Journal::open(&self.journal(), lock)
+    }
+
+    /// `asked` together with what was asked when its unfinished runs were begun, so that all runs
+    /// get the same files.
+    pub fn remember(&self, asked: Extras) -> Result<Extras, Problem> {
+        let path = self.0.join(JOURNAL).join(EXTRAS);
+        let earlier: Extras = if path.exists() { read_json(&path)? } else { Extras::default() };
+        let all = Extras {
+            record: asked.record || earlier.record,
+            snapshot: asked.snapshot || earlier.snapshot,
+        };
+        write_json(&path, &all).map(|()| all)
+    }
+
+    /// What a killed process was writing.
+    fn remove_drafts(&self) {
+        let folders = ["", JOURNAL, "figures"].map(|name| fs::read_dir(self.0.join(name)));
+        let files = folders.into_iter().flatten().flatten().flatten();
+        let drafts = files.filter(|file| file.file_name().to_string_lossy().starts_with(DRAFT));
+        drafts.for_each(|file| _ = fs::remove_file(file.path()));
     }
 
     /// The experiment whose runs are under way here.
@@ -207,6 +237,7 @@ impl Folder {
             .iter()
             .filter(|file| file.parent() == Some(&self.0.join(JOURNAL)))
             .for_each(|file| _ = fs::remove_file(file));
+        let _ = fs::remove_file(self.0.join(JOURNAL).join(LOCK));
         let _ = fs::remove_dir(self.0.join(JOURNAL));
     }
 
@@ -225,9 +256,13 @@ impl Folder {
 
     /// Those that peerloop may have written, and nothing else.
     fn own_files(&self) -> Vec<PathBuf> {
-        let fixed = [self.journal(), self.0.join(JOURNAL).join("recipe.json")]
-            .into_iter()
-            .chain(FILES.map(|name| self.0.join(name)));
+        let fixed = [
+            self.journal(),
+            self.0.join(JOURNAL).join("recipe.json"),
+            self.0.join(JOURNAL).join(EXTRAS),
+        ]
+        .into_iter()
+        .chain(FILES.map(|name| self.0.join(name)));
         let sets = SETS
             .into_iter()
             .chain([(JOURNAL, "data")])

@@ -34,25 +34,44 @@ pub(crate) struct Entry<R = Run> {
     pub run: R,
 }
 
+/// Keeps a folder for one process. It is a file of its own, since Windows locks none that is open
+/// only for appending, and lets nobody else read one that is locked.
+pub(super) struct Lock(#[expect(dead_code, reason = "it is locked while it is open")] File);
+
+impl Lock {
+    pub fn take(path: &Path) -> Result<Self, Problem> {
+        let opened = File::options().create(true).truncate(false).read(true).write(true).open(path);
+        let file = opened.map_err(|error| Problem::cannot_write(path, error))?;
+        let folder = path.parent().unwrap_or(path).display();
+        match file.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => {
+                return Err(Problem::new(format!("another peerloop is writing to {folder}")));
+            }
+            // Some cluster file systems have no locks, which is no reason not to run.
+            Err(TryLockError::Error(error)) => {
+                let _ = writeln!(
+                    io::stderr(),
+                    "warning: cannot lock {folder}, so start no second peerloop there: {error}"
+                );
+            }
+        }
+        Ok(Self(file))
+    }
+}
+
 /// A line for each run: a checksum, a space, and JSON.
 pub(crate) struct Journal {
     path: PathBuf,
     file: Mutex<File>,
+    _lock: Lock,
 }
 
 impl Journal {
-    /// Opens it for this process alone.
-    pub fn open(path: &Path) -> Result<Self, Problem> {
-        let file = File::options()
-            .create(true)
-            .append(true)
-            .open(path)
-            .map_err(|error| Problem::cannot_write(path, error))?;
-        // Some cluster file systems have no locks, which is no reason not to run.
-        if let Err(TryLockError::WouldBlock) = file.try_lock() {
-            return Err(Problem::new(format!("another peerloop is writing to {}", path.display())));
-        }
-        Ok(Self { path: path.into(), file: Mutex::new(file) })
+    pub(super) fn open(path: &Path, lock: Lock) -> Result<Self, Problem> {
+        let opened = File::options().create(true).append(true).open(path);
+        let file = opened.map_err(|error| Problem::cannot_write(path, error))?;
+        Ok(Self { path: path.into(), file: Mutex::new(file), _lock: lock })
     }
 
     /// The last intact entry for each run. Any other line was cut short or damaged.

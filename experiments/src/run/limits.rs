@@ -4,6 +4,7 @@ use peerloop_core::Time;
 
 use super::hooks::{Hooks, IsLate};
 use crate::driver::Engine;
+use crate::memory::{Memory, in_units};
 use crate::problem::{Kind, Problem};
 
 /// Events between looks at the wall clock, and the fewest that make up a run's beginning.
@@ -30,6 +31,20 @@ impl<'a> Limits<'a> {
         }
     }
 
+    /// An error is better than the abort that would follow, which names no run.
+    fn check_memory(sim: &dyn Engine) -> Result<(), Problem> {
+        let memory = Memory::now();
+        if !memory.is_exhausted() {
+            return Ok(());
+        }
+        let (used, time) = (in_units(memory.used), sim.now());
+        Err(Problem::new(format!("memory is running out at {time}, with {used} in use"))
+            .with_help(
+                "lower --jobs or the nodes; or look for a period that is far below the latency",
+            )
+            .of_kind(Kind::Memory))
+    }
+
     /// Between batches of events: ends a run that has done what it was for, or has run out of time.
     /// Returns the events after which to ask again.
     pub fn check(&mut self, sim: &dyn Engine) -> Result<u64, Problem> {
@@ -41,6 +56,7 @@ impl<'a> Limits<'a> {
             } else if self.is_late.is_some_and(|is_late| is_late()) {
                 return Err(Problem::new("the real time for this run is up").of_kind(Kind::Late));
             }
+            Self::check_memory(sim)?;
         }
         Ok(self.next_break)
     }

@@ -1,5 +1,6 @@
 //! One run: a plan and a seed in, metrics out. Nothing here knows which protocol it drives.
 
+mod appetite;
 mod broadcasts;
 mod faults;
 mod guard;
@@ -21,6 +22,7 @@ use peerloop_core::{LogFilter, mix};
 
 use crate::plan::{Plan, Scenario, Subject};
 use crate::problem::{Kind, Problem};
+pub(crate) use appetite::least_memory;
 pub(crate) use faults::{Opening, Place};
 pub(crate) use hooks::{Draws, Hooks, IsLate};
 pub(crate) use laws::{Breach, References, Rule, time_to_rest};
@@ -107,8 +109,15 @@ impl World<'_> {
             by_step
                 .push(self.step(index, planned).map_err(|problem| problem.or_at(&planned.origin))?);
         }
-        if self.workload.next_deadline().or(self.broadcasts.next_due()).is_some() {
+        if self
+            .workload
+            .next_deadline()
+            .or(self.broadcasts.next_due())
+            .or(self.next_request())
+            .is_some()
+        {
             self.step_name = "final";
+            self.finish_scripts()?;
             self.await_answers()?;
             self.await_broadcasts()?;
             self.close_step();

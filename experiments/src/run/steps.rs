@@ -36,6 +36,17 @@ impl<'a> World<'a> {
                 self.hold_until(end)?;
                 [&own[..], &self.spent().hold_metrics()].concat()
             }
+            Step::Workload(step) => {
+                let script = planned.script.as_ref().expect("it was planned");
+                let end = self.begin_script(index, step, script, random)?;
+                let own = [None; metrics::OPERATIONS.len()];
+                if step.background {
+                    return Ok(own.into());
+                }
+                self.hold_until(end)?;
+                self.await_answers()?;
+                [&own[..], &self.spent().hold_metrics()].concat()
+            }
             _ if let Some(own) = &planned.own => self.own_step(&**own, random)?,
             step => {
                 if let Some(network) = &planned.network {

@@ -15,8 +15,9 @@ use super::limits::Limits;
 use super::links::Links;
 use super::membership::Membership;
 use super::recording::Recording;
-use super::workload::Workload;
+use super::workload::{Playing, Workload};
 use crate::driver::{AnySetup, Driver, Engine};
+use crate::memory::Memory;
 use crate::plan::Scenario;
 use crate::problem::{Kind, Problem};
 
@@ -37,6 +38,7 @@ pub(super) struct World<'a> {
     pub members: Membership,
     pub links: Links,
     pub workload: Workload,
+    pub scripts: Vec<Playing<'a>>,
     pub broadcasts: Broadcasts,
     pub faults: Faults<'a>,
     pub laws: Laws,
@@ -53,6 +55,7 @@ impl<'a> World<'a> {
         let (pending, mishaps) = Pending::of(plan.faults.iter().chain(hooks.faults));
         sim.set_message_faults(&plan.drops, &mishaps);
         plan.hosts.iter().for_each(|hosts| sim.lay_links(hosts.wire));
+        sim.limit_memory(Memory::first_room());
         sim.set_log_filter(hooks.log);
         Self {
             plan,
@@ -67,6 +70,7 @@ impl<'a> World<'a> {
             members: Membership::new(seed),
             links: Links::default(),
             workload: Workload::default(),
+            scripts: Vec::new(),
             broadcasts: Broadcasts::default(),
             faults: Faults::new(&plan.network, pending),
             laws: Laws::default(),
@@ -174,6 +178,7 @@ impl<'a> World<'a> {
             self.workload.next_deadline(),
             self.laws.next_look(),
             self.broadcasts.next_due(),
+            self.next_request(),
         ]
         .into_iter()
         .flatten()
@@ -192,6 +197,7 @@ impl<'a> World<'a> {
             self.expire_requests();
             self.recover();
             self.tend_broadcasts();
+            self.tend_scripts();
         }
         self.settle();
         self.strike(reached)?;

@@ -49,11 +49,10 @@ impl Recording {
     pub fn open(path: &Path, registry: &Registry) -> Result<Self, Problem> {
         let (_, header, files) = open(path)?;
         let source = format!("the experiment in {}", path.display());
-        let experiment = Experiment::read(
-            Recipe::of(&source, &header.experiment),
-            DataFiles::of(files.clone()),
-            registry,
-        );
+        let mut data_files = DataFiles::of(files.clone());
+        data_files.are_of_0_1 = header.engine_revision == 1;
+        let experiment =
+            Experiment::read(Recipe::of(&source, &header.experiment), data_files, registry);
         Ok(Self { path: path.into(), header, files, experiment })
     }
 

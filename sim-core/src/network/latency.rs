@@ -44,19 +44,36 @@ impl Default for Latency {
 }
 
 /// One-way delays between sites; the row is the sender's site.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct LatencyMatrix {
     sites: usize,
+    /// One of these two is empty.
     delays: Vec<Duration>,
+    points: Vec<Vec<f64>>,
     labels: Vec<String>,
 }
+
+// Coordinates are finite.
+impl Eq for LatencyMatrix {}
 
 impl LatencyMatrix {
     /// A matrix from its rows laid end to end. `None` unless they make a square that is not empty.
     pub fn new(delays: Vec<Duration>) -> Option<Self> {
         let sites = delays.len().isqrt();
-        let labels = Vec::new();
-        (sites > 0 && sites * sites == delays.len()).then_some(Self { sites, delays, labels })
+        let (points, labels) = Default::default();
+        (sites > 0 && sites * sites == delays.len()).then_some(Self {
+            sites,
+            delays,
+            points,
+            labels,
+        })
+    }
+
+    /// Sites whose distances are the delays, in microseconds. `None` unless there are some, all finite.
+    pub fn of_points(points: Vec<Vec<f64>>) -> Option<Self> {
+        let (sites, (delays, labels)) = (points.len(), Default::default());
+        let are_finite = points.iter().flatten().all(|value| value.is_finite());
+        (sites > 0 && are_finite).then_some(Self { sites, delays, points, labels })
     }
 
     /// The same with a name for each site.
@@ -76,7 +93,22 @@ impl LatencyMatrix {
 
     /// The delay from one site to another.
     pub fn delay(&self, from: usize, to: usize) -> Duration {
-        self.delays[from * self.sites + to]
+        if self.points.is_empty() {
+            return self.delays[from * self.sites + to];
+        }
+        let squares =
+            self.points[from].iter().zip(&self.points[to]).map(|(a, b)| (a - b) * (a - b));
+        Duration::from_micros_f64(libm::sqrt(squares.sum()))
+    }
+
+    /// The delays between different sites, sorted. Of over 1,000 sites it takes that many.
+    pub fn sample(&self) -> Vec<Duration> {
+        let sites = (0..self.sites).step_by(self.sites.div_ceil(1000));
+        let of_site =
+            |from| sites.clone().filter(move |&to| to != from).map(move |to| self.delay(from, to));
+        let mut delays = Vec::from_iter(sites.clone().flat_map(of_site));
+        delays.sort_unstable();
+        delays
     }
 }
 

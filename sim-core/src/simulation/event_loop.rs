@@ -49,8 +49,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         if self.engine.is_stale(&event) {
             return;
         }
-        let Some(slot) = self.slots.get(to.index()).filter(|slot| slot.port.status == Status::Up)
-        else {
+        let Some(slot) = self.slots.get(to).filter(|slot| slot.port.status == Status::Up) else {
             return self.divert(event, observer);
         };
         match event.body {
@@ -162,7 +161,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     ) {
         self.engine.begin_turn();
         observer.begins(self.engine.now);
-        let Slot { port, node } = &mut self.slots[id.index()];
+        let Slot { port, node } = &mut self.slots[id];
         self.pulse.enter(self.engine.now, self.events, id, class, variant);
         handler(node, &mut Turn { id, port, engine: &mut self.engine, observer });
         self.pulse.leave(id);

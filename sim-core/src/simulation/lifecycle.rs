@@ -7,7 +7,6 @@ use super::event_loop::Held;
 use super::timers::Timers;
 use super::turn::Turn;
 use super::{Simulation, Slot, Status};
-use crate::hardware::prefer_huge_pages;
 use crate::network::{Links, Outlet};
 use crate::{Class, Clock, Command, Duty, NodeId, Observer, Protocol, Purpose, Stream, variants};
 
@@ -16,15 +15,14 @@ const PROTOCOL: Purpose = Purpose::named("protocol");
 impl<P: Protocol> Simulation<'_, P> {
     /// The id that the next node will get.
     pub fn next_id(&self) -> NodeId {
-        NodeId(self.slots.len() as u32)
+        NodeId(self.slots.ever() as u32)
     }
 
     /// Makes room for `count` more nodes.
     pub fn reserve(&mut self, count: usize) {
         self.slots.reserve(count);
-        prefer_huge_pages(&mut self.slots);
         self.engine.links.iter_mut().for_each(|links| links.reserve(count));
-        if self.slots.is_empty() {
+        if self.slots.ever() == 0 {
             // Ten events a node and second are usual.
             self.engine.queue.expect(10 * count as u64);
         }
@@ -52,7 +50,7 @@ impl<P: Protocol> Simulation<'_, P> {
 
     /// Switches a node on, if it is off. After a restart, messages sent earlier miss it.
     pub fn start(&mut self, id: NodeId, observer: &mut impl Observer<P>) {
-        let port = &mut self.slots[id.index()].port;
+        let port = &mut self.slots[id].port;
         if port.status != Status::Down {
             return;
         }
@@ -70,7 +68,7 @@ impl<P: Protocol> Simulation<'_, P> {
     /// Switches a node off. Its timers end; its messages in flight still arrive. Its state stays
     /// until [`Self::node_mut`] replaces it.
     pub fn stop(&mut self, id: NodeId, observer: &mut impl Observer<P>) {
-        let port = &mut self.slots[id.index()].port;
+        let port = &mut self.slots[id].port;
         if std::mem::replace(&mut port.status, Status::Down) == Status::Down {
             return;
         }
@@ -86,10 +84,17 @@ impl<P: Protocol> Simulation<'_, P> {
         }
     }
 
+    /// Gives up the room of a node that is off, and will never start or send again. After this,
+    /// [`Self::node`] may show another such node in its place.
+    pub fn retire(&mut self, id: NodeId) {
+        assert!(self.status(id) == Status::Down, "only a node that is off can retire");
+        self.slots.retire(id);
+    }
+
     /// Freezes a running node. Its messages, timers and commands wait; its clock goes on.
     pub fn pause(&mut self, id: NodeId) {
         if self.status(id) == Status::Up {
-            self.slots[id.index()].port.status = Status::Paused;
+            self.slots[id].port.status = Status::Paused;
             self.held.resize_with(self.held.len().max(id.index() + 1), Vec::new);
             self.engine.note(Class::Pause, id, None, &());
             let _span = self.log(id, || tracing::info!("paused"));
@@ -102,7 +107,7 @@ impl<P: Protocol> Simulation<'_, P> {
             return;
         }
         let waiting = std::mem::take(&mut self.held[id.index()]);
-        self.slots[id.index()].port.status = Status::Up;
+        self.slots[id].port.status = Status::Up;
         self.engine.note(Class::Resume, id, None, &());
         drop(self.log(id, || tracing::info!("resumed")));
         for held in waiting {
@@ -134,7 +139,7 @@ impl<P: Protocol> Simulation<'_, P> {
     ) {
         self.engine.note_message(Class::Planted, (from, to), None, Duty::Repair, &message);
         self.engine.begin_turn();
-        let port = &mut self.slots[from.index()].port;
+        let port = &mut self.slots[from].port;
         Turn { id: from, port, engine: &mut self.engine, observer }.transmit(
             to,
             message,

@@ -1,8 +1,8 @@
 //! Fetching what the next events will need. A large network outgrows the cache, and a handler
 //! would otherwise spend most of its time waiting for memory.
 
+use super::Simulation;
 use super::engine::{Body, Stage};
-use super::{Simulation, Slot};
 use crate::{Protocol, Soon, prefetch};
 
 /// How many events ahead a node's timers are fetched, then the node, and then what it points to.
@@ -15,7 +15,7 @@ const SMALL: usize = 64 << 10;
 
 impl<P: Protocol> Simulation<'_, P> {
     pub(super) fn outgrows_cache(&self) -> bool {
-        self.slots.len() * size_of::<Slot<P>>() > SMALL
+        self.slots.bytes() > SMALL
     }
 
     /// Call it after each pop, with the queue's place before it.
@@ -54,7 +54,7 @@ impl<P: Protocol> Simulation<'_, P> {
         let Some(event) = self.engine.queue.upcoming(distance) else { return };
         // Most time-outs have been cancelled by the time they come up.
         if !self.engine.is_stale(event) {
-            self.slots.get(event.to.index()).into_iter().for_each(prefetch);
+            self.slots.get(event.to).into_iter().for_each(prefetch);
             self.engine.links.iter().for_each(|links| links.prefetch(event.to));
         }
     }
@@ -62,7 +62,7 @@ impl<P: Protocol> Simulation<'_, P> {
     #[inline(always)]
     fn fetch_heap(&self, distance: usize) {
         let Some(event) = self.engine.queue.upcoming(distance) else { return };
-        let Some(slot) = self.slots.get(event.to.index()) else { return };
+        let Some(slot) = self.slots.get(event.to) else { return };
         match &event.body {
             Body::Message { stage: Stage::LeavesUplink, .. } => {}
             Body::Message { from, message, .. } => {

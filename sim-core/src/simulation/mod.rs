@@ -8,6 +8,7 @@ mod halt;
 mod lifecycle;
 mod lookahead;
 mod pulse;
+mod slots;
 mod timers;
 mod turn;
 mod wire;
@@ -17,10 +18,11 @@ use std::sync::Arc;
 use crate::{
     CutId, Impairment, MessageId, Mishap, Network, NodeId, Protocol, Report, Tap, Time, Traffic,
 };
-use engine::{Body, Engine, Port};
+use engine::{Body, Engine};
 use event_loop::Held;
 pub use halt::{Culprit, Halt, Limits};
 pub use pulse::{Handling, Pulse};
+use slots::{Slot, Slots};
 
 /// Whether a node runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,17 +58,10 @@ impl LogFilter {
     }
 }
 
-/// Aligned so that a node and its port take as few cache lines as they can.
-#[repr(C, align(64))]
-struct Slot<P> {
-    port: Port,
-    node: P,
-}
-
 /// One run of protocol `P`. `'t` is the lifetime of its [`Tap`].
 pub struct Simulation<'t, P: Protocol> {
     seed: u64,
-    slots: Vec<Slot<P>>,
+    slots: Slots<P>,
     engine: Engine<'t, P>,
     /// What waits for each paused node, by id. It is only as long as pauses have needed.
     held: Vec<Vec<Held<P>>>,
@@ -84,7 +79,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         let (held, log_filter, pulse) = Default::default();
         Self {
             seed,
-            slots: Vec::new(),
+            slots: Slots::new(),
             engine,
             held,
             log_filter,
@@ -102,6 +97,12 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     /// Replaces the default limits.
     pub fn set_limits(&mut self, limits: Limits) {
         self.engine.limits = limits;
+    }
+
+    /// Lowers the limit on the events in flight to what `bytes` can hold.
+    pub fn limit_memory(&mut self, bytes: u64) {
+        let events = bytes / (size_of::<engine::Event<P>>() as u64 * 2);
+        self.engine.limits.in_flight = self.engine.limits.in_flight.min(events);
     }
 
     /// Makes [`Self::run_until`] return once there have been this many [`Self::events`].
@@ -197,28 +198,28 @@ impl<'t, P: Protocol> Simulation<'t, P> {
 
     /// A node's state.
     pub fn node(&self, id: NodeId) -> &P {
-        &self.slots[id.index()].node
+        &self.slots[id].node
     }
 
     /// A node's state, to build or corrupt it. No observer is told.
     pub fn node_mut(&mut self, id: NodeId) -> &mut P {
-        &mut self.slots[id.index()].node
+        &mut self.slots[id].node
     }
 
-    /// The same for all nodes, by id.
+    /// The same for all nodes, by id, until one has [retired](Self::retire).
     pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut P> {
-        self.slots.iter_mut().map(|slot| &mut slot.node)
+        self.slots.first_mut().iter_mut().map(|slot| &mut slot.node)
     }
 
     /// Whether a node runs. One that never existed is down.
     pub fn status(&self, id: NodeId) -> Status {
-        self.slots.get(id.index()).map_or(Status::Down, |slot| slot.port.status)
+        self.slots.get(id).map_or(Status::Down, |slot| slot.port.status)
     }
 
     /// The nodes that are up or paused, by id.
     pub fn running(&self) -> impl Iterator<Item = (NodeId, &P)> {
-        let slots = (0..).map(NodeId).zip(&self.slots);
-        slots
+        self.slots
+            .iter()
             .filter(|(_, slot)| slot.port.status != Status::Down)
             .map(|(id, slot)| (id, &slot.node))
     }

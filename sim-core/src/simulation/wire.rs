@@ -139,7 +139,7 @@ impl<P: Protocol> Engine<'_, P> {
 impl<P: Protocol> Simulation<'_, P> {
     /// From now on messages go over links, at first without any limit. A second call does nothing.
     pub fn lay_links(&mut self, wire: Wire) {
-        let (kinds, nodes) = (self.engine.traffic.len(), self.slots.len());
+        let (kinds, nodes) = (self.engine.traffic.len(), self.slots.ever());
         self.engine.links.get_or_insert_with(|| Links::new(wire, kinds, nodes));
     }
 
@@ -178,7 +178,7 @@ impl<P: Protocol> Simulation<'_, P> {
         if engine.links().has_crashed_since(from, parcel.cause.get()) {
             return engine.lose(parcel);
         }
-        let outlet = &mut self.slots[from.index()].port.outlet;
+        let outlet = &mut self.slots[from].port.outlet;
         engine.enter_channel(parcel, engine.now, outlet, observer);
     }
 }

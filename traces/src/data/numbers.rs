@@ -1,5 +1,7 @@
 //! Cells as numbers.
 
+use std::borrow::Cow;
+
 use super::DataError;
 use super::table::Row;
 
@@ -13,30 +15,84 @@ pub(super) fn is_missing(cell: &str) -> bool {
     MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word))
 }
 
-/// Whether the commas in `cells`, given as (row, index), mark decimals. `1,234` alone could be
-/// either of two numbers, so some other cell must settle it.
-pub(super) fn has_decimal_commas<'r, 'a: 'r>(
-    cells: impl Iterator<Item = (&'r Row<'a>, usize)> + Clone,
-    separator: Option<char>,
-) -> Result<bool, DataError> {
-    let Some((row, index)) = cells.clone().find(|(row, i)| row.cell(*i).contains(',')) else {
-        return Ok(false);
-    };
-    let could_be_thousands = |cell: &str| {
-        cell.split_once(',').is_none_or(|(whole, rest)| {
-            rest.split(',').all(|group| group.len() == 3) && whole.len() <= 3 && whole != "0"
-        })
-    };
-    let mut texts = cells.map(|(row, i)| row.cell(i));
-    let has_points = texts.clone().any(|cell| cell.contains('.'));
-    if has_points || (separator != Some(';') && texts.all(could_be_thousands)) {
-        let message = format!(
-            "the comma in \"{}\" could mark decimals or thousands; write numbers like 1234.5",
-            row.cell(index)
-        );
-        return Err(row.error(index, message));
+/// How the numbers of a column or table are written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Notation {
+    /// `1,300.5`, or without any comma.
+    #[default]
+    DecimalPoint,
+    /// `1.300,5`
+    DecimalComma,
+}
+
+impl Notation {
+    /// Of `cells`, given as (row, index). `1,234` alone could be either of two numbers, so some
+    /// other cell must settle it.
+    pub fn of<'r, 'a: 'r>(
+        cells: impl Iterator<Item = (&'r Row<'a>, usize)> + Clone,
+        separator: Option<char>,
+    ) -> Result<Self, DataError> {
+        let Some((row, index)) = cells.clone().find(|(row, i)| row.cell(*i).contains(',')) else {
+            return Ok(Self::DecimalPoint);
+        };
+        let fits = |notation: Self| cells.clone().all(|(row, i)| notation.fits(row.cell(i)));
+        let cell = row.cell(index);
+        let message = match (fits(Self::DecimalPoint), fits(Self::DecimalComma)) {
+            (true, false) => return Ok(Self::DecimalPoint),
+            (false, true) => return Ok(Self::DecimalComma),
+            (true, true) if separator == Some(';') => return Ok(Self::DecimalComma),
+            (true, true) => format!("the comma in \"{cell}\" could mark decimals or thousands"),
+            (false, false) => {
+                format!("\"{cell}\" and the other numbers do not use points and commas alike")
+            }
+        };
+        Err(row.error(index, format!("{message}; write numbers like 1234.5")))
     }
-    Ok(true)
+
+    /// (of decimals, of thousands)
+    fn marks(self) -> (char, char) {
+        if self == Self::DecimalPoint { ('.', ',') } else { (',', '.') }
+    }
+
+    /// Words fit any notation, and are somebody else's to refuse.
+    fn fits(self, cell: &str) -> bool {
+        let (decimals, thousands) = self.marks();
+        let (whole, fraction) = cell.split_once(decimals).unwrap_or((cell, ""));
+        let mut groups = whole.trim_start_matches(['-', '+', '\u{2212}']).split(thousands);
+        let first = groups.next().unwrap_or_default();
+        let is_grouped = (1..=3).contains(&first.len())
+            && !first.starts_with('0')
+            && groups.all(|group| group.len() == 3);
+        !cell.contains(|c: char| c.is_ascii_digit())
+            || (!fraction.contains([decimals, thousands])
+                && (is_grouped || !whole.contains(thousands)))
+    }
+
+    /// `cell` as in `1300.5`.
+    pub fn plain(self, cell: &str) -> Cow<'_, str> {
+        match self {
+            Self::DecimalPoint if !cell.contains(',') => cell.into(),
+            Self::DecimalPoint => cell.replace(',', "").into(),
+            Self::DecimalComma => cell.replace('.', "").replace(',', ".").into(),
+        }
+    }
+
+    /// The number at `index`; `None` if it is missing.
+    pub fn read(self, row: &Row<'_>, index: usize) -> Result<Option<f64>, DataError> {
+        match (number(&self.plain(row.cell(index))), row.cell(index)) {
+            (None, cell) if !is_missing(cell) => {
+                Err(row.error(index, format!("\"{cell}\" is not a plain number")))
+            }
+            (value, _) => Ok(value),
+        }
+    }
+}
+
+/// Whether a cell is meant as a number, even if a faulty one.
+pub(super) fn is_figure(cell: &str) -> bool {
+    cell.contains(|c: char| c.is_ascii_digit())
+        && (number(cell).is_some() || !cell.contains(char::is_alphabetic))
+        && cell.matches('.').count() < 3
 }
 
 /// A number of `unit` nanoseconds in microseconds, rounded. It never passes through a float, which

@@ -1,11 +1,11 @@
 //! Records whose columns are chosen by name or number, from delimited text or JSON.
 
-use std::borrow::Cow;
 use std::fmt;
 
 use serde::Deserialize;
 
-use super::numbers::{has_decimal_commas, is_missing, number};
+use super::form::Form;
+use super::numbers::{Notation, is_missing};
 use super::table::{Row, TITLE_ROWS, Table};
 use super::{DataError, json};
 
@@ -50,16 +50,32 @@ pub(super) struct Sheet<'a> {
     comments: Vec<Row<'a>>,
     pub rows: Vec<Row<'a>>,
     pub separator: Option<char>,
+    /// It is JSON, and its first row has the names of the fields.
+    pub has_fields: bool,
 }
 
 impl<'a> Sheet<'a> {
-    pub fn new(text: &'a str) -> Result<Self, DataError> {
-        if json::is_json(text) {
-            return Ok(Self { comments: Vec::new(), rows: json::rows(text)?, separator: None });
-        }
-        let table = Table::new(text);
-        let (comments, rows) = (table.opening_comments().collect(), table.rows().collect());
-        Ok(Self { comments, rows, separator: table.separator })
+    /// `wanted` is what the text should hold. Of the tables that JSON may have, it is the one whose
+    /// header `suits`.
+    pub fn new(
+        text: &'a str,
+        wanted: &str,
+        suits: &dyn Fn(&Row<'_>) -> bool,
+    ) -> Result<Self, DataError> {
+        let (comments, rows, separator, has_fields) = match Form::of(text) {
+            Form::Json => json::records(text, suits)
+                .map(|all| (Vec::new(), all.rows, None, all.has_fields))?,
+            Form::Table => {
+                let table = Table::new(text);
+                (table.opening_comments().collect(), table.rows().collect(), table.separator, false)
+            }
+            other => return Err(other.refusal(wanted)),
+        };
+        Ok(Self { comments, rows, separator, has_fields })
+    }
+
+    pub fn has_header(&self, is_header: impl Fn(&Row<'_>) -> bool) -> bool {
+        self.rows.iter().take(TITLE_ROWS).chain(&self.comments).any(is_header)
     }
 
     /// Finds the header that `read` accepts, and drops all up to it. A header with the name of one
@@ -69,6 +85,18 @@ impl<'a> Sheet<'a> {
         read: impl Fn(&Row<'_>) -> Option<T>,
         used: impl Fn(&T) -> Vec<usize>,
     ) -> Result<Option<T>, DataError> {
+        let Some((found, width)) = self.take_header_unchecked(read, &used)? else {
+            return Ok(None);
+        };
+        self.check_widths(Some(width), &used(&found)).map(|()| Some(found))
+    }
+
+    /// The same, for a reader that sets rows aside before it checks them. Also gives the header's width.
+    pub fn take_header_unchecked<T>(
+        &mut self,
+        read: impl Fn(&Row<'_>) -> Option<T>,
+        used: impl Fn(&T) -> Vec<usize>,
+    ) -> Result<Option<(T, usize)>, DataError> {
         let rows = (1..).zip(self.rows.iter().take(TITLE_ROWS));
         let comments =
             self.comments.iter().rev().map(|comment| {
@@ -95,24 +123,29 @@ impl<'a> Sheet<'a> {
         }
         let width = header.full_width;
         self.rows.drain(..skip);
-        self.check_widths(width, &used)?;
-        Ok(Some(found))
+        Ok(Some((found, width)))
     }
 
     /// For numbered columns: drops the titles and the header, which have no figure at `index`.
     pub fn skip_titles(&mut self, index: usize, used: &[usize]) -> Result<(), DataError> {
+        self.skip_titles_unchecked(index, used);
+        self.check_widths(None, used)
+    }
+
+    pub fn skip_titles_unchecked(&mut self, index: usize, used: &[usize]) {
         let is_title = |row: &&Row<'_>| {
             let (cell, is_short) =
                 (row.cell(index), row.cells.len() == 1 && used.iter().any(|&i| i > 0));
             is_short || !(is_missing(cell) || cell.contains(|c: char| c.is_ascii_digit()))
         };
         self.rows.drain(..self.rows.iter().take(TITLE_ROWS).take_while(is_title).count());
-        let mut widths: Vec<usize> = self.rows.iter().map(|row| row.full_width).collect();
-        widths.sort_unstable();
-        self.check_widths(widths.get(widths.len() / 2).copied().unwrap_or(0), used)
     }
 
-    fn check_widths(&self, width: usize, used: &[usize]) -> Result<(), DataError> {
+    /// Without a header's `width`, that of most rows counts.
+    pub fn check_widths(&self, width: Option<usize>, used: &[usize]) -> Result<(), DataError> {
+        let mut widths = Vec::from_iter(self.rows.iter().map(|row| row.full_width));
+        widths.sort_unstable();
+        let width = width.or(widths.get(widths.len() / 2).copied()).unwrap_or(0);
         let needed = used.iter().max().map_or(0, |last| last + 1);
         for row in &self.rows {
             let (found, has) = (row.cells.len(), row.full_width);
@@ -145,52 +178,14 @@ impl<'a> Sheet<'a> {
         row.error(0, format!("no header has {what}; this row has: {cells}"))
     }
 
-    /// The positive numbers at `index`, a row each; `None` where one is missing.
-    pub fn positives(&self, index: usize) -> Result<Vec<Option<f64>>, DataError> {
-        has_decimal_commas(self.rows.iter().map(|row| (row, index)), self.separator)?;
-        let value = |row: &Row<'_>| match number(&row.cell(index).replace(',', ".")) {
-            Some(value) if (1e-30..=1e30).contains(&value) => Ok(Some(value)),
-            None if is_missing(row.cell(index)) => Ok(None),
-            _ => Err(row
+    /// The numbers at `index`, a row each; `None` where one is missing. None is below zero.
+    pub fn amounts(&self, index: usize) -> Result<Vec<Option<f64>>, DataError> {
+        let notation = Notation::of(self.rows.iter().map(|row| (row, index)), self.separator)?;
+        let value = |row: &Row<'_>| match notation.read(row, index)? {
+            Some(value) if value != 0.0 && !(1e-30..=1e30).contains(&value) => Err(row
                 .error(index, format!("\"{}\" is not a plain number above zero", row.cell(index)))),
+            value => Ok(value),
         };
         self.rows.iter().map(value).collect()
     }
-}
-
-/// The positive numbers of one column.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Values {
-    /// Sorted, so that the order of rows does not matter. Never empty.
-    pub values: Vec<f64>,
-    /// What was passed over.
-    pub warnings: Vec<String>,
-}
-
-/// Reads one column of positive numbers, such as capacities.
-pub fn read_column(text: &str, column: &Column) -> Result<Values, DataError> {
-    let mut sheet = Sheet::new(text)?;
-    let index = match column.find(None) {
-        Some(index) => sheet.skip_titles(index, &[index]).map(|()| index)?,
-        None => sheet
-            .take_header(|row| column.find(Some(row)), |&index| vec![index])?
-            .ok_or_else(|| sheet.lacks(format!("the column {column}")))?,
-    };
-    let is_total = |cell: &Cow<'_, str>| {
-        ["total", "sum", "grand total", "mean", "average"]
-            .contains(&cell.to_lowercase().trim_end_matches(':'))
-    };
-    let total = sheet.rows.pop_if(|row| row.cells.iter().any(is_total));
-    let mut warnings = Vec::from_iter(
-        total.map(|row| format!("line {} sums up the others, and is left out", row.place.0)),
-    );
-    let mut values: Vec<f64> = sheet.positives(index)?.into_iter().flatten().collect();
-    if values.is_empty() {
-        return Err(DataError::whole(format!("the column {column} has no values")));
-    }
-    values.sort_unstable_by(f64::total_cmp);
-    let missing = sheet.rows.len() - values.len();
-    let warning = format!("{missing} rows have no value in the column {column}, and are left out");
-    warnings.extend((missing > 0).then_some(warning));
-    Ok(Values { values, warnings })
 }

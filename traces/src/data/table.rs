@@ -39,6 +39,11 @@ impl<'a> Table<'a> {
         Self { text, separator: ['\t', ';', '|', ','].into_iter().find(is_common) }
     }
 
+    /// For the forms in which only white space separates.
+    pub(super) fn of_words(text: &'a str) -> Self {
+        Self { text, separator: None }
+    }
+
     pub(super) fn rows(&self) -> impl Iterator<Item = Row<'a>> {
         let lines = (1..).zip(self.text.lines()).filter(|(_, text)| has_content(text));
         let rows = lines.map(|(line, text)| Row::new((line, 1), text, self.split(text)));

@@ -10,7 +10,7 @@ use clap::Args;
 use indicatif::ProgressBar;
 use peerloop_core::Duration;
 
-use super::{Input, Printed, note, print};
+use super::{Input, Printed, jobs_for, note, print};
 use crate::driver::Registry;
 use crate::file::document::{Shape, Value};
 use crate::hunt::{Case, Effort, Failure, Lab, shrink, tidy, with_placed};
@@ -122,7 +122,7 @@ fn search(lab: Lab<'_>, options: &Options) -> Result<(Option<Case>, Effort, Stri
 }
 
 fn search_and_shrink(lab: Lab<'_>, options: &Options, folder: &Path, mark: &str) -> Printed {
-    let pool = pool(options.jobs)?;
+    let pool = pool(jobs_for(lab.experiment, options.jobs)?)?;
     let (found, effort, remarks) = pool.install(|| search(lab, options))?;
     if let Some((_, first)) = &effort.warning {
         note(&format!(

@@ -30,11 +30,36 @@ impl Value {
     }
 }
 
-/// Blanks `#![enable(..)]` lines and keeps every place. What they would switch on is on anyway.
+/// Blanks attributes such as `#![enable(..)]`, and keeps every line. What they would switch on is
+/// on anyway, and the others are for editors.
 fn without_extensions(text: &str) -> String {
-    let is_attribute = |line: &str| line.starts_with("#![enable(") && line.ends_with(")]");
-    let lines = text.split('\n').map(|line| if is_attribute(line.trim()) { "" } else { line });
-    lines.collect::<Vec<_>>().join("\n")
+    let (mut bare, mut rest) = (String::new(), text);
+    loop {
+        let start = rest.trim_start();
+        let (length, is_attribute) = match start.as_bytes() {
+            [b'/', b'/', ..] => (start.find('\n'), false),
+            [b'/', b'*', ..] => (start.find("*/").map(|end| end + 2), false),
+            [b'#', ..] => {
+                let mut is_quoted = false;
+                let closes = |c| {
+                    is_quoted ^= c == '"';
+                    c == ']' && !is_quoted
+                };
+                (
+                    start
+                        .find(closes)
+                        .map(|end| end + 1)
+                        .filter(|_| start[1..].trim_start().starts_with('!')),
+                    true,
+                )
+            }
+            _ => (None, false),
+        };
+        let Some(length) = length else { return bare + rest };
+        let (passed, later) = rest.split_at(rest.len() - start.len() + length);
+        bare.extend(passed.chars().map(|c| if is_attribute && c != '\n' { ' ' } else { c }));
+        rest = later;
+    }
 }
 
 fn syntax_error(source: &Arc<Source>, error: &ron::error::SpannedError) -> Problem {
@@ -118,6 +143,8 @@ fn build_fields(record: &Origin, raws: Vec<(String, &RawValue)>) -> Result<Vec<F
         }
         fields.push(Field { name, origin, value });
     }
+    // `None` is RON's word for what is left out. Other fields may have a kind of that name.
+    fields.retain(|field| field.name != "name" || field.value.origin.text() != "None");
     Ok(fields)
 }
 

@@ -84,6 +84,7 @@ pub(crate) struct Trace {
     up: Option<Words>,
     down: Option<Words>,
     ignore: Option<Words>,
+    pub nested: Option<bool>,
 }
 
 impl Trace {

@@ -8,18 +8,37 @@ use super::Positive;
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) enum Lifetime {
-    Constant { time: Duration },
-    Exponential { mean: Duration },
-    Weibull { shape: Positive, scale: Option<Duration>, mean: Option<Duration> },
-    Pareto { shape: Positive, min: Option<Duration>, mean: Option<Duration> },
-    LogNormal { sigma: Positive, median: Option<Duration>, mean: Option<Duration> },
+    Constant {
+        time: Duration,
+    },
+    Exponential {
+        mean: Duration,
+    },
+    Weibull {
+        shape: Positive,
+        scale: Option<Duration>,
+        median: Option<Duration>,
+        mean: Option<Duration>,
+    },
+    Pareto {
+        shape: Positive,
+        min: Option<Duration>,
+        mean: Option<Duration>,
+    },
+    LogNormal {
+        sigma: Positive,
+        median: Option<Duration>,
+        mean: Option<Duration>,
+    },
 }
 
 impl Lifetime {
     pub fn fault(self) -> Option<&'static str> {
         match self {
-            Self::Weibull { scale, mean, .. } if scale.is_some() == mean.is_some() => {
-                Some("give either `scale` or `mean`")
+            Self::Weibull { scale, median, mean, .. }
+                if [scale, median, mean].iter().flatten().count() != 1 =>
+            {
+                Some("give either `scale` or `mean` or `median`")
             }
             Self::Pareto { min, mean, .. } if min.is_some() == mean.is_some() => {
                 Some("give either `min` or `mean`")
@@ -52,6 +71,9 @@ impl Lifetime {
     fn scale(self) -> f64 {
         match self {
             Self::Constant { time } | Self::Exponential { mean: time } => time.0 as f64,
+            Self::Weibull { shape, median: Some(median), .. } => {
+                median.0 as f64 / libm::pow(std::f64::consts::LN_2, 1.0 / shape.0)
+            }
             Self::Weibull { scale, mean, .. }
             | Self::Pareto { min: scale, mean, .. }
             | Self::LogNormal { median: scale, mean, .. } => {
@@ -111,7 +133,7 @@ mod tests {
         for (lifetime, rest) in [
             (Lifetime::Constant { time: Duration::from_secs(1) }, 0.5),
             (Lifetime::Exponential { mean: Duration::from_secs(1) }, 1.0),
-            (Lifetime::Weibull { shape: Positive(0.5), scale: None, mean }, 3.0),
+            (Lifetime::Weibull { shape: Positive(0.5), scale: None, median: None, mean }, 3.0),
             (Lifetime::Pareto { shape: Positive(4.0), min: None, mean }, 0.5625),
             (Lifetime::LogNormal { sigma: Positive(1.0), median: None, mean }, 1.35914),
         ] {

@@ -12,6 +12,7 @@ mod workload;
 
 use peerloop_core::Duration;
 use peerloop_protocols::placement;
+use peerloop_traces::data::GraphForm;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 
@@ -136,6 +137,9 @@ pub(crate) enum Start {
     Edges {
         path: Option<String>,
         list: Option<Vec<(u32, u32)>>,
+        form: Option<GraphForm>,
+        header: Option<bool>,
+        undirected: Option<bool>,
     },
 }
 

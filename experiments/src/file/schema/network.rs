@@ -1,6 +1,7 @@
 //! The network's settings.
 
 use peerloop_core::Duration;
+use peerloop_traces::data::{MatrixForm, PairColumns};
 use serde::Deserialize;
 
 use super::{Bandwidth, Probability};
@@ -47,12 +48,31 @@ pub(crate) struct Dropped {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) enum Latency {
-    Constant { delay: Duration },
-    Uniform { min: Duration, max: Duration },
-    Exponential { mean: Duration, min: Option<Duration> },
-    LogNormal { median: Duration, sigma: f64 },
+    Constant {
+        delay: Duration,
+    },
+    Uniform {
+        min: Duration,
+        max: Duration,
+    },
+    Exponential {
+        mean: Duration,
+        min: Option<Duration>,
+    },
+    LogNormal {
+        median: Duration,
+        sigma: f64,
+    },
     // A wrong guess at either would scale every result, so neither has a default.
-    Matrix { path: String, unit: String, round_trip: bool },
+    Matrix {
+        path: String,
+        unit: String,
+        round_trip: bool,
+        form: Option<MatrixForm>,
+        columns: Option<PairColumns>,
+        #[serde(default)]
+        keep_zeros: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]

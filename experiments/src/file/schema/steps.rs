@@ -1,6 +1,7 @@
 //! The steps.
 
 use peerloop_core::{Access, Duration};
+use peerloop_traces::data::{RequestColumns, RequestLayout, TimeUnit, Words};
 use serde::Deserialize;
 
 use super::{
@@ -30,6 +31,7 @@ pub(crate) enum Step {
     Throttle(Throttle),
     FailLinks(FailLinks),
     Broadcast(Broadcast),
+    Workload(Box<Workload>),
     /// Another crate's, with its metrics. The registry reads it.
     #[serde(skip)]
     Own(&'static [(&'static str, &'static str)]),
@@ -102,6 +104,20 @@ step!(Broadcast {
     #[serde(default)]
     background: bool
 });
+step!(Workload {
+    path: String,
+    #[serde(default)]
+    columns: RequestColumns,
+    unit: Option<TimeUnit>,
+    get: Option<Words>,
+    put: Option<Words>,
+    delete: Option<Words>,
+    ignore: Option<Words>,
+    speed: Option<Positive>,
+    timeout: Option<Duration>,
+    #[serde(default)]
+    background: bool
+});
 step!(Join { count: Option<u32>, share: Option<Probability>, capacity: Option<Capacity>, class: Option<String> });
 step!(Leave chooses {});
 step!(Crash chooses {});
@@ -164,6 +180,13 @@ impl Broadcast {
     }
 }
 
+impl Workload {
+    pub fn layout(&self) -> RequestLayout {
+        let Self { columns, unit, get, put, delete, ignore, .. } = self.clone();
+        RequestLayout { columns, unit, words: [get, put, delete, ignore] }
+    }
+}
+
 impl Join {
     pub fn choice(&self) -> Choice<'_> {
         Choice { count: self.count, share: self.share, ids: None, ranks: None }
@@ -209,6 +232,15 @@ impl Step {
             Self::Throttle(step) => Some(step.choice()),
             Self::Restart(step) => Some(step.choice()),
             _ => None,
+        }
+    }
+
+    /// Whether it is instant, and yet has metrics of what it does beside the following steps.
+    pub fn works_in_background(&self) -> bool {
+        match self {
+            Self::Broadcast(step) => step.background,
+            Self::Workload(step) => step.background,
+            _ => false,
         }
     }
 

@@ -209,6 +209,10 @@ impl World<'_> {
                 schedule.add_session(id, now, stay.or(up), Lifetime::draw);
             }
             Change::Departure(id, session) if schedule.sessions.get(&id) == Some(&session) => {
+                // A trace may bring back any node that has a role in it.
+                if down.is_none() && self.members.contains(id) && self.members.roles.is_empty() {
+                    self.members.parting.insert(id);
+                }
                 self.depart(id, schedule);
                 schedule.add_return(id, now, down);
             }

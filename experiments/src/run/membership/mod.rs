@@ -23,6 +23,8 @@ pub(super) struct Membership {
     ids: Vec<NodeId>,
     /// Nodes that came by joining. They are in once they have a link.
     joiners: BTreeSet<NodeId>,
+    /// Nodes that will not come back once they are off.
+    parting: BTreeSet<NodeId>,
     /// Chooses the nodes that others join through.
     gateways: Stream,
     /// For each trace.
@@ -34,9 +36,9 @@ pub(super) struct Membership {
 
 impl Membership {
     pub fn new(seed: u64) -> Self {
-        let (hosts, ids, joiners, roles) = Default::default();
+        let (hosts, ids, joiners, parting, roles) = Default::default();
         let gateways = Stream::new(seed, Purpose::named("gateways"), 0);
-        Self { hosts, ids, joiners, gateways, roles, joins: 0, departures: 0, leaves: 0 }
+        Self { hosts, ids, joiners, parting, gateways, roles, joins: 0, departures: 0, leaves: 0 }
     }
 
     /// The members, in order.
@@ -179,6 +181,11 @@ impl World<'_> {
             self.workload.note_off(id, self.now());
             if !keep_state {
                 self.driver.reset(self.members.host(id), self.plan.nodes);
+            }
+            // What a leaver has in its uplink still needs its place.
+            if self.members.parting.remove(&id) && (crash || self.plan.hosts.is_none()) {
+                self.members.joiners.remove(&id);
+                self.sim_mut().retire(id);
             }
         }
     }

@@ -1,6 +1,7 @@
 //! Requests that are under way, and what becomes of them.
 
 mod operations;
+mod scripts;
 mod tally;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -9,6 +10,7 @@ use peerloop_core::{Answer, Command, Duration, NodeId, Operation, Request, Strea
 
 use super::world::World;
 use crate::metrics::{Histogram, Totals};
+pub(super) use scripts::Playing;
 use tally::Tally;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
@@ -58,10 +60,12 @@ impl Workload {
         timeout
     }
 
-    /// Ends step number `step`, though some of its requests may be open still.
-    pub fn end_unanswered(&mut self, step: usize) {
+    /// Ends step number `step`, though some of its requests may be open still. Returns the index
+    /// of its tally.
+    pub fn end_unanswered(&mut self, step: usize) -> usize {
         let tally = self.end();
         self.unfinished.push((step, tally));
+        tally
     }
 
     /// Fills in the lookups' metrics of such steps.
@@ -93,7 +97,11 @@ impl Workload {
     }
 
     pub fn confirm_version(&mut self, key: u64, version: u32) {
-        self.versions.insert(key, version);
+        // Two updates of a script may be answered in the other order.
+        self.versions
+            .entry(key)
+            .and_modify(|known| *known = version.max(*known))
+            .or_insert(version);
     }
 
     /// Returns the index of the step's tally.
@@ -104,17 +112,28 @@ impl Workload {
     }
 
     pub fn count_hop(&mut self, request: Option<u64>, attempts: u16, acknowledged: bool) {
-        let cost = request.and_then(|id| {
-            let tally = self.tallies.iter_mut().rfind(|tally| tally.first <= id)?;
-            tally.costs.get_mut((id - tally.first) as usize)
-        });
-        cost.into_iter().for_each(|cost| cost.0 = cost.0.saturating_add(attempts.into()));
+        let of_tally = |tally: &Tally| {
+            Some(request?.checked_sub(tally.first)? as usize).filter(|&place| tally.owns(place))
+        };
+        if let Some((place, tally)) =
+            self.tallies.iter_mut().rev().find_map(|tally| Some((of_tally(tally)?, tally)))
+        {
+            tally.count_hop(place, attempts, acknowledged);
+            if tally.counts_own_hops {
+                return;
+            }
+        }
         self.transmissions.0 += u64::from(attempts);
         self.transmissions.1 += u64::from(acknowledged);
     }
 
     pub fn next_deadline(&self) -> Option<Time> {
         self.deadlines.first().map(|&(deadline, _)| deadline)
+    }
+
+    /// Whether any of the first `count` is unanswered.
+    fn is_any_open(&self, count: u64) -> bool {
+        self.open.first_key_value().is_some_and(|(&id, _)| id < count)
     }
 
     /// How many there have been.
@@ -143,7 +162,11 @@ impl Workload {
 impl World<'_> {
     /// Gives a random member the request. With no member to ask, it fails at once.
     pub fn issue(&mut self, operation: Operation, random: &mut Stream) {
-        let (issued, tally) = (self.now(), self.workload.tallies.len() - 1);
+        self.issue_for(self.workload.tallies.len() - 1, operation, random);
+    }
+
+    fn issue_for(&mut self, tally: usize, operation: Operation, random: &mut Stream) {
+        let issued = self.now();
         self.workload.tallies[tally].issued += 1;
         let Some(&origin) = random.pick(self.members.ids()) else {
             self.workload.failed += 1;
@@ -162,7 +185,7 @@ impl World<'_> {
         };
         let (id, requests) = (self.judge_mut().open_trail(origin, issued), &mut self.workload);
         requests.next_id = id + 1;
-        requests.tallies[tally].costs.push((0, false));
+        requests.tallies[tally].open(id);
         requests.open.insert(id, open);
         requests.deadlines.insert((issued + requests.tallies[tally].timeout, id));
         if let Operation::Delete(item) = operation {

@@ -33,9 +33,19 @@ impl<'a> World<'a> {
     /// Inserts the first items of a run, each of size 1.
     pub fn insert_plain_items(&mut self, count: u32) -> Result<(), Problem> {
         self.workload.sizes = vec![1; count as usize];
-        let batch = Batch { count: count.into(), per_second: None, timeout: None };
-        let random = &mut self.stream("step", 0);
-        self.operate(&batch, random, |world, key, _| Operation::Insert(world.item(key))).map(drop)
+        self.insert_items(0, count.into(), &mut self.stream("step", 0))
+    }
+
+    /// Those from the key `first` on, whose sizes are known.
+    pub(super) fn insert_items(
+        &mut self,
+        first: u64,
+        count: u64,
+        random: &mut Stream,
+    ) -> Result<(), Problem> {
+        let batch = Batch { count, per_second: None, timeout: None };
+        self.operate(&batch, random, |world, i, _| Operation::Insert(world.item(first + i)))
+            .map(drop)
     }
 
     pub fn update(
@@ -103,7 +113,7 @@ impl<'a> World<'a> {
         }
     }
 
-    fn item(&self, key: u64) -> Item {
+    pub(super) fn item(&self, key: u64) -> Item {
         Item { size: self.workload.sizes[key as usize], ..self.hashes.item(key) }
     }
 
@@ -138,8 +148,12 @@ impl<'a> World<'a> {
         Ok([&tally.metrics()[..], &[spread], &self.spent().hold_metrics()].concat())
     }
 
+    /// Those to the requests so far, and not to any that a script makes meanwhile.
     pub fn await_answers(&mut self) -> Result<(), Problem> {
-        while let Some(deadline) = self.workload.next_deadline() {
+        let issued = self.workload.issued();
+        while let Some(deadline) =
+            self.workload.next_deadline().filter(|_| self.workload.is_any_open(issued))
+        {
             self.advance(deadline)?;
         }
         Ok(())

@@ -24,8 +24,11 @@ pub(super) struct Tally {
     pub transmissions: (u64, u64),
     /// The id of its first request.
     pub first: u64,
-    /// For each request: its transmissions, and whether it succeeded.
-    pub costs: Vec<(u32, bool)>,
+    /// For each request from that on: its transmissions, and whether it succeeded. `None` for those
+    /// of a step that runs beside this one.
+    costs: Vec<Option<(u32, bool)>>,
+    /// Its `transmissions` are those of its own requests, whenever they are made.
+    pub counts_own_hops: bool,
     /// By the id of the node that answered.
     pub answers: Vec<u64>,
     latencies: hdrhistogram::Histogram<u64>,
@@ -47,13 +50,34 @@ impl Tally {
             transmissions: (0, 0),
             first,
             costs: Vec::new(),
+            counts_own_hops: false,
             answers: Vec::new(),
             latencies: hdrhistogram::Histogram::new(4).expect("4 digits are allowed"),
         }
     }
 
+    pub fn open(&mut self, id: u64) {
+        self.costs.resize((id - self.first) as usize, None);
+        self.costs.push(Some((0, false)));
+    }
+
+    /// Whether the request at `place` after the first is one of its own.
+    pub fn owns(&self, place: usize) -> bool {
+        self.costs.get(place).is_some_and(Option::is_some)
+    }
+
+    pub fn count_hop(&mut self, place: usize, attempts: u16, acknowledged: bool) {
+        self.costs[place]
+            .iter_mut()
+            .for_each(|cost| cost.0 = cost.0.saturating_add(attempts.into()));
+        if self.counts_own_hops {
+            self.transmissions.0 += u64::from(attempts);
+            self.transmissions.1 += u64::from(acknowledged);
+        }
+    }
+
     pub fn add(&mut self, answer: Answer, latency: Duration) {
-        self.costs[(answer.id - self.first) as usize].1 = true;
+        self.costs[(answer.id - self.first) as usize].iter_mut().for_each(|cost| cost.1 = true);
         self.hops += u64::from(answer.hops);
         *self.by_hops.entry(answer.hops).or_default() += 1;
         self.redirected += u64::from(answer.redirections > 0);
@@ -65,9 +89,10 @@ impl Tally {
 
     /// Those of each success, sorted. Empty if the protocol does not tell requests apart.
     fn attempts(&self) -> Vec<u32> {
-        let is_told = self.costs.iter().any(|cost| cost.0 > 0);
-        let mut attempts =
-            Vec::from_iter(self.costs.iter().filter(|cost| cost.1 && is_told).map(|cost| cost.0));
+        let is_told = self.costs.iter().flatten().any(|cost| cost.0 > 0);
+        let mut attempts = Vec::from_iter(
+            self.costs.iter().flatten().filter(|cost| cost.1 && is_told).map(|cost| cost.0),
+        );
         attempts.sort_unstable();
         attempts
     }

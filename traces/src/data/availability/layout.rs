@@ -5,13 +5,16 @@ use std::fmt;
 use serde::{Deserialize, de};
 
 use super::TimeUnit;
+use crate::data::json::KEY;
 use crate::data::numbers::number;
 use crate::data::table::Row;
 use crate::data::{Column, DataError};
 
 // The usual headers, best first.
-const NODE: &[&str] = &["node_id", "node", "nodeid", "peer_id", "peer", "host_id", "host", "id"];
-const TIME: &[&str] = &["time", "timestamp", "datetime", "date", "ts", "t"];
+const NODE: &[&str] =
+    &["node_id", "node", "nodeid", "peer_id", "peer", "host_id", "host", "id", KEY];
+pub(in crate::data) const TIME: &[&str] =
+    &["time", "timestamp", "event_time", "datetime", "date", "ts", "t"];
 const START: &[&str] = &[FTA_START, "start", "start_time", "begin", "from"];
 const END: &[&str] =
     &["event_stop_time", "event_end_time", "end", "end_time", "stop", "stop_time", "until", "to"];
@@ -158,21 +161,22 @@ impl Columns {
     }
 }
 
+fn is_word(cell: &str, word: &str) -> bool {
+    word.eq_ignore_ascii_case(cell) || number(cell).is_some_and(|n| number(word) == Some(n))
+}
+
 impl Layout {
     /// Whether the row's state is up; `None` to pass over it.
     pub(super) fn state(&self, row: &Row<'_>, index: usize) -> Result<Option<bool>, DataError> {
         let cell = row.cell(index);
-        let is = |word: &str| {
-            word.eq_ignore_ascii_case(cell) || number(cell).is_some_and(|n| number(word) == Some(n))
-        };
+        let is = |word: &str| is_word(cell, word);
         let meanings = [
             (&self.ignore, &[][..], None),
             (&self.up, UP, Some(true)),
             (&self.down, DOWN, Some(false)),
         ];
-        let given = meanings
-            .iter()
-            .find(|(given, ..)| given.iter().flat_map(|words| &words.0).any(|word| is(word)));
+        let given =
+            meanings.iter().find(|(given, ..)| given.as_ref().is_some_and(|words| words.has(cell)));
         let usual = || {
             meanings
                 .iter()
@@ -205,6 +209,12 @@ impl Layout {
 /// Values of a cell. They are written as one string, number or truth value, or as a list of them.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Words(pub Vec<String>);
+
+impl Words {
+    pub(in crate::data) fn has(&self, cell: &str) -> bool {
+        self.0.iter().any(|word| is_word(cell, word))
+    }
+}
 
 impl<'de> Deserialize<'de> for Words {
     fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -1,6 +1,7 @@
 //! Recorded churn: when each node was up.
 
 mod clock;
+mod events;
 mod layout;
 mod sessions;
 
@@ -9,12 +10,14 @@ use std::ops::Range;
 
 use peerloop_core::Duration;
 
-use super::DataError;
-use super::numbers::{has_decimal_commas, is_missing};
+use super::labels::drop_totals;
+use super::numbers::{Notation, is_missing};
 use super::sheet::Sheet;
 use super::table::{Row, TITLE_ROWS};
-use clock::Clock;
+use super::{DataError, Recognised};
+pub(super) use clock::Clock;
 pub use clock::{TimeUnit, read_date};
+pub(super) use layout::TIME;
 pub use layout::{Columns, Layout, Words};
 use layout::{Found, Times};
 use sessions::{Log, Note};
@@ -54,32 +57,62 @@ impl Attendance {
 
 /// Reads a table or JSON of events or intervals, or the `.avt` format.
 pub fn read_availability(text: &str, layout: &Layout) -> Result<Availability, DataError> {
-    let mut sheet = Sheet::new(text)?;
-    let found = match sheet.take_header(|row| layout.columns.find(Some(row)), Found::used)? {
-        Some(found) => found,
+    read_churn(text, layout, None).map(|trace| trace.content)
+}
+
+/// [`read_availability`], where `nested` may say whether a node's second fault or session can begin
+/// within its first.
+pub fn read_churn(
+    text: &str,
+    layout: &Layout,
+    nested: Option<bool>,
+) -> Result<Recognised<Availability>, DataError> {
+    let mut sheet = Sheet::new(text, "churn", &|row| layout.columns.find(Some(row)).is_some())?;
+    let totals = drop_totals(&mut sheet.rows);
+    let header = sheet.take_header_unchecked(|row| layout.columns.find(Some(row)), Found::used)?;
+    let mut trace = match header {
+        Some((found, width)) => read_rows(sheet, layout, &found, Some(width), nested),
         None if let Some(found) = layout.columns.find(None) => {
-            sheet.skip_titles(found.times.indices()[0], &found.used())?;
-            found
+            sheet.skip_titles_unchecked(found.times.indices()[0], &found.used());
+            read_rows(sheet, layout, &found, None, nested)
         }
         None if layout.columns == Columns::default()
             && sheet.rows.iter().take(TITLE_ROWS).any(is_avt) =>
         {
-            return read_avt(&sheet, layout.unit.unwrap_or(TimeUnit::SECOND));
+            read_avt(&sheet, layout.unit.unwrap_or(TimeUnit::SECOND))
         }
-        None => return Err(sheet.lacks(layout.columns.wanted())),
-    };
-    let times = found.times.indices();
-    let cells = sheet.rows.iter().flat_map(|row| times.iter().map(move |&index| (row, index)));
-    has_decimal_commas(
-        cells.filter(|&(row, index)| !row.cell(index).contains(':')),
-        sheet.separator,
-    )?;
-    let capacities = found.capacity.map(|index| sheet.positives(index)).transpose()?;
-    let (mut clock, mut log) = (Clock::new(layout.unit.or(found.unit)), Log::default());
-    for (number, row) in sheet.rows.iter().enumerate() {
-        let Some(up) = found.state.map_or(Ok(Some(true)), |index| layout.state(row, index))? else {
-            continue;
-        };
+        None => Err(sheet.lacks(layout.columns.wanted())),
+    }?;
+    trace.content.warnings.extend(totals);
+    Ok(trace)
+}
+
+/// `width` is the header's, if there is one.
+fn read_rows(
+    mut sheet: Sheet<'_>,
+    layout: &Layout,
+    found: &Found,
+    width: Option<usize>,
+    nested: Option<bool>,
+) -> Result<Recognised<Availability>, DataError> {
+    let state =
+        |row: &Row<'_>| found.state.map_or(Ok(Some(true)), |index| layout.state(row, index));
+    // What an ignored row says of a capacity is true all the same.
+    let ignored = Vec::from_iter(sheet.rows.extract_if(.., |row| state(row) == Ok(None)));
+    sheet.check_widths(width, &found.used())?;
+    let mut clock = Clock::of(&sheet, &found.times.indices(), layout.unit.or(found.unit))?;
+    let played = sheet.rows.len();
+    sheet.rows.extend(ignored);
+    let capacities = found.capacity.map(|index| sheet.amounts(index)).transpose()?;
+    let mut log = Log::default();
+    for (row, capacity) in sheet.rows.iter().zip(capacities.iter().flatten()) {
+        capacity
+            .filter(|&capacity| capacity > 0.0)
+            .into_iter()
+            .for_each(|capacity| log.weigh(row.cell(found.node), capacity));
+    }
+    for row in &sheet.rows[..played] {
+        let up = state(row)? == Some(true);
         let note = match found.times {
             Times::Event(time) => Note::Event { up, time: clock.moment(row, time)? },
             Times::Until(start, end) | Times::For(start, end) => {
@@ -95,9 +128,14 @@ pub fn read_availability(text: &str, layout: &Layout) -> Result<Availability, Da
         if row.cell(found.node).is_empty() {
             return Err(row.error(found.node, "the node is missing".into()));
         }
-        log.add(row.cell(found.node), note, capacities.as_ref().and_then(|all| all[number]));
+        log.add(row.cell(found.node), note);
     }
-    log.finish(found.capacity.is_some())
+    let form = if matches!(found.times, Times::Event(_)) {
+        "a list of events"
+    } else {
+        "a list of intervals"
+    };
+    log.finish(form, found.capacity.is_some(), nested)
 }
 
 fn interval(
@@ -125,12 +163,12 @@ fn is_avt(row: &Row<'_>) -> bool {
 }
 
 /// A line a node: `id count start end start end ...`
-fn read_avt(sheet: &Sheet<'_>, unit: TimeUnit) -> Result<Availability, DataError> {
+fn read_avt(sheet: &Sheet<'_>, unit: TimeUnit) -> Result<Recognised<Availability>, DataError> {
     let is_title = |row: &Row<'_>| row.cell(1).parse::<u32>().is_err();
     let rows: Vec<Row<'_>> = sheet.rows.iter().map(words).skip_while(is_title).collect();
     let cells = rows.iter().flat_map(|row| (2..row.cells.len()).map(move |index| (row, index)));
-    has_decimal_commas(cells, sheet.separator)?;
-    let (mut clock, mut log) = (Clock::new(Some(unit)), Log::default());
+    let numbers = Notation::of(cells, sheet.separator)?;
+    let (mut clock, mut log) = (Clock::new(Some(unit), numbers), Log::default());
     for row in &rows {
         if !is_avt(row) {
             let (count, times) = (row.cell(1), row.cells.len().saturating_sub(2));
@@ -141,8 +179,8 @@ fn read_avt(sheet: &Sheet<'_>, unit: TimeUnit) -> Result<Availability, DataError
         }
         for index in (2..row.cells.len()).step_by(2) {
             let (start, end) = (clock.moment(row, index)?, clock.moment(row, index + 1)?);
-            log.add(row.cell(0), interval(true, start, Some(end), row, index + 1)?, None);
+            log.add(row.cell(0), interval(true, start, Some(end), row, index + 1)?);
         }
     }
-    log.finish(false)
+    log.finish("the .avt format", false, None)
 }

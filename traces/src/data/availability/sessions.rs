@@ -5,8 +5,13 @@ use std::ops::Range;
 
 use peerloop_core::Duration;
 
+use super::events::Habit;
 use super::{Attendance, Availability};
-use crate::data::DataError;
+use crate::data::labels::lookalikes;
+use crate::data::{DataError, Recognised};
+
+const SWAPPED: &str =
+    "`up` and `down` may be swapped: unless they are given, 1 means up and 0 down";
 
 /// What one row says of a node.
 #[derive(Clone, Copy)]
@@ -17,32 +22,45 @@ pub(super) enum Note {
 
 #[derive(Default)]
 pub(super) struct Log<'a> {
-    nodes: BTreeMap<&'a str, (Vec<Note>, Option<f64>)>,
+    nodes: BTreeMap<&'a str, Vec<Note>>,
+    /// The greatest of each node.
+    capacities: BTreeMap<&'a str, f64>,
     extent: Option<(i64, i64)>,
 }
 
 /// The rows that needed a rule.
 #[derive(Default)]
-struct Oddities {
+pub(super) struct Oddities {
     empty: usize,
     overlapping: usize,
-    repeated: usize,
-    up_before: usize,
+    pub repeated: usize,
+    pub up_before: usize,
+    pub nested: usize,
 }
 
 impl<'a> Log<'a> {
-    pub fn add(&mut self, label: &'a str, note: Note, capacity: Option<f64>) {
+    pub fn add(&mut self, label: &'a str, note: Note) {
         let (first, last) = match note {
             Note::Event { time, .. } => (time, time),
             Note::Interval { start, end, .. } => (start, end.unwrap_or(start)),
         };
         self.extent = Some(self.extent.map_or((first, last), |(a, b)| (a.min(first), b.max(last))));
-        let (notes, greatest) = self.nodes.entry(label).or_default();
-        notes.push(note);
-        *greatest = greatest.iter().copied().chain(capacity).reduce(f64::max);
+        self.nodes.entry(label).or_default().push(note);
     }
 
-    pub fn finish(self, needs_capacities: bool) -> Result<Availability, DataError> {
+    pub fn weigh(&mut self, label: &'a str, capacity: f64) {
+        self.capacities
+            .entry(label)
+            .and_modify(|most| *most = most.max(capacity))
+            .or_insert(capacity);
+    }
+
+    pub fn finish(
+        self,
+        form: &'static str,
+        needs_capacities: bool,
+        nested: Option<bool>,
+    ) -> Result<Recognised<Availability>, DataError> {
         let (beginning, last) = self.extent.unwrap_or_default();
         let length = Duration(last.abs_diff(beginning));
         if length > Duration::LONGEST {
@@ -51,11 +69,13 @@ impl<'a> Log<'a> {
             ));
         }
         let (mut odd, mut nodes, all) = (Oddities::default(), Vec::new(), self.nodes.len());
-        for (label, (notes, capacity)) in self.nodes {
-            let (mut events, mut intervals) = (Vec::new(), Vec::new());
+        let events = Vec::from_iter(self.nodes.values().map(|notes| events_of(notes, beginning)));
+        let (habit, twins) = (Habit::of(&events, nested), lookalikes(self.nodes.keys().copied()));
+        for ((label, notes), events) in self.nodes.into_iter().zip(events) {
+            let (mut intervals, capacity) = (Vec::new(), self.capacities.get(label).copied());
             for note in notes {
                 match note {
-                    Note::Event { up, time } => events.push((time.abs_diff(beginning), up)),
+                    Note::Event { .. } => {}
                     Note::Interval { start, end, .. } if end == Some(start) => odd.empty += 1,
                     Note::Interval { up, start, end } => {
                         // The end of the recording is no departure.
@@ -69,7 +89,7 @@ impl<'a> Log<'a> {
             let sessions = if events.is_empty() {
                 of_intervals(intervals, &mut odd)
             } else {
-                of_events(events, &mut odd)
+                habit.sessions(&events, &mut odd)
             };
             if !sessions.is_empty() {
                 if needs_capacities && capacity.is_none() {
@@ -81,7 +101,7 @@ impl<'a> Log<'a> {
             }
         }
         if nodes.is_empty() {
-            return Err(DataError::whole("no node is ever up"));
+            return Err(DataError::whole(format!("no node is ever up; {SWAPPED}")));
         }
         let times = |node: &Attendance| {
             Vec::from_iter(node.sessions.iter().map(|session| (session.start, session.end)))
@@ -92,6 +112,10 @@ impl<'a> Log<'a> {
             (
                 odd.overlapping,
                 "intervals overlap an earlier one of their node; it is up where one says up and none says down",
+            ),
+            (
+                odd.nested,
+                "faults or sessions overlap another of their node, and count until the last one ends; `nested: false` takes each event as a state",
             ),
             (odd.repeated, "events change nothing, and are left out"),
             (
@@ -104,29 +128,24 @@ impl<'a> Log<'a> {
             .iter()
             .filter(|(count, _)| *count > 0)
             .map(|(count, what)| format!("{count} {what}"));
-        Ok(Availability { nodes, beginning, length, warnings: warnings.collect() })
+        // A recording begins when something is there to record.
+        let is_swapped = nodes[0].sessions[0].start > 0 && habit.has_events;
+        let swapped =
+            is_swapped.then(|| format!("no node is up at the earliest time, so {SWAPPED}"));
+        let warnings = swapped.into_iter().chain(warnings).chain(twins).collect();
+        Ok(Recognised { content: Availability { nodes, beginning, length, warnings }, form })
     }
 }
 
-/// From (time, up). A node that comes up and goes down at one time stays as it was.
-fn of_events(mut events: Vec<(u64, bool)>, odd: &mut Oddities) -> Vec<Range<u64>> {
+/// (time, up), in order.
+fn events_of(notes: &[Note], beginning: i64) -> Vec<(u64, bool)> {
+    let event = |note: &Note| match *note {
+        Note::Event { up, time } => Some((time.abs_diff(beginning), up)),
+        Note::Interval { .. } => None,
+    };
+    let mut events = Vec::from_iter(notes.iter().filter_map(event));
     events.sort_unstable();
-    let mut changes = Vec::new();
-    for (index, same_time) in events.chunk_by(|a, b| a.0 == b.0).enumerate() {
-        let (time, up) = same_time[0];
-        let is_clear = same_time.iter().all(|event| event.1 == up);
-        if is_clear && !up && index == 0 {
-            // At the very beginning it only tells the state.
-            changes.extend([0, time].into_iter().filter(|_| time > 0));
-            odd.up_before += usize::from(time > 0);
-        } else if is_clear && up == (changes.len() % 2 == 0) {
-            changes.push(time);
-        } else {
-            odd.repeated += 1;
-        }
-        odd.repeated += same_time.len() - 1;
-    }
-    pairs(&changes)
+    events
 }
 
 /// From (start, end, up).
@@ -149,6 +168,6 @@ fn of_intervals(mut intervals: Vec<(u64, u64, bool)>, odd: &mut Oddities) -> Vec
     pairs(&changes)
 }
 
-fn pairs(changes: &[u64]) -> Vec<Range<u64>> {
+pub(super) fn pairs(changes: &[u64]) -> Vec<Range<u64>> {
     changes.chunks(2).map(|pair| pair[0]..pair.get(1).copied().unwrap_or(u64::MAX)).collect()
 }
