@@ -24,6 +24,13 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         );
         assert!(matrix.values.iter().all(|value| value.is_finite() && *value >= 0.0));
     }
+    let unit = "s".to_owned().try_into().ok();
+    if let Ok(requests) =
+        data::read_requests(&text, &data::RequestLayout { unit, ..Default::default() })
+    {
+        assert!(!requests.entries.is_empty() && requests.entries.is_sorted());
+        assert!(requests.entries.iter().all(|entry| (entry.key as usize) < requests.keys));
+    }
     for column in ["2", r#""a""#] {
         if let Ok(column) = data::read_column(&text, &serde_json::from_str(column).unwrap()) {
             assert!(column.values[0] > 0.0);

@@ -58,6 +58,7 @@ mod cli;
 
 pub use cli::{main, main_with};
 pub use driver::{Controls, OwnStep, Registry};
+pub use memory::Allocator;
 #[doc(inline)]
 pub use peerloop_protocols::protocol;
 pub use plan::{Experiment, Plan, SweepPoint};

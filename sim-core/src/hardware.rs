@@ -1,4 +1,4 @@
-//! Hints to the processor and the kernel. The only `unsafe` code in peerloop; no result depends on it.
+//! Hints to the processor and the kernel. No result depends on them.
 #![allow(unsafe_code)]
 
 const CACHE_LINE: usize = 64;

@@ -224,3 +224,25 @@ fn an_impairment_strikes_its_own_channels_until_healed() {
     }
     assert_eq!([0, 1, 2].map(|id| yard.arrivals(id)), [vec![10, 1010], vec![1010], vec![20, 1010]]);
 }
+
+#[test]
+fn a_retired_node_gives_its_room_to_a_new_one_but_not_its_messages() {
+    let mut yard = Yard::new(&[FREE; 2]);
+    let mut rooms = std::collections::BTreeSet::new();
+    for round in 0..50 {
+        let id = yard.0.add(Porter::default(), Clock::default());
+        yard.0.start(id, &mut ());
+        rooms.insert(
+            std::ptr::from_ref(yard.0.node(id)).addr()
+                - std::ptr::from_ref(yard.0.node(NodeId(0))).addr(),
+        );
+        yard.send(0, id.0, 10, 1);
+        yard.0.run_until(yard.0.now() + LATENCY * 2, &mut ()).unwrap();
+        assert_eq!((id.0, yard.0.node(id).received.len()), (round + 2, 1));
+        // This one is still on its way when the next node has moved in.
+        yard.send(0, id.0, 10, 1);
+        yard.0.stop(id, &mut ());
+        yard.0.retire(id);
+    }
+    assert!(rooms.len() <= 3 && yard.0.running().count() == 2, "{rooms:?}");
+}

@@ -140,6 +140,6 @@ fn a_column_is_read_by_name_or_number() {
             "{text}"
         );
     }
-    assert_eq!(column("a,b\nx,1\ny,0\n", "2").unwrap_err().place, Some((3, 3)));
+    assert_eq!(column("a,b\nx,1\ny,-1\n", "2").unwrap_err().place, Some((3, 3)));
     assert!(column("a,b\nx,1\n", r#""c""#).unwrap_err().message.contains("this row has: a, b"));
 }

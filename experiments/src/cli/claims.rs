@@ -42,7 +42,7 @@ pub(super) fn claims(options: &Options, registry: &Registry) -> Printed {
         (files.iter().map(load).collect::<Result<Vec<_>, _>>()?, Claims::default());
     for (file, experiment) in files.iter().zip(&experiments) {
         note(&format!("{}\n", file.display()));
-        let batch = Batch { jobs: options.jobs, ..Batch::default() };
+        let batch = Batch { jobs: super::jobs_for(experiment, options.jobs)?, ..Batch::default() };
         let Some(out) = &options.out else {
             page.add(file, &Results { experiment, runs: &batch.run(experiment)? });
             continue;

@@ -4,7 +4,7 @@ use peerloop_core::Time;
 
 use super::hooks::{Hooks, IsLate};
 use crate::driver::Engine;
-use crate::memory::{Memory, in_units};
+use crate::memory::{ADVICE, Memory, in_units};
 use crate::problem::{Kind, Problem};
 
 /// Events between looks at the wall clock, and the fewest that make up a run's beginning.
@@ -39,9 +39,7 @@ impl<'a> Limits<'a> {
         }
         let (used, time) = (in_units(memory.used), sim.now());
         Err(Problem::new(format!("memory is running out at {time}, with {used} in use"))
-            .with_help(
-                "lower --jobs or the nodes; or look for a period that is far below the latency",
-            )
+            .with_help(ADVICE)
             .of_kind(Kind::Memory))
     }
 

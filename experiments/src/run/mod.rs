@@ -20,6 +20,7 @@ mod world;
 
 use peerloop_core::{LogFilter, mix};
 
+use crate::memory::during_run;
 use crate::plan::{Plan, Scenario, Subject};
 use crate::problem::{Kind, Problem};
 pub(crate) use appetite::least_memory;
@@ -76,7 +77,9 @@ fn run_network(
     if draws.is_some() {
         world.sim_mut().list_losses();
     }
-    let outcome = guard::guarded(protocol, quiet, || world.play(elapsed));
+    let outcome = during_run(world.plan.nodes, seed, || {
+        guard::guarded(protocol, quiet, || world.play(elapsed))
+    });
     drop(watch);
     let outcome = outcome.map_err(|problem| match problem.kind {
         Kind::Panic(_) | Kind::Runaway if let Some(call) = world.sim().pulse().read() => {

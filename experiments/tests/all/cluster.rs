@@ -101,6 +101,27 @@ fn a_killed_run_goes_on_where_it_stopped() {
     assert!(desk.contents("o") == desk.contents("whole"));
 }
 
+#[test]
+fn a_resumed_folder_keeps_its_options_and_has_one_writer() {
+    let desk = Desk::with(
+        r#"runs: 40, nodes: 60, protocol: Cone, start: Line, steps: [Hold(time: "10s")]"#,
+    );
+    let mut command = desk.command("run x.ron --out o --record --snapshot --jobs 1");
+    let mut child = command.stdout(Stdio::null()).spawn().unwrap();
+    while !desk.path("o/traces/3.trace").exists() {
+        std::thread::yield_now();
+    }
+    child.kill().and_then(|()| child.wait()).unwrap();
+    let lock = std::fs::File::options().write(true).open(desk.path("o/journal/lock")).unwrap();
+    lock.lock().unwrap();
+    assert!(desk.peerloop("run o", 2).err.contains("another peerloop"));
+    lock.unlock().unwrap();
+    drop(lock);
+    assert!(desk.peerloop("run o", 0).err.contains("resuming after"));
+    desk.peerloop("run x.ron --out whole --record --snapshot", 0);
+    assert!(desk.contents("o") == desk.contents("whole"));
+}
+
 #[cfg(unix)]
 #[test]
 fn finished_runs_survive_a_full_disk() {
@@ -187,4 +208,27 @@ fn slurm_gets_an_array_and_a_merge_and_then_only_what_is_missing() {
             .err
             .contains("cannot run sbatch")
     );
+}
+
+#[cfg(unix)]
+#[test]
+fn shards_beyond_the_clusters_array_size_go_into_further_arrays() {
+    use std::os::unix::fs::PermissionsExt;
+    let desk = desk();
+    let sbatch = r#"echo "$@" >> "$DESK/calls"
+        for word; do case $word in --array=*) tasks=${word#*=};; esac; done
+        for task in $(echo "${tasks:-0}" | tr - ' '); do SLURM_ARRAY_TASK_ID=$task sh "$word" >> log 2>&1; done
+        wc -l < "$DESK/calls" | tr -d ' '"#;
+    for (name, script) in [("bin/sbatch", sbatch), ("bin/scontrol", "echo 'MaxArraySize    = 2'")] {
+        desk.write(name, format!("#!/bin/sh\n{script}"));
+        std::fs::set_permissions(desk.path(name), PermissionsExt::from_mode(0o755)).unwrap();
+    }
+    let path = format!("{}:{}", desk.path("bin").display(), std::env::var("PATH").unwrap());
+    let mut command = desk.command("run x.ron --slurm --shards 5 --out o");
+    Desk::expect(command.env("PATH", path).env("DESK", desk.path("")), 0);
+    let (calls, wanted) =
+        (desk.text("calls"), ["--array=0-1 ", "--array=0-1 ", "--array=0 ", "afterok:1:2:3 "]);
+    assert!(calls.lines().zip(wanted).all(|(call, own)| call.contains(own)), "{calls}");
+    desk.peerloop("run x.ron --out whole", 0);
+    assert_eq!(desk.text("o/runs.csv"), desk.text("whole/runs.csv"));
 }

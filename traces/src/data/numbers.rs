@@ -32,10 +32,18 @@ impl Notation {
         cells: impl Iterator<Item = (&'r Row<'a>, usize)> + Clone,
         separator: Option<char>,
     ) -> Result<Self, DataError> {
-        let Some((row, index)) = cells.clone().find(|(row, i)| row.cell(*i).contains(',')) else {
-            return Ok(Self::DecimalPoint);
-        };
         let fits = |notation: Self| cells.clone().all(|(row, i)| notation.fits(row.cell(i)));
+        let Some((row, index)) = cells.clone().find(|(row, i)| row.cell(*i).contains(',')) else {
+            // Beside a `0,5` in another column, `1.200` is over a thousand.
+            let has_comma = |cell: &str| {
+                is_figure(cell) && !Self::DecimalPoint.fits(cell) && cell.contains(',')
+            };
+            let is_grouped = separator == Some(';')
+                && cells.clone().any(|(row, i)| row.cell(i).contains('.'))
+                && fits(Self::DecimalComma)
+                && cells.clone().any(|(row, _)| row.cells.iter().any(|cell| has_comma(cell)));
+            return Ok(if is_grouped { Self::DecimalComma } else { Self::DecimalPoint });
+        };
         let cell = row.cell(index);
         let message = match (fits(Self::DecimalPoint), fits(Self::DecimalComma)) {
             (true, false) => return Ok(Self::DecimalPoint),

@@ -1,8 +1,10 @@
 //! A square table of numbers, with or without labels.
 
+use std::collections::BTreeSet;
+
 use super::DataError;
 use super::numbers::{Notation, is_figure, is_missing};
-use super::table::Row;
+use super::table::{Row, TITLE_ROWS};
 
 pub(super) struct Square {
     /// The rows, end to end.
@@ -17,13 +19,14 @@ pub(super) struct Square {
 
 impl Square {
     pub fn read(mut all: Vec<Row<'_>>, separator: Option<char>) -> Result<Self, DataError> {
+        let mut warnings = Vec::from_iter(keep_named_columns(&mut all));
         bring_labels_forward(&mut all);
         let Frame { header, rows, labelled } = Frame::find(&all)?;
         let (size, skip) = (rows.len(), usize::from(labelled));
         let rows = Vec::from_iter(rows);
         let sorted = header.filter(|_| labelled).map(|header| in_order_of(header, &rows));
         let unmatched = "rows and columns have different labels, and are matched by position";
-        let warnings = Vec::from_iter(matches!(sorted, Some(None)).then(|| unmatched.into()));
+        warnings.extend(matches!(sorted, Some(None)).then(|| unmatched.into()));
         let (is_matched, rows) =
             (matches!(sorted, Some(Some(_))), sorted.flatten().unwrap_or(rows));
         let cells = rows.iter().flat_map(|&row| (skip..skip + size).map(move |i| (row, i)));
@@ -39,6 +42,60 @@ impl Square {
         };
         Ok(Self { values, size, labels, is_matched, warnings })
     }
+}
+
+/// Where a header and a column have the same names, with numbers between them.
+pub(super) struct Labelled {
+    header: usize,
+    labels: usize,
+    /// Those whose header is a row's label.
+    columns: Vec<usize>,
+}
+
+impl Labelled {
+    pub fn find(rows: &[Row<'_>]) -> Option<Self> {
+        (0..rows.len().min(TITLE_ROWS)).find_map(|header| {
+            let (names, body) = (&rows[header].cells, &rows[header + 1..]);
+            if !(2..=names.len()).contains(&body.len()) || names.iter().any(|name| is_figure(name))
+            {
+                return None;
+            }
+            (0..rows[header].full_width).find_map(|labels| {
+                let known =
+                    BTreeSet::from_iter(body.iter().map(|row| row.cell(labels).to_lowercase()));
+                let is_named = |&column: &usize| {
+                    known.contains(&names[column].to_lowercase()) && !names[column].is_empty()
+                };
+                let columns = Vec::from_iter((0..names.len()).filter(is_named));
+                let figures = columns
+                    .iter()
+                    .flat_map(|&i| body.iter().filter(move |row| is_figure(row.cell(i))));
+                (columns.len() == body.len()
+                    && !columns.contains(&labels)
+                    && figures.count() >= body.len())
+                .then_some(Self { header, labels, columns })
+            })
+        })
+    }
+}
+
+/// Leaves a labelled table with its labels and then its square. Gives a warning if it had more.
+fn keep_named_columns(rows: &mut [Row<'_>]) -> Option<String> {
+    let Labelled { header, labels, columns } = Labelled::find(rows)?;
+    let (kept, width) = ([vec![labels], columns].concat(), rows[header].full_width);
+    let others =
+        (0..width).filter(|column| !kept.contains(column)).map(|column| rows[header].cell(column));
+    let others = Vec::from_iter(others.filter(|name| !name.is_empty())).join("\", \"");
+    let needed = kept.iter().max().map_or(0, |last| last + 1);
+    // A row of another length stays as it is, to be refused.
+    for row in
+        rows[header..].iter_mut().filter(|row| row.cells.len() <= width && row.full_width >= needed)
+    {
+        let cells = kept.iter().map(|&column| row.cells.get(column).cloned().unwrap_or_default());
+        *row = Row::new(row.place, row.text, cells.collect());
+    }
+    (!others.is_empty())
+        .then(|| format!("no row is called \"{others}\", so such columns are left out"))
 }
 
 /// A column of labels may stand anywhere. It is the only one whose last cells are no numbers.

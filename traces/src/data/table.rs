@@ -84,7 +84,11 @@ impl<'a> Table<'a> {
 
 fn has_content(line: &str) -> bool {
     let line = line.trim_start();
-    !(line.is_empty() || line.starts_with(['#', '%']) || line.starts_with("sep="))
+    // A spreadsheet's errors look like comments.
+    let errors = ["#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!"];
+    let is_comment =
+        line.starts_with(['#', '%']) && !errors.iter().any(|error| line.starts_with(error));
+    !(line.is_empty() || is_comment || line.starts_with("sep="))
 }
 
 impl<'a> Row<'a> {

@@ -9,7 +9,6 @@ type Events = [(u64, bool)];
 
 /// What the nodes of one file have in common.
 pub(super) struct Habit {
-    pub has_events: bool,
     /// Most begin by going down: the file lists faults, and a node is up unless it has one.
     lists_faults: bool,
     /// Each event opens or closes a fault or a session, rather than telling a state.
@@ -30,11 +29,7 @@ impl Habit {
         let firsts =
             Vec::from_iter(nodes.iter().filter_map(|events| instants(events).find_map(verdict)));
         let lists_faults = 2 * firsts.iter().filter(|&&up| !up).count() > firsts.len();
-        let habit = Self {
-            has_events: nodes.iter().any(|events| !events.is_empty()),
-            lists_faults,
-            nests: false,
-        };
+        let habit = Self { lists_faults, nests: false };
         // Samples of a state repeat too, but do not pair up like brackets at every node.
         let pairs_up = |events: &Vec<_>| {
             let depths = Vec::from_iter(habit.depths(events).map(|(_, depth)| depth));

@@ -11,7 +11,7 @@ use std::ops::Range;
 use peerloop_core::Duration;
 
 use super::labels::drop_totals;
-use super::numbers::{Notation, is_missing};
+use super::numbers::{Notation, is_missing, number};
 use super::sheet::Sheet;
 use super::table::{Row, TITLE_ROWS};
 use super::{DataError, Recognised};
@@ -20,7 +20,7 @@ pub use clock::{TimeUnit, read_date};
 pub(super) use layout::TIME;
 pub use layout::{Columns, Layout, Words};
 use layout::{Found, Times};
-use sessions::{Log, Note};
+use sessions::{Log, Note, SWAPPED};
 
 /// The sessions of all nodes that are ever up.
 #[derive(Clone, Debug, PartialEq)]
@@ -135,7 +135,16 @@ fn read_rows(
     } else {
         "a list of intervals"
     };
-    log.finish(form, found.capacity.is_some(), nested)
+    // A recording begins when something is there to record, unless it is a list of faults.
+    let has_usual_codes = layout.up.is_none()
+        && found.state.is_some_and(|index| number(sheet.rows[0].cell(index)).is_some());
+    let begins_with_downs = log.begins_with_downs();
+    let mut trace = log.finish(form, found.capacity.is_some(), nested)?;
+    if begins_with_downs && (has_usual_codes || trace.content.nodes[0].sessions[0].start > 0) {
+        let warning = format!("all events at the earliest time say down, so {SWAPPED}");
+        trace.content.warnings.insert(0, warning);
+    }
+    Ok(trace)
 }
 
 fn interval(

@@ -10,7 +10,7 @@ use super::{Attendance, Availability};
 use crate::data::labels::lookalikes;
 use crate::data::{DataError, Recognised};
 
-const SWAPPED: &str =
+pub(super) const SWAPPED: &str =
     "`up` and `down` may be swapped: unless they are given, 1 means up and 0 down";
 
 /// What one row says of a node.
@@ -46,6 +46,15 @@ impl<'a> Log<'a> {
         };
         self.extent = Some(self.extent.map_or((first, last), |(a, b)| (a.min(first), b.max(last))));
         self.nodes.entry(label).or_default().push(note);
+    }
+
+    /// Whether there are events at the earliest time, and all say down.
+    pub fn begins_with_downs(&self) -> bool {
+        let event = |note: &Note| match *note {
+            Note::Event { up, time } => Some((time, !up)),
+            Note::Interval { .. } => None,
+        };
+        self.nodes.values().flatten().filter_map(event).min().is_some_and(|(_, down)| down)
     }
 
     pub fn weigh(&mut self, label: &'a str, capacity: f64) {
@@ -128,11 +137,7 @@ impl<'a> Log<'a> {
             .iter()
             .filter(|(count, _)| *count > 0)
             .map(|(count, what)| format!("{count} {what}"));
-        // A recording begins when something is there to record.
-        let is_swapped = nodes[0].sessions[0].start > 0 && habit.has_events;
-        let swapped =
-            is_swapped.then(|| format!("no node is up at the earliest time, so {SWAPPED}"));
-        let warnings = swapped.into_iter().chain(warnings).chain(twins).collect();
+        let warnings = warnings.chain(twins).collect();
         Ok(Recognised { content: Availability { nodes, beginning, length, warnings }, form })
     }
 }

@@ -6,6 +6,7 @@ use super::{Draft, GraphForm, GraphLayout, lists, matrices};
 use crate::data::DataError;
 use crate::data::labels::{drop_totals, ends, whole};
 use crate::data::numbers::is_figure;
+use crate::data::square::Labelled;
 use crate::data::table::{Row, TITLE_ROWS, Table};
 
 pub(super) fn read(text: &str, layout: GraphLayout) -> Result<Draft, DataError> {
@@ -53,6 +54,7 @@ pub(super) fn of_rows(
     match layout.form {
         Some(GraphForm::AdjacencyMatrix) => matrices::of_square(rows, separator, None),
         Some(GraphForm::AdjacencyList) => Ok(lists::of_neighbours(&rows, None)),
+        None if Labelled::find(&rows).is_some() => matrices::of_square(rows, separator, None),
         None if !has_header && matrices::is_square(&rows) => {
             let doubt =
                 "this is read as an adjacency matrix; `form: EdgeList` reads a line as an edge";

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::form::Form;
 use super::labels::{Numbering, drop_totals, lookalikes};
 use super::sheet::Sheet;
-use super::square::Square;
+use super::square::{Labelled, Square};
 use super::{Column, DataError};
 
 /// The most sites of a list of pairs, which becomes a whole matrix however few pairs it has.
@@ -137,6 +137,9 @@ pub fn read_latencies(text: &str, layout: &MatrixLayout) -> Result<Latencies, Da
 fn table_form(sheet: &Sheet<'_>, layout: &MatrixLayout) -> (MatrixForm, Option<String>) {
     match layout.form {
         Some(form) => (form, None),
+        None if layout.columns.is_none() && Labelled::find(&sheet.rows).is_some() => {
+            (MatrixForm::Square, None)
+        }
         None if layout.columns.is_some()
             || sheet.has_header(|row| pairs::header(row, layout).is_some()) =>
         {

@@ -1,8 +1,16 @@
 //! How much memory the process has, and how much more it can get. No result depends on it.
 
+mod allocator;
+
 use std::sync::{LazyLock, Mutex, PoisonError};
 
 use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
+
+pub use allocator::Allocator;
+pub(crate) use allocator::during_run;
+
+pub(crate) const ADVICE: &str =
+    "lower --jobs or the nodes; or look for a period that is far below the latency";
 
 /// In bytes.
 #[derive(Clone, Copy)]
