@@ -1,5 +1,6 @@
 //! Acknowledge-and-retry, the one copy that all protocols use.
 
+mod debtors;
 mod lost;
 mod outbox;
 mod pacing;
@@ -13,6 +14,7 @@ mod sending;
 use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Report, Time, Watched};
 use serde::Serialize;
 
+use debtors::{Debtor, Debtors};
 pub use lost::LostContacts;
 use outbox::{Outbox, Pending};
 use pacing::Pacing;
@@ -37,18 +39,6 @@ pub struct Gone<P> {
     pub undelivered: Vec<P>,
     /// Only a [`Reliable::send_once`] has timed out, which says little about the peer.
     pub once: bool,
-}
-
-/// A peer from which acknowledgements are due.
-#[derive(Debug, Default, Serialize)]
-struct Debtor {
-    peer: NodeId,
-    messages: u32,
-    /// Those of them that are retried.
-    persistent: u32,
-    probe: Option<u64>,
-    heard: Option<Time>,
-    suspect: bool,
 }
 
 /// One node's end of all its acknowledged exchanges, with time-outs that follow the round trip.
@@ -105,8 +95,7 @@ struct Debtor {
 pub struct Reliable<P: Payload> {
     /// Goes into every packet from now on.
     pub header: P::Header,
-    /// Sorted by peer.
-    debtors: Vec<Debtor>,
+    debtors: Debtors,
     cargo_count: Watched<u32>,
     outbox: Outbox<P>,
     /// When the retry timer will fire.
@@ -123,7 +112,7 @@ impl<P: Payload> Reliable<P> {
     pub fn new(header: P::Header, attempts: u16) -> Self {
         Self {
             header,
-            debtors: Vec::new(),
+            debtors: Debtors::default(),
             cargo_count: Watched::default(),
             outbox: Outbox::new(),
             alarm: None,
@@ -165,7 +154,7 @@ impl<P: Payload> Reliable<P> {
         let is_slow = self.pacing.as_ref().is_some_and(|pacing| pacing.transfers_to(to));
         let is_due =
             |debtor: &Debtor| debtor.persistent == 0 || (is_slow && debtor.probe.is_none());
-        if self.find(to).map_or(true, |place| is_due(&self.debtors[place])) {
+        if self.debtors.get(to).is_none_or(is_due) {
             self.enqueue(to, None, false, ctx);
         }
     }
@@ -192,8 +181,7 @@ impl<P: Payload> Reliable<P> {
             }
             let is_paced = self.is_paced(id);
             let pending = self.outbox.get_mut(id).expect("it was just there");
-            let place = self.debtors.binary_search_by_key(&peer, |debtor| debtor.peer);
-            let debtor = &mut self.debtors[place.expect("a message has its debtor")];
+            let debtor = self.debtors.get_mut(peer).expect("a message has its debtor");
             let heard = debtor.heard >= Some(pending.sent);
             pending.unanswered = if heard { 0 } else { pending.unanswered + 1 };
             debtor.suspect |= pending.unanswered >= SUSPECT_AFTER;
@@ -223,12 +211,12 @@ impl<P: Payload> Reliable<P> {
 
     /// Whether `peer` has let several transmissions pass without a sign of life.
     pub fn suspects(&self, peer: NodeId) -> bool {
-        self.find(peer).is_ok_and(|place| self.debtors[place].suspect)
+        self.debtors.get(peer).is_some_and(|debtor| debtor.suspect)
     }
 
     /// Whether it [suspects](Self::suspects) any peer.
     pub fn has_suspects(&self) -> bool {
-        self.debtors.iter().any(|debtor| debtor.suspect)
+        self.debtors.has_suspects()
     }
 
     /// Whether no acknowledgement is due.
@@ -275,10 +263,6 @@ impl<P: Payload> Reliable<P> {
         &self.cargo_count
     }
 
-    fn find(&self, peer: NodeId) -> Result<usize, usize> {
-        self.debtors.binary_search_by_key(&peer, |debtor| debtor.peer)
-    }
-
     #[inline]
     fn send_frame<N: Retrying<P>>(&self, to: NodeId, frame: Frame<P>, ctx: &mut impl Context<N>) {
         ctx.send(to, N::wrap(Packet { header: self.header, frame }));
@@ -307,21 +291,13 @@ impl<P: Payload> Reliable<P> {
         payload.inspect(|payload| report_hop(payload, attempt, false, ctx))
     }
 
+    #[inline]
     fn settle(&mut self, peer: NodeId, id: u64) -> Option<Pending<P>> {
         let pending = self.outbox.remove(peer, id)?;
         if pending.payload.as_ref().is_some_and(|payload| payload.cargo().is_some()) {
             *self.cargo_count -= 1;
         }
-        let place = self.find(peer).expect("a message has its debtor");
-        self.debtors[place].messages -= 1;
-        self.debtors[place].persistent -= u32::from(!pending.once);
-        if self.debtors[place].messages == 0 {
-            self.debtors.remove(place);
-            // As with the outbox, an idle node must not keep the memory of a burst.
-            if self.debtors.is_empty() {
-                self.debtors.shrink_to(8);
-            }
-        }
+        self.debtors.settle(peer, pending.once);
         Some(pending)
     }
 

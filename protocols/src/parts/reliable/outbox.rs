@@ -1,10 +1,15 @@
 //! Messages that wait for their acknowledgement.
 
 use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::BinaryHeap;
 
 use peerloop_core::{Duty, NodeId, Time, prefetch};
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+
+/// Up to this many slots are searched for the next deadline, and moved to close a gap.
+const FEW: usize = 16;
+/// The deadline of a message that is not on its way.
+const NEVER: Time = Time(u64::MAX);
 
 #[derive(Debug, Serialize)]
 pub(super) struct Pending<P> {
@@ -21,107 +26,213 @@ pub(super) struct Pending<P> {
     #[serde(skip)]
     pub duty: Duty,
     #[serde(skip)]
-    pub deadline: Time,
+    deadline: Time,
 }
 
-/// Messages are numbered in a row, so a number is an index into a sliding window.
-#[derive(Debug, Serialize)]
+impl<P> Pending<P> {
+    #[inline(always)]
+    pub fn new(to: NodeId, payload: Option<P>, once: bool, duty: Duty, now: Time) -> Self {
+        Self { to, payload, attempt: 0, once, sent: now, unanswered: 0, duty, deadline: NEVER }
+    }
+}
+
+/// Messages are numbered in a row. An idle node keeps no memory for them.
+#[derive(Debug)]
 pub(super) struct Outbox<P> {
-    /// The number of the window's first message; 0 until there has been one.
-    first: u64,
-    window: VecDeque<Option<Pending<P>>>,
+    /// The number of the next message; 0 until there has been one.
+    next: u64,
+    /// By number. Among many, a settled message leaves a gap, until half of the slots are gaps.
+    slots: Vec<(u64, Option<Pending<P>>)>,
+    messages: usize,
+    deadlines: Option<Box<Deadlines>>,
+}
+
+/// Those of many messages.
+#[derive(Debug, Default)]
+struct Deadlines {
     /// (deadline, number). Those of settled messages are skipped when they come up.
-    #[serde(skip)]
-    deadlines: BinaryHeap<Reverse<(Time, u64)>>,
-    /// Messages from this number on are not among the deadlines. Most are settled before anyone
-    /// asks for the next, and so never get there.
-    #[serde(skip)]
+    heap: BinaryHeap<Reverse<(Time, u64)>>,
+    /// Messages from this number on are not in the heap. Most are settled before anyone asks for
+    /// the next deadline, and so never get there.
     unlisted: u64,
 }
 
 impl<P> Outbox<P> {
     pub fn new() -> Self {
-        Self { first: 0, window: VecDeque::new(), deadlines: BinaryHeap::new(), unlisted: 0 }
+        Self { next: 0, slots: Vec::new(), messages: 0, deadlines: None }
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
-        self.window.is_empty()
+        self.messages == 0
     }
 
     /// Numbers start at random in each life of a node, so that a receiver need not tell senders or
     /// lives apart to recognise a duplicate.
+    #[inline(always)]
     pub fn add(&mut self, pending: Pending<P>, random: impl FnOnce() -> u64) -> u64 {
-        if self.first == 0 {
-            self.first = (random() >> 1) + 1;
-            // Many nodes never need room for a second.
-            self.window.reserve_exact(1);
+        let id = if self.next == 0 { (random() >> 1) + 1 } else { self.next };
+        if self.slots.len() == self.slots.capacity() {
+            self.make_room();
         }
-        self.window.push_back(Some(pending));
-        self.first + self.window.len() as u64 - 1
+        self.slots.push((id, Some(pending)));
+        (self.next, self.messages) = (id + 1, self.messages + 1);
+        id
     }
 
+    #[inline(never)]
+    fn make_room(&mut self) {
+        self.slots.reserve_exact((self.slots.len() / 2).max(4));
+    }
+
+    #[inline]
     pub fn get_mut(&mut self, id: u64) -> Option<&mut Pending<P>> {
-        self.slot(id)?.as_mut()
+        let place = self.place(id)?;
+        self.slots[place].1.as_mut()
     }
 
     /// Removes message `id`, if it was for `peer`.
+    #[inline]
     pub fn remove(&mut self, peer: NodeId, id: u64) -> Option<Pending<P>> {
-        let pending = self.slot(id)?.take_if(|pending| pending.to == peer)?;
-        while self.window.pop_front_if(|slot| slot.is_none()).is_some() {
-            self.first += 1;
-        }
-        if self.window.is_empty() {
-            self.deadlines.clear();
-            // Most nodes are idle most of the time, and must not keep the memory of a burst.
-            self.window.shrink_to(8);
-            self.deadlines.shrink_to(8);
+        let place = self.place(id)?;
+        let pending = self.slots[place].1.take_if(|pending| pending.to == peer)?;
+        self.messages -= 1;
+        if self.messages == 0 {
+            (self.slots, self.deadlines) = (Vec::new(), None);
+        } else if self.slots.len() <= FEW {
+            self.slots.remove(place);
+        } else if self.messages <= self.slots.len() / 2 {
+            self.close_gaps();
         }
         Some(pending)
     }
 
-    /// (number, message), oldest first.
-    pub fn iter(&self) -> impl Iterator<Item = (u64, &Pending<P>)> {
-        (self.first..).zip(&self.window).filter_map(|(id, slot)| Some((id, slot.as_ref()?)))
+    #[inline(never)]
+    fn close_gaps(&mut self) {
+        self.slots.retain(|(_, slot)| slot.is_some());
+        self.slots.shrink_to(self.messages * 3 / 2);
+        self.deadlines.take_if(|_| self.messages <= FEW);
     }
 
+    /// (number, message), oldest first.
+    pub fn iter(&self) -> impl Iterator<Item = (u64, &Pending<P>)> {
+        self.slots.iter().filter_map(|(id, slot)| Some((*id, slot.as_ref()?)))
+    }
+
+    /// For a message that is new or [overdue](Self::take_overdue).
+    #[inline]
     pub fn set_deadline(&mut self, id: u64, deadline: Time) {
         self.get_mut(id).into_iter().for_each(|pending| pending.deadline = deadline);
-        if id < self.unlisted {
-            self.deadlines.push(Reverse((deadline, id)));
+        if let Some(deadlines) = self.deadlines.as_mut().filter(|all| id < all.unlisted) {
+            deadlines.heap.push(Reverse((deadline, id)));
         }
     }
 
     pub fn next_deadline(&mut self) -> Option<Time> {
-        let (start, end) = (self.unlisted.max(self.first), self.first + self.window.len() as u64);
-        for id in start..end {
-            let deadline = self.get_mut(id).map(|pending| Reverse((pending.deadline, id)));
-            self.deadlines.extend(deadline);
-        }
-        self.unlisted = end;
-        loop {
-            let &Reverse((deadline, id)) = self.deadlines.peek()?;
-            if self.get_mut(id).is_some() {
-                return Some(deadline);
-            }
-            self.deadlines.pop();
-        }
+        self.most_urgent().map(|(deadline, _)| deadline)
     }
 
     /// A message whose deadline has come. It has none until it is given another.
     pub fn take_overdue(&mut self, now: Time) -> Option<u64> {
-        self.next_deadline().filter(|&deadline| deadline <= now)?;
-        self.deadlines.pop().map(|Reverse((_, id))| id)
+        let (_, id) = self.most_urgent().filter(|&(deadline, _)| deadline <= now)?;
+        self.deadlines.iter_mut().for_each(|deadlines| _ = deadlines.heap.pop());
+        self.get_mut(id)?.deadline = NEVER;
+        Some(id)
+    }
+
+    /// (deadline, number). If there is a heap, this is its top.
+    fn most_urgent(&mut self) -> Option<(Time, u64)> {
+        let due = |(id, slot): &(u64, Option<Pending<P>>)| {
+            slot.as_ref().map(|pending| (pending.deadline, *id)).filter(|due| due.0 != NEVER)
+        };
+        if self.slots.len() <= FEW {
+            return self.slots.iter().filter_map(due).min();
+        }
+        let mut deadlines = self.deadlines.take().unwrap_or_default();
+        let unlisted = self.slots.partition_point(|&(id, _)| id < deadlines.unlisted);
+        deadlines.heap.extend(self.slots[unlisted..].iter().filter_map(due).map(Reverse));
+        deadlines.unlisted = self.next;
+        while deadlines.heap.peek().is_some_and(|top| self.get_mut(top.0.1).is_none()) {
+            deadlines.heap.pop();
+        }
+        self.deadlines.insert(deadlines).heap.peek().map(|top| top.0)
     }
 
     /// What a new message, or the acknowledgement of `id`, will need.
     #[inline]
     pub fn prefetch(&self, id: Option<u64>) {
-        let place =
-            id.map_or(self.window.len().wrapping_sub(1), |id| id.wrapping_sub(self.first) as usize);
-        self.window.get(place).into_iter().for_each(prefetch);
+        match id {
+            Some(_) => prefetch(&self.slots[self.slots.len().saturating_sub(FEW)..]),
+            None => self.slots.last().into_iter().for_each(prefetch),
+        }
     }
 
-    fn slot(&mut self, id: u64) -> Option<&mut Option<Pending<P>>> {
-        self.window.get_mut(usize::try_from(id.checked_sub(self.first)?).ok()?)
+    #[inline(always)]
+    fn place(&self, id: u64) -> Option<usize> {
+        // It lies so far from the end, unless a later one is gone.
+        let guess = self.slots.len().wrapping_sub(self.next.wrapping_sub(id) as usize);
+        match self.slots.get(guess) {
+            Some(slot) if slot.0 == id => Some(guess),
+            _ => self.slots.binary_search_by_key(&id, |slot| slot.0).ok(),
+        }
+    }
+}
+
+/// Digests know it as the oldest number that is pending, and a place for each from there on.
+impl<P: Serialize> Serialize for Outbox<P> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct Outbox<'a, P> {
+            first: u64,
+            window: Vec<Option<&'a Pending<P>>>,
+        }
+        let first = self.iter().next().map_or(self.next, |(id, _)| id);
+        let mut window = vec![None; (self.next - first) as usize];
+        self.iter().for_each(|(id, pending)| window[(id - first) as usize] = Some(pending));
+        Outbox { first, window }.serialize(serializer)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use peerloop_core::{Purpose, Stream};
+
+    use super::*;
+
+    #[test]
+    fn few_or_many_messages_fall_due_as_in_a_plain_map() {
+        let (random, peer) = (&mut Stream::new(1, Purpose::named("test"), 0), NodeId(1));
+        let (mut outbox, mut plain) = (Outbox::<()>::new(), BTreeMap::new());
+        let mut most = 0;
+        for step in 0..60_000 {
+            let (now, later) = (Time(step), Time(step + random.below(300)));
+            let ids = Vec::from_iter(plain.keys().copied());
+            // It swells and drains in turn.
+            if random.chance(if step % 600 < 200 { 0.7 } else { 0.2 }) {
+                let id = outbox.add(Pending::new(peer, None, false, Duty::Repair, now), || 8);
+                outbox.set_deadline(id, later);
+                plain.insert(id, later);
+            } else if let Some(&id) = random.pick(&ids) {
+                assert!(outbox.remove(NodeId(2), id).is_none());
+                assert!(outbox.remove(peer, id).is_some() && outbox.get_mut(id).is_none());
+                plain.remove(&id);
+            }
+            if random.chance(0.3) {
+                let first = plain.iter().map(|(&id, &due)| (due, id)).min();
+                assert_eq!(outbox.next_deadline(), first.map(|first| first.0));
+                let overdue = outbox.take_overdue(now);
+                assert_eq!(overdue, first.filter(|first| first.0 <= now).map(|first| first.1));
+                if let Some(id) = overdue {
+                    outbox.set_deadline(id, later);
+                    plain.insert(id, later);
+                }
+            }
+            assert!(outbox.iter().map(|(id, _)| id).eq(plain.keys().copied()));
+            assert!(outbox.slots.len() <= FEW.max(2 * plain.len()));
+            most = most.max(plain.len());
+        }
+        assert!(most > 4 * FEW && outbox.slots.capacity() <= 2 * FEW);
     }
 }

@@ -63,6 +63,7 @@ pub(super) fn duty_of(payload: &impl Payload) -> Option<Duty> {
 /// Identifies one transmission. An acknowledgement echoes it, which makes every round-trip sample
 /// unambiguous even after retries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[repr(C, packed(4))] // So it shares 16 bytes with the tag of its frame.
 pub struct Stamp {
     /// The message's number; 0 for a ping that nobody waits for.
     pub id: u64,

@@ -1,6 +1,6 @@
 //! What acknowledge-and-retry does with a packet that arrives.
 
-use peerloop_core::{Context, NodeId, Protocol, prefetch};
+use peerloop_core::{Context, NodeId, Protocol};
 
 use super::outbox::Pending;
 use super::pacing::{Verdict, is_crowded};
@@ -108,7 +108,7 @@ impl<P: Payload> Reliable<P> {
             self.round_trips.prefetch();
             self.outbox.prefetch(acknowledged);
         }
-        prefetch(&*self.debtors);
+        self.debtors.prefetch();
     }
 
     #[inline]
@@ -136,11 +136,10 @@ impl<P: Payload> Reliable<P> {
 
     /// Any packet is a sign of life, and answers a probe.
     fn hear<N: Retrying<P>>(&mut self, from: NodeId, ctx: &mut impl Context<N>) {
-        if let Ok(place) = self.find(from) {
-            let debtor = &mut self.debtors[place];
+        if let Some(debtor) = self.debtors.get_mut(from) {
             (debtor.heard, debtor.suspect) = (Some(ctx.now()), false);
             if let Some(probe) = debtor.probe.take() {
-                self.settle(from, probe);
+                self.settle(from, probe.get());
             }
         }
         if self.is_idle() {

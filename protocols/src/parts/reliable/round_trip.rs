@@ -1,10 +1,13 @@
 //! Time-outs that follow the measured round trip (Jacobson and Karels).
 
 use peerloop_core::{Duration, NodeId, prefetch};
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+use wide::i32x8;
 
 /// Peers with an estimate of their own; they make room for new ones in turn.
 const MOST_PEERS: u8 = 48;
+/// Peers that one comparison searches.
+const ROW: usize = 8;
 /// The time-out before anything has been measured.
 const INITIAL: Duration = Duration::from_secs(1);
 /// Backing off may always go this far, however near the peers measured so far, so that a fast
@@ -14,7 +17,7 @@ const CAUTIOUS: Duration = Duration::from_millis(500);
 /// no further samples to correct that with.
 const LONGEST: Duration = Duration::from_secs(5);
 
-#[derive(Clone, Copy, Debug, Serialize)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 struct Estimate {
     mean: u32,
     deviation: u32,
@@ -29,16 +32,23 @@ impl Estimate {
     }
 
     /// Keeps a margin even when the deviation has decayed to nothing.
+    #[inline]
     fn timeout(self) -> Duration {
         let (mean, deviation) = (u64::from(self.mean), u64::from(self.deviation));
         Duration(mean + (4 * deviation).max(mean / 4) + 1_000).min(LONGEST)
     }
 }
 
-#[derive(Debug, Default, Serialize)]
+#[derive(Clone, Copy, Debug, Default)]
+struct Row {
+    peers: [NodeId; ROW],
+    estimates: [Estimate; ROW],
+}
+
+#[derive(Debug, Default)]
 pub(super) struct RoundTrips {
-    peers: Vec<NodeId>,
-    estimates: Vec<Estimate>,
+    rows: Box<[Row]>,
+    peers: u8,
     next_to_go: u8,
     overall: Option<Estimate>,
 }
@@ -46,32 +56,41 @@ pub(super) struct RoundTrips {
 impl RoundTrips {
     pub(super) fn measure(&mut self, peer: NodeId, micros: u32) {
         let micros = micros.min(LONGEST.0 as u32);
-        if let Some(place) = self.place(peer) {
-            self.estimates[place] = Estimate::after(Some(self.estimates[place]), micros);
-        } else if self.peers.len() < MOST_PEERS.into() {
-            self.peers.push(peer);
-            self.estimates.push(Estimate::after(None, micros));
+        let known = self.place(peer);
+        let place = known.unwrap_or_else(|| self.admit(peer));
+        let estimate = &mut self.rows[place / ROW].estimates[place % ROW];
+        *estimate = Estimate::after(known.map(|_| *estimate), micros);
+        self.overall = Some(Estimate::after(self.overall, micros));
+    }
+
+    fn admit(&mut self, peer: NodeId) -> usize {
+        let place = usize::from(if self.peers < MOST_PEERS { self.peers } else { self.next_to_go });
+        if self.peers < MOST_PEERS {
+            self.peers += 1;
         } else {
-            let place = usize::from(self.next_to_go);
-            (self.peers[place], self.estimates[place]) = (peer, Estimate::after(None, micros));
             self.next_to_go = (self.next_to_go + 1) % MOST_PEERS;
         }
-        self.overall = Some(Estimate::after(self.overall, micros));
+        if place / ROW == self.rows.len() {
+            self.rows = [&self.rows[..], &[Row::default()]].concat().into();
+        }
+        self.rows[place / ROW].peers[place % ROW] = peer;
+        place
     }
 
     /// How long to wait for transmission number `attempt`. It doubles only up to a cap, which
     /// guards against an estimate that is too low. Congestion is for the windows to answer.
+    #[inline]
     pub(super) fn timeout(&self, peer: NodeId, attempt: u16) -> Duration {
-        let first =
-            self.place(peer).map_or(self.for_strangers(), |place| self.estimates[place].timeout());
+        let first = self.estimate(peer).map_or_else(|| self.for_strangers(), Estimate::timeout);
         (first * (1 << (attempt - 1).min(16))).min(cap(first))
     }
 
     pub(super) fn mean(&self, peer: NodeId) -> Option<Duration> {
-        self.place(peer).map(|place| Duration(self.estimates[place].mean.into()))
+        self.estimate(peer).map(|estimate| Duration(estimate.mean.into()))
     }
 
     /// The longest time-out for a peer that has not been measured.
+    #[inline]
     pub(super) fn longest_for_strangers(&self) -> Duration {
         cap(self.for_strangers())
     }
@@ -80,27 +99,49 @@ impl RoundTrips {
         self.for_strangers() > INITIAL
     }
 
+    #[inline]
+    fn estimate(&self, peer: NodeId) -> Option<Estimate> {
+        self.place(peer).map(|place| self.rows[place / ROW].estimates[place % ROW])
+    }
+
+    /// By a mask, since the processor could not predict where a search ends.
+    #[inline]
     fn place(&self, peer: NodeId) -> Option<usize> {
-        // Without an early exit, this becomes a few vector instructions.
-        let places = self
-            .peers
-            .iter()
-            .zip(1u32..)
-            .map(|(&known, place)| if known == peer { place } else { 0 });
-        places.sum::<u32>().checked_sub(1).map(|place| place as usize)
+        let lanes = |ids: [NodeId; ROW]| i32x8::from_array(ids.map(|id| id.0.cast_signed()));
+        let same = |row: &Row| u64::from(lanes(row.peers).simd_eq(lanes([peer; ROW])).to_bitmask());
+        let mask = self.rows.iter().rfold(0, |mask, row| mask << ROW | same(row));
+        Some(mask.trailing_zeros() as usize).filter(|&place| place < self.peers.into())
     }
 
     #[inline]
     pub(super) fn prefetch(&self) {
-        prefetch(&*self.peers);
-        prefetch(&*self.estimates);
+        prefetch(&*self.rows);
     }
 
+    #[inline]
     pub(super) fn for_strangers(&self) -> Duration {
         self.overall.map_or(INITIAL, |overall| overall.timeout().max(CAUTIOUS))
     }
 }
 
+/// Digests know it as a list of peers and one of estimates.
+impl Serialize for RoundTrips {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        #[derive(Serialize)]
+        struct RoundTrips {
+            peers: Vec<NodeId>,
+            estimates: Vec<Estimate>,
+            next_to_go: u8,
+            overall: Option<Estimate>,
+        }
+        let all = self.rows.iter().flat_map(|row| row.peers.into_iter().zip(row.estimates));
+        let (peers, estimates) = all.take(self.peers.into()).unzip();
+        let Self { next_to_go, overall, .. } = *self;
+        RoundTrips { peers, estimates, next_to_go, overall }.serialize(serializer)
+    }
+}
+
+#[inline]
 fn cap(first: Duration) -> Duration {
     (first * 2).clamp(CAUTIOUS, LONGEST)
 }
@@ -113,7 +154,7 @@ mod tests {
     fn only_the_latest_peers_are_kept() {
         let mut round_trips = RoundTrips::default();
         (0..1_000).for_each(|peer| round_trips.measure(NodeId(peer), 10_000));
-        assert_eq!(round_trips.peers.len(), usize::from(MOST_PEERS));
+        assert_eq!(round_trips.rows.len() * ROW, usize::from(MOST_PEERS));
         assert_eq!(round_trips.timeout(NodeId(999), 1), Duration(31_000));
         assert_eq!(round_trips.timeout(NodeId(0), 1), CAUTIOUS);
     }

@@ -3,7 +3,7 @@
 use peerloop_core::{Context, Duration, Duty, NodeId, Protocol, Time};
 
 use super::outbox::Pending;
-use super::{Debtor, Frame, Packet, Payload, Reliable, Retrying, Stamp};
+use super::{Frame, Packet, Payload, Reliable, Retrying, Stamp};
 
 impl<P: Payload> Reliable<P> {
     pub(super) fn enqueue<N: Retrying<P>>(
@@ -21,10 +21,7 @@ impl<P: Payload> Reliable<P> {
             (payload, _) => payload,
         };
         let is_probe = payload.is_none();
-        let id = self.await_answer(to, payload, (once, *ctx.duty()), ctx);
-        if is_probe && let Ok(place) = self.find(to) {
-            self.debtors[place].probe = Some(id);
-        }
+        let id = self.await_answer(to, payload, (once, *ctx.duty()), is_probe, ctx);
         let deadline = self.transmit(id, ctx);
         self.set_alarm(deadline, ctx);
     }
@@ -36,19 +33,12 @@ impl<P: Payload> Reliable<P> {
         to: NodeId,
         payload: Option<P>,
         (once, duty): (bool, Duty),
+        is_probe: bool,
         ctx: &mut impl Context<N>,
     ) -> u64 {
-        let sent = ctx.now();
-        let pending =
-            Pending { to, payload, attempt: 0, once, sent, unanswered: 0, duty, deadline: sent };
+        let pending = Pending::new(to, payload, once, duty, ctx.now());
         let id = self.outbox.add(pending, || ctx.random().bits());
-        let place = self.find(to).unwrap_or_else(|place| {
-            self.debtors.reserve_exact(usize::from(self.debtors.is_empty()));
-            self.debtors.insert(place, Debtor { peer: to, ..Debtor::default() });
-            place
-        });
-        self.debtors[place].messages += 1;
-        self.debtors[place].persistent += u32::from(!once);
+        self.debtors.add(to, once, is_probe.then_some(id));
         id
     }
 
