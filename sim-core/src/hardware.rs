@@ -9,13 +9,30 @@ const MOST_LINES: usize = 24;
 /// [`Protocol::prefetch`](crate::Protocol::prefetch). Does nothing where there is no such instruction.
 #[inline(always)]
 pub fn prefetch<T: ?Sized>(value: &T) {
+    prefetch_bytes(std::ptr::from_ref(value).cast(), size_of_val(value), align_of_val(value));
+}
+
+/// The same for all of `value` but its first `offset` bytes.
+#[inline(always)]
+pub fn prefetch_from<T>(value: &T, offset: usize) {
     let start = std::ptr::from_ref(value).cast::<i8>();
-    let size = size_of_val(value).min(MOST_LINES * CACHE_LINE);
+    prefetch_bytes(start.wrapping_add(offset), size_of::<T>() - offset, 1);
+}
+
+/// The same for its first `bytes` alone.
+#[inline(always)]
+pub(crate) fn prefetch_until<T>(value: &T, bytes: usize) {
+    prefetch_bytes(std::ptr::from_ref(value).cast(), bytes, align_of::<T>());
+}
+
+#[inline(always)]
+fn prefetch_bytes(start: *const i8, size: usize, alignment: usize) {
+    let size = size.min(MOST_LINES * CACHE_LINE);
     if size > 0 {
         for line in 0..size.div_ceil(CACHE_LINE) {
             prefetch_line(start.wrapping_add(line * CACHE_LINE));
         }
-        if align_of_val(value) < CACHE_LINE {
+        if alignment < CACHE_LINE && size > alignment {
             prefetch_line(start.wrapping_add(size - 1));
         }
     }

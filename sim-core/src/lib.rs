@@ -25,7 +25,7 @@ mod variants;
 
 pub use clock::Clock;
 pub use digest::mix;
-pub use hardware::prefetch;
+pub use hardware::{prefetch, prefetch_from};
 pub use id::{NodeId, Point};
 pub use link::{Line, Link};
 pub use network::{

@@ -18,6 +18,10 @@ pub trait Protocol: Serialize + Sized + 'static {
     /// The names of a node's timers.
     type Timer: Timer;
 
+    /// For speed alone: most events need only so many of the node's first bytes.
+    #[doc(hidden)]
+    const HOT_BYTES: usize = size_of::<Self>();
+
     /// The node is switched on, for the first time or again. No timer is running.
     fn on_start(&mut self, ctx: &mut impl Context<Self>);
 

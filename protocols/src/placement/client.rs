@@ -213,6 +213,10 @@ impl<O: Overlay> Dht<O> {
             return;
         }
         let mut job = self.client.jobs.remove(&round).expect("it was just there");
+        if self.client.jobs.is_empty() {
+            // An emptied map would keep room for eleven jobs.
+            self.client.jobs = BTreeMap::new();
+        }
         let longest = job.replies.iter().max_by_key(|reply| reply.path).expect("one has just come");
         let (owner, Path { hops, redirections }) = (longest.owner, longest.path);
         job.path =

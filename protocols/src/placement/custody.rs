@@ -48,6 +48,10 @@ impl Custody {
         self.charges.is_empty()
     }
 
+    pub fn owes_receipts(&self) -> bool {
+        !self.owed.is_empty()
+    }
+
     #[inline]
     pub fn take_change(&self) -> bool {
         self.charges.take_change()
@@ -147,7 +151,7 @@ impl<O: Overlay> Dht<O> {
     /// After each event. Looking through all that is unacknowledged can wait for the period.
     #[inline]
     pub(super) fn give_receipts_if_idle(&mut self, ctx: &mut impl Context<Self>) {
-        if !self.custody.owed.is_empty() && (self.channel.is_idle() || self.placement.replicas == 0)
+        if self.custody.owes_receipts() && (self.channel.is_idle() || self.placement.replicas == 0)
         {
             self.give_receipts(ctx);
         }

@@ -1,12 +1,13 @@
 //! A node of the hash table: its variables, its events, and the routing of its messages.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use peerloop_core::{
     Command, Context, Duration, Item, NodeId, Point, Protocol, Report, Soon, Time, Watched,
-    prefetch,
+    prefetch, prefetch_from,
 };
-use serde::Serialize;
+use serde::ser::{Serialize, SerializeStruct, Serializer};
 
 use super::client::Client;
 use super::custody::Custody;
@@ -19,7 +20,7 @@ use super::replication::Replication;
 use super::supply::Supply;
 use super::{Choices, DhtMessage, DhtTimer};
 use crate::basics::{Hashes, Host, Span, Store};
-use crate::interface::{Hop, Inspect, Leg, Overlay};
+use crate::interface::{Disowned, Hop, Inspect, Leg, Overlay};
 use crate::parts::reliable::{Gone, Packet, Payload, Reliable, Retrying};
 
 /// A message that has come a multiple of this far is going in circles, and waits for a period.
@@ -29,34 +30,49 @@ fn is_circling(envelope: &Envelope) -> bool {
     envelope.path.hops > 0 && envelope.path.hops.is_multiple_of(MOST_HOPS)
 }
 
-/// A node that stores items over the overlay `O`.
-#[derive(Serialize)]
+/// A node that stores items over the overlay `O`. Most events are the overlay's, and need only the
+/// fields up to `store`.
+#[repr(C)]
 pub struct Dht<O> {
     pub(super) overlay: O,
+    pub(super) overlay_has_left: bool,
+    /// Storage has nothing to do after an event of the overlay.
+    is_dormant: bool,
+    /// Storage has acted since the judge last looked.
+    pub(super) has_acted: Cell<bool>,
+    /// The items of those records that are copies.
+    pub(super) store: Store,
     pub(super) channel: Reliable<Body>,
     pub(super) me: Host,
     pub(super) hashes: Hashes,
     pub(super) placement: Choices,
     pub(super) period: Duration,
     pub(super) records: Records<Item>,
-    /// The items of those records that are copies.
-    pub(super) store: Store,
     /// When records run out, if they do.
     pub(super) expiries: BTreeMap<Item, Time>,
     pub(super) next_repair: Time,
     pub(super) client: Client,
     pub(super) replication: Replication,
     pub(super) custody: Custody,
-    #[serde(skip)]
     pub(super) supply: Supply,
-    #[serde(skip)]
     pub(super) popularity: Popularity,
-    #[serde(skip)]
     pub(super) fallbacks: Fallbacks,
     /// Messages for which there is no way just now.
     parked: Watched<Vec<Envelope>>,
     pub(super) leaving: bool,
-    pub(super) overlay_has_left: bool,
+}
+
+/// In the order that digests know, and without the fields that have come since.
+impl<O: Serialize> Serialize for Dht<O> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut state = serializer.serialize_struct("Dht", 16)?;
+        macro_rules! fields {
+            ($($name:ident),*) => { $(state.serialize_field(stringify!($name), &self.$name)?;)* };
+        }
+        fields!(overlay, channel, me, hashes, placement, period, records, store, expiries);
+        fields!(next_repair, client, replication, custody, parked, leaving, overlay_has_left);
+        state.end()
+    }
 }
 
 impl<O: Overlay> Dht<O> {
@@ -88,6 +104,8 @@ impl<O: Overlay> Dht<O> {
             parked: Watched::default(),
             leaving: false,
             overlay_has_left: false,
+            is_dormant: false,
+            has_acted: Cell::new(true),
         }
     }
 
@@ -102,7 +120,28 @@ impl<O: Overlay> Dht<O> {
         act: impl FnOnce(&mut O, &mut Below<'_, C>),
     ) {
         act(&mut self.overlay, &mut Below { ctx, has_left: &mut self.overlay_has_left });
-        for disowned in self.overlay.take_disowned() {
+        let disowned = self.overlay.take_disowned();
+        self.follow_overlay(disowned, ctx);
+    }
+
+    /// The same for a whole event.
+    #[inline(always)]
+    fn event_below<C: Context<Self>>(
+        &mut self,
+        ctx: &mut C,
+        act: impl FnOnce(&mut O, &mut Below<'_, C>),
+    ) {
+        act(&mut self.overlay, &mut Below { ctx, has_left: &mut self.overlay_has_left });
+        let disowned = self.overlay.take_disowned();
+        if !(self.is_dormant && disowned.is_empty()) || self.overlay_has_left {
+            self.follow_overlay(disowned, ctx);
+            self.after_action(ctx);
+        }
+    }
+
+    #[inline(never)]
+    fn follow_overlay(&mut self, disowned: Vec<Disowned>, ctx: &mut impl Context<Self>) {
+        for disowned in disowned {
             ctx.repairing(|ctx| self.hand_over(disowned.span, disowned.heir, ctx));
         }
         if !self.parked.is_empty() {
@@ -244,13 +283,40 @@ impl<O: Overlay> Dht<O> {
         records.into_iter().for_each(|(record, lifetime)| self.let_go(record, lifetime, None, ctx));
     }
 
-    #[inline]
+    #[inline(never)]
     fn after_action(&mut self, ctx: &mut impl Context<Self>) {
         self.flush_replicas(ctx);
         self.give_receipts_if_idle(ctx);
         if self.overlay_has_left && self.overlay.leaves_at_once() {
             self.go_if_done(ctx);
         }
+        self.has_acted.set(true);
+        self.is_dormant =
+            self.placement.replicas == 0 && self.parked.is_empty() && !self.custody.owes_receipts();
+    }
+
+    #[inline(never)]
+    fn on_packet(&mut self, from: NodeId, packet: Packet<Body>, ctx: &mut impl Context<Self>) {
+        let offered = packet.offer().and_then(Body::offered);
+        let is_known = offered.is_some_and(|item| self.has_contents(item));
+        if let Some(mut body) = self.channel.receive_knowing(from, packet, is_known, ctx) {
+            match &mut body {
+                Body::Routed(envelope) => envelope.path.hops += 1,
+                Body::Consult(search) => search.envelope.path.hops += 1,
+                _ => {}
+            }
+            self.handle(from, body, ctx);
+        }
+        self.after_action(ctx);
+    }
+
+    #[inline(never)]
+    fn take_storage_change(&self) -> bool {
+        self.parked.take_change()
+            | self.channel.cargo_count().take_change()
+            | self.custody.take_change()
+            | self.records.has_changes()
+            | self.replication.replicas.has_changes()
     }
 }
 
@@ -258,39 +324,32 @@ impl<O: Overlay> Protocol for Dht<O> {
     type Message = DhtMessage<O::Message>;
     type Timer = DhtTimer<O::Timer>;
 
+    const HOT_BYTES: usize = std::mem::offset_of!(Self, channel);
+
     fn on_start(&mut self, ctx: &mut impl Context<Self>) {
         self.below(ctx, |overlay, ctx| overlay.on_start(ctx));
         self.channel.start(ctx);
+        self.has_acted.set(true);
+        self.is_dormant = false;
         ctx.set_timer_within(DhtTimer::Period, self.period);
         let first_repair = ctx.random().below(self.repair_interval().0);
         self.next_repair = ctx.now() + Duration(first_repair);
     }
 
+    #[inline]
     fn on_message(&mut self, from: NodeId, message: Self::Message, ctx: &mut impl Context<Self>) {
         match message {
             DhtMessage::Overlay(message) => {
-                self.below(ctx, |overlay, ctx| overlay.on_message(from, message, ctx))
+                self.event_below(ctx, |overlay, ctx| overlay.on_message(from, message, ctx))
             }
-            DhtMessage::Storage(packet) => {
-                let offered = packet.offer().and_then(Body::offered);
-                let is_known = offered.is_some_and(|item| self.has_contents(item));
-                if let Some(mut body) = self.channel.receive_knowing(from, packet, is_known, ctx) {
-                    match &mut body {
-                        Body::Routed(envelope) => envelope.path.hops += 1,
-                        Body::Consult(search) => search.envelope.path.hops += 1,
-                        _ => {}
-                    }
-                    self.handle(from, body, ctx);
-                }
-            }
+            DhtMessage::Storage(packet) => self.on_packet(from, packet, ctx),
         }
-        self.after_action(ctx);
     }
 
     fn on_timer(&mut self, timer: Self::Timer, ctx: &mut impl Context<Self>) {
         match timer {
             DhtTimer::Overlay(timer) => {
-                self.below(ctx, |overlay, ctx| overlay.on_timer(timer, ctx))
+                return self.event_below(ctx, |overlay, ctx| overlay.on_timer(timer, ctx));
             }
             DhtTimer::Period => self.periodic_actions(ctx),
             DhtTimer::Retry => self
@@ -304,13 +363,19 @@ impl<O: Overlay> Protocol for Dht<O> {
 
     #[inline]
     fn prefetch(&self, soon: Soon<'_, Self>) {
+        let is_below = matches!(
+            soon,
+            Soon::Message(_, DhtMessage::Overlay(_)) | Soon::Timer(DhtTimer::Overlay(_))
+        );
+        if !(is_below && self.is_dormant) {
+            prefetch_from(self, Self::HOT_BYTES);
+        }
         match soon {
             Soon::Message(from, DhtMessage::Overlay(message)) => {
                 self.overlay.prefetch(Soon::Message(from, message))
             }
             Soon::Timer(DhtTimer::Overlay(timer)) => self.overlay.prefetch(Soon::Timer(timer)),
             Soon::Message(_, DhtMessage::Storage(packet)) => {
-                self.channel.prefetch(Some(&packet.frame), true);
                 if let Some(Body::Routed(envelope)) = packet.payload() {
                     prefetch(&**envelope);
                 }
@@ -363,12 +428,9 @@ impl<O: Overlay> Inspect for Dht<O> {
 
     #[inline]
     fn take_change(&self) -> bool {
-        self.overlay.take_change()
-            | self.parked.take_change()
-            | self.channel.cargo_count().take_change()
-            | self.custody.take_change()
-            | self.records.has_changes()
-            | self.replication.replicas.has_changes()
+        let has_acted = self.has_acted.take();
+        debug_assert!(has_acted || !self.take_storage_change(), "storage has changed unseen");
+        self.overlay.take_change() | (has_acted && self.take_storage_change())
     }
 
     #[inline]

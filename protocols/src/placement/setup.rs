@@ -126,6 +126,7 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
                 Body::Routed(Envelope::write(record, lifetime, false, None)),
             ))
         };
+        node.has_acted.set(true);
         node.take_records(Span::ALL, Time::ZERO).into_iter().map(parcel).collect()
     }
 
@@ -137,6 +138,7 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
             let item = write.record.item;
             node.expiries.extend(write.lifetime.map(|expiry| (item, Time::ZERO + expiry)));
             node.put(item, Some(write.record));
+            node.has_acted.set(true);
         }
     }
 

@@ -1,8 +1,11 @@
 //! Fetching what the next events will need. A large network outgrows the cache, and a handler
 //! would otherwise spend most of its time waiting for memory.
 
-use super::Simulation;
+use std::mem::offset_of;
+
 use super::engine::{Body, Stage};
+use super::{Simulation, Slot};
+use crate::hardware::prefetch_until;
 use crate::{Protocol, Soon, prefetch};
 
 /// How many events ahead a node's timers are fetched, then the node, and then what it points to.
@@ -54,7 +57,8 @@ impl<P: Protocol> Simulation<'_, P> {
         let Some(event) = self.engine.queue.upcoming(distance) else { return };
         // Most time-outs have been cancelled by the time they come up.
         if !self.engine.is_stale(event) {
-            self.slots.get(event.to).into_iter().for_each(prefetch);
+            let hot = offset_of!(Slot<P>, node) + P::HOT_BYTES;
+            self.slots.get(event.to).into_iter().for_each(|slot| prefetch_until(slot, hot));
             self.engine.links.iter().for_each(|links| links.prefetch(event.to));
         }
     }

@@ -208,7 +208,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
 
     /// The same for all nodes, by id, until one has [retired](Self::retire).
     pub fn nodes_mut(&mut self) -> impl Iterator<Item = &mut P> {
-        self.slots.first_mut().iter_mut().map(|slot| &mut slot.node)
+        self.slots.iter_mut().map(|slot| &mut slot.node)
     }
 
     /// Whether a node runs. One that never existed is down.

@@ -14,68 +14,64 @@ pub(super) struct Slot<P> {
 }
 
 pub(super) struct Slots<P> {
-    all: Vec<Slot<P>>,
-    /// Nodes that came before any had retired lie at their ids, which spares them a look-up.
-    direct: usize,
-    /// Where each of the others lies.
+    /// Those for which room was reserved. They lie at their ids, which spares them a look-up, and
+    /// are never moved, which would take twice their memory.
+    first: Vec<Slot<P>>,
+    later: Vec<Slot<P>>,
+    /// Where each of the later ones lies.
     places: Vec<u32>,
     /// One retired node, which stands for all.
     grave: Option<u32>,
     free: Vec<u32>,
-    has_retirees: bool,
 }
 
 impl<P> Slots<P> {
     pub fn new() -> Self {
-        let (all, places, free) = Default::default();
-        Self { all, direct: 0, places, grave: None, free, has_retirees: false }
+        let (first, later, places, free) = Default::default();
+        Self { first, later, places, grave: None, free }
     }
 
     /// How many nodes there have ever been.
     pub fn ever(&self) -> usize {
-        self.direct + self.places.len()
+        self.first.len() + self.places.len()
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.all[..])
+        size_of_val(&self.first[..]) + size_of_val(&self.later[..])
     }
 
     pub fn reserve(&mut self, count: usize) {
-        self.all.reserve(count);
-        prefer_huge_pages(&mut self.all);
+        let slots = if self.ever() == 0 { &mut self.first } else { &mut self.later };
+        slots.reserve_exact(count);
+        prefer_huge_pages(slots);
     }
 
     pub fn push(&mut self, slot: Slot<P>) {
-        let place = self.free.pop().unwrap_or(self.all.len() as u32);
-        match self.all.get_mut(place as usize) {
-            Some(old) => *old = slot,
-            None => self.all.push(slot),
+        if self.first.len() < self.first.capacity() {
+            return self.first.push(slot);
         }
-        if self.has_retirees { self.places.push(place) } else { self.direct += 1 }
+        let place = self.free.pop().unwrap_or(self.later.len() as u32);
+        match self.later.get_mut(place as usize) {
+            Some(old) => *old = slot,
+            None => self.later.push(slot),
+        }
+        self.places.push(place);
     }
 
     pub fn retire(&mut self, id: NodeId) {
-        self.has_retirees = true;
-        if let Some(place) =
-            id.index().checked_sub(self.direct).map(|later| &mut self.places[later])
-        {
+        if let Some(later) = id.index().checked_sub(self.first.len()) {
+            let place = &mut self.places[later];
             let grave = *self.grave.get_or_insert(*place);
             self.free.extend(Some(std::mem::replace(place, grave)).filter(|&old| old != grave));
         }
     }
 
-    /// Beyond all slots for a node that never was.
-    #[inline(always)]
-    fn place(&self, id: NodeId) -> usize {
-        match id.index().checked_sub(self.direct) {
-            None => id.index(),
-            Some(later) => self.places.get(later).map_or(usize::MAX, |&place| place as usize),
-        }
-    }
-
     #[inline(always)]
     pub fn get(&self, id: NodeId) -> Option<&Slot<P>> {
-        self.all.get(self.place(id))
+        match id.index().checked_sub(self.first.len()) {
+            None => self.first.get(id.index()),
+            Some(later) => self.later.get(*self.places.get(later)? as usize),
+        }
     }
 
     /// By id.
@@ -83,9 +79,9 @@ impl<P> Slots<P> {
         (0..self.ever() as u32).map(NodeId).map(|id| (id, &self[id]))
     }
 
-    /// By id, of the nodes that came before any had retired.
-    pub fn first_mut(&mut self) -> &mut [Slot<P>] {
-        &mut self.all[..self.direct]
+    /// By id, as long as none has retired.
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Slot<P>> {
+        self.first.iter_mut().chain(&mut self.later)
     }
 }
 
@@ -94,14 +90,16 @@ impl<P> Index<NodeId> for Slots<P> {
 
     #[inline(always)]
     fn index(&self, id: NodeId) -> &Slot<P> {
-        &self.all[self.place(id)]
+        self.get(id).expect("the node was added")
     }
 }
 
 impl<P> IndexMut<NodeId> for Slots<P> {
     #[inline(always)]
     fn index_mut(&mut self, id: NodeId) -> &mut Slot<P> {
-        let place = self.place(id);
-        &mut self.all[place]
+        match id.index().checked_sub(self.first.len()) {
+            None => &mut self.first[id.index()],
+            Some(later) => &mut self.later[self.places[later] as usize],
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! A node's variables, and which rule each event sets off.
 
-use peerloop_core::{Command, Context, NodeId, Point, Protocol, Time, Watched};
+use peerloop_core::{Command, Context, NodeId, Point, Protocol, Soon, Time, Watched, prefetch};
 use serde::Serialize;
 
 use super::HypercubeTree;
@@ -132,6 +132,15 @@ impl Protocol for TreeNode {
                 .retry(ctx)
                 .into_iter()
                 .for_each(|gone| ctx.repairing(|ctx| self.give_up(gone, ctx))),
+        }
+    }
+
+    #[inline]
+    fn prefetch(&self, soon: Soon<'_, Self>) {
+        prefetch(&*self.place.pointers);
+        match soon {
+            Soon::Message(_, packet) => self.channel.prefetch_for(packet),
+            _ => self.channel.prefetch(None, true),
         }
     }
 
