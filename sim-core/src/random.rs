@@ -155,10 +155,13 @@ impl Stream {
 
     /// The same draws, with a plain list of the swaps.
     fn sample_few<T: Copy>(&mut self, from: &[T], count: usize) -> Vec<T> {
-        let mut swapped = [0; FEW];
+        let (mut swapped, mut touched) = ([0; FEW], [false; 256]);
         (0..count)
             .map(|i| {
                 swapped[i] = i + self.below((from.len() - i) as u64) as usize;
+                if !std::mem::replace(&mut touched[swapped[i] % 256], true) {
+                    return from[swapped[i]];
+                }
                 let before =
                     |place, earlier| if swapped[earlier] == place { earlier } else { place };
                 from[(0..i).rev().fold(swapped[i], before)]

@@ -1,8 +1,9 @@
 //! The ways that requests take, as their messages show them.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 
-use peerloop_core::{NodeId, Time};
+use hashbrown::HashTable;
+use peerloop_core::{NodeId, Time, mix};
 
 /// One request's way.
 #[derive(Debug)]
@@ -31,6 +32,23 @@ struct Depth {
     most: u32,
 }
 
+/// It is only asked about single nodes, so the table's order cannot affect a run.
+struct Depths(HashTable<(NodeId, Option<Depth>)>);
+
+impl Depths {
+    fn new(origin: NodeId, hops: usize) -> Self {
+        let mut depths = Self(HashTable::with_capacity(hops + 2));
+        *depths.of(origin) = Some(Depth::default());
+        depths
+    }
+
+    fn of(&mut self, id: NodeId) -> &mut Option<Depth> {
+        let hash = |id: NodeId| mix(id.0.into());
+        let entry = self.0.entry(hash(id), |entry| entry.0 == id, |entry| hash(entry.0));
+        &mut entry.or_insert((id, None)).into_mut().1
+    }
+}
+
 /// What a trail shows.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Route {
@@ -52,12 +70,12 @@ impl Trail {
 
     /// The present try's way to `answerer`.
     pub fn route(&self, answerer: NodeId) -> Route {
-        let mut depths = BTreeMap::from([(self.origin, Depth::default())]);
+        let mut depths = Depths::new(self.origin, self.hops.len());
         let (mut route, mut arrival, mut has_left) = (Route::default(), None, false);
         for &(from, to) in &self.hops {
-            let Some(&Depth { first, least, most }) = depths.get(&from) else { continue };
+            let Some(Depth { first, least, most }) = *depths.of(from) else { continue };
             let new = Depth { first: first + 1, least: least + 1, most: most + 1 };
-            let depth = depths.entry(to).or_insert(new);
+            let depth = depths.of(to).get_or_insert(new);
             (depth.least, depth.most) = (depth.least.min(new.least), depth.most.max(new.most));
             (route.reach, route.length) =
                 (route.reach.max(depth.first), route.length.max(new.most));
@@ -68,7 +86,7 @@ impl Trail {
                 arrival = Some((link, new.most));
             }
         }
-        Route { shortest: depths.get(&answerer).map(|depth| depth.least), ..route }
+        Route { shortest: depths.of(answerer).map(|depth| depth.least), ..route }
     }
 
     /// The node that asked begins another try.

@@ -11,7 +11,8 @@ use crate::{Class, Duty, Message, NodeId, Observer, Protocol, Time, variants};
 impl<'t, P: Protocol> Simulation<'t, P> {
     /// Handles events up to and including time `limit`, and returns true once the time is `limit`.
     /// Returns false, right after the event that caused it, if the observer interrupts, a
-    /// [report](Self::take_report) waits, or it is time for a [break](Self::break_at).
+    /// [report](Self::take_report) waits, or it is time for a [break](Self::break_at). Reports of
+    /// hops may wait until it returns for another reason.
     ///
     /// # Panics
     /// With a [`Halt`] as payload, if a handler goes on sending far beyond the

@@ -9,6 +9,8 @@ use crate::{
     Context, Duration, Duty, Link, Message, NodeId, Observer, Protocol, Report, Stream, Time,
 };
 
+const MOST_WAITING: usize = 256;
+
 /// The [`Context`] of a node that is handling an event.
 pub(super) struct Turn<'a, 't, P: Protocol, O> {
     pub(super) id: NodeId,
@@ -101,8 +103,10 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
     }
 
     fn report(&mut self, report: Report) {
+        // Hops are only counted, and are too many to interrupt the run for each.
+        let can_wait = matches!(report, Report::Forwarded { .. });
+        self.engine.attention |= !can_wait || self.engine.reports.len() >= MOST_WAITING;
         self.engine.reports.push_back((self.id, report));
-        self.engine.attention = true;
     }
 
     fn count_local_message(&mut self) {

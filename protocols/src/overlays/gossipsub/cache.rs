@@ -1,16 +1,17 @@
 //! The specification's message cache and seen cache.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::VecDeque;
 
 use serde::Serialize;
 
-use crate::protocol::{Duration, Publication, Time};
+use super::sorted::{Map, Set};
+use crate::protocol::{Duration, Publication, Time, prefetch};
 
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Cache {
     /// By id, with the heartbeats since each came.
-    kept: BTreeMap<u64, (Publication, u16)>,
-    seen: BTreeSet<u64>,
+    kept: Map<u64, (Publication, u16)>,
+    seen: Set<u64>,
     /// The same, oldest first.
     seen_since: VecDeque<(Time, u64)>,
 }
@@ -37,12 +38,18 @@ impl Cache {
 
     /// Those of the last so many heartbeats.
     pub fn gossip_ids(&self, heartbeats: u16) -> Box<[u64]> {
-        self.kept.iter().filter(|(_, (_, age))| *age < heartbeats).map(|(&id, _)| id).collect()
+        self.kept.iter().filter(|(_, (_, age))| *age < heartbeats).map(|&(id, _)| id).collect()
+    }
+
+    /// Ids mostly rise, so the latest are asked about.
+    #[inline]
+    pub fn prefetch(&self) {
+        prefetch(&self.seen[self.seen.len().saturating_sub(64)..]);
     }
 
     /// Each heartbeat.
     pub fn shift(&mut self, heartbeats: u16, seen_ttl: Duration, now: Time) {
-        self.kept.retain(|_, (_, age)| {
+        self.kept.retain(|(_, age)| {
             *age += 1;
             *age < heartbeats
         });

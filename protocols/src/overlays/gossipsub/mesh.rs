@@ -1,7 +1,5 @@
 //! The upkeep of the mesh, and of the connections that libp2p would keep beneath it.
 
-use std::ops::Bound;
-
 use super::message::Rpc;
 use super::node::Router;
 use crate::protocol::{Context, NodeId, Time};
@@ -13,7 +11,7 @@ const SHARED: usize = 25;
 
 impl Router {
     pub(super) fn outside_mesh(&self) -> Vec<NodeId> {
-        self.peers.difference(&self.mesh).copied().collect()
+        self.peers.iter().copied().filter(|peer| !self.mesh.contains(peer)).collect()
     }
 
     /// Each heartbeat. A mesh never grows above `d_high`, since it refuses grafts there.
@@ -72,7 +70,7 @@ impl Router {
         }
         // In turn, since random picks would leave some of the dead unnoticed for very long.
         let last = *self.probed.get_or_insert(ctx.id());
-        let later = self.peers.range((Bound::Excluded(last), Bound::Unbounded)).next();
+        let later = self.peers.get(self.peers.partition_point(|&peer| peer <= last));
         if let Some(&peer) = later.or(self.peers.first()) {
             self.probed = Some(peer);
             let is_short = self.mesh.len() < self.config.d_low.into();

@@ -5,6 +5,7 @@ mod mesh;
 mod message;
 mod node;
 mod observer;
+mod sorted;
 mod spreading;
 
 use serde::{Deserialize, Serialize};
@@ -121,7 +122,7 @@ impl Setup for Gossipsub {
     }
 
     fn acquaint(&self, node: &mut Router, others: &[Host]) {
-        node.peers.extend(others.iter().map(|host| host.id));
+        others.iter().for_each(|host| _ = node.peers.insert(host.id));
     }
 
     /// Random peers, among which each node in turn grafts as its first heartbeat would.

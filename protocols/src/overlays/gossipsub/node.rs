@@ -1,16 +1,17 @@
 //! A router, and which rule each event sets off.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use super::Gossipsub;
 use super::cache::Cache;
 use super::message::Rpc;
+use super::sorted::Set;
 use super::spreading::Spreading;
 use crate::protocol::{
     Command, Context, Inspect, LostContacts, NodeId, Packet, Protocol, Reliable, Report, Retrying,
-    Time, Watched,
+    Soon, Time, Watched, prefetch,
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -28,8 +29,8 @@ pub struct Router {
     pub(super) config: Gossipsub,
     pub(super) channel: Reliable<Rpc>,
     /// The subscribers that it is connected to.
-    pub(super) peers: BTreeSet<NodeId>,
-    pub(super) mesh: Watched<BTreeSet<NodeId>>,
+    pub(super) peers: Set<NodeId>,
+    pub(super) mesh: Watched<Set<NodeId>>,
     /// Until when each of these is not grafted.
     pub(super) backoff: BTreeMap<NodeId, Time>,
     pub(super) lost: LostContacts,
@@ -111,6 +112,25 @@ impl Protocol for Router {
             }
             Alarm::Ready => self.release_ready(ctx),
             Alarm::Uplink => self.send_copies(ctx),
+        }
+    }
+
+    #[inline]
+    fn prefetch(&self, soon: Soon<'_, Self>) {
+        prefetch(&*self.peers);
+        self.spreading.prefetch();
+        let Soon::Message(_, packet) = soon else { return };
+        self.channel.prefetch_for(packet);
+        match packet.payload() {
+            Some(Rpc::Publish(_)) => {
+                prefetch(&**self.mesh);
+                self.cache.prefetch();
+            }
+            Some(Rpc::IHave(ids)) => {
+                prefetch(&**ids);
+                self.cache.prefetch();
+            }
+            _ => {}
         }
     }
 

@@ -48,7 +48,8 @@ impl Legality<Router> for MeshShape {
     }
 
     fn observe(&mut self, id: NodeId, node: &Router, look: Look) {
-        let now = if look == Look::Gone { BTreeSet::new() } else { (*node.mesh).clone() };
+        let now =
+            if look == Look::Gone { BTreeSet::new() } else { node.mesh.iter().copied().collect() };
         let before = self.meshes.remove(&id).unwrap_or_default();
         let changed = Vec::from_iter(before.symmetric_difference(&now).copied());
         self.meshes.extend((!now.is_empty()).then_some((id, now)));

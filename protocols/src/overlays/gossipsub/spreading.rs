@@ -6,7 +6,8 @@ use serde::Serialize;
 
 use super::message::Rpc;
 use super::node::{Alarm, Router};
-use crate::protocol::{Context, Duration, NodeId, Publication, Time};
+use super::sorted::Map;
+use crate::protocol::{Context, Duration, NodeId, Publication, Time, prefetch};
 
 /// For a smaller publication, IDONTWANT would cost about as much as it saves.
 const LARGE: u32 = 1_000;
@@ -21,10 +22,16 @@ pub(super) struct Spreading {
     /// IDONTWANT can still stop one.
     copies: VecDeque<(NodeId, Publication)>,
     /// Since when each peer does not want an id.
-    unwanted: BTreeMap<(u64, NodeId), Time>,
+    unwanted: Map<(u64, NodeId), Time>,
 }
 
 impl Spreading {
+    #[inline]
+    pub fn prefetch(&self) {
+        self.copies.front().into_iter().for_each(prefetch);
+        prefetch(&self.unwanted[self.unwanted.len().saturating_sub(16)..]);
+    }
+
     pub fn on_idontwant(&mut self, from: NodeId, id: u64, now: Time) {
         self.unwanted.insert((id, from), now);
         self.copies.retain(|(to, publication)| (*to, publication.id) != (from, id));
@@ -79,8 +86,8 @@ impl Router {
     ) {
         self.cache.put(publication);
         let floods = from.is_none() && self.config.flood_publish;
-        let all = if floods { &self.peers } else { &*self.mesh }.iter().copied();
-        let wants = |peer| !self.spreading.unwanted.contains_key(&(publication.id, peer));
+        let all = if floods { &self.peers } else { &self.mesh }.iter().copied();
+        let wants = |peer| self.spreading.unwanted.get(&(publication.id, peer)).is_none();
         let mut receivers = Vec::from_iter(all.filter(|&peer| Some(peer) != from && wants(peer)));
         // Or low ids would always be served first.
         ctx.random().shuffle(&mut receivers);
@@ -113,7 +120,7 @@ impl Router {
         }
         self.cache.shift(config.mcache_len, config.seen_ttl, now);
         let kept = config.heartbeat * config.mcache_len.into();
-        self.spreading.unwanted.retain(|_, since| now - *since < kept);
+        self.spreading.unwanted.retain(|since| now - *since < kept);
     }
 
     pub(super) fn on_ihave(&mut self, from: NodeId, ids: &[u64], ctx: &mut impl Context<Self>) {

@@ -60,7 +60,7 @@ impl KademliaNode {
     ) {
         let request = if let Goal::Request(request) = goal { Some(request.id) } else { None };
         let mut lookup = Box::new(Lookup {
-            ticket: Ticket::new(request, ctx.random()),
+            ticket: Ticket::new(ctx.random().bits(), request),
             goal,
             shortlist: Shortlist::new(target, self.config.width(), self.config.alpha.into()),
             // Joiners that have only heard of each other are not in yet.
@@ -94,7 +94,9 @@ impl KademliaNode {
     ) {
         let takes_all = lookup.is_patient() || !self.channel.has_suspects();
         for id in ids.filter(|&id| id != self.me.id && (takes_all || !self.passes_over(id, ctx))) {
-            lookup.shortlist.add(self.peer(id), hops);
+            if !lookup.shortlist.was_just_added(id) {
+                lookup.shortlist.add(self.peer(id), hops);
+            }
         }
     }
 

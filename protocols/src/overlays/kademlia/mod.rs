@@ -181,13 +181,9 @@ impl Setup for Kademlia {
         tree.set_members(hosts);
         for (host, node) in hosts.iter().zip(nodes) {
             let mut random = Stream::new(host.position.0, Purpose::named("buckets"), 0);
-            let subtrees = Vec::from_iter(tree.subtrees_beside(host.position).map(|tree| tree.1));
-            node.table.reserve(subtrees.iter().map(|subtree| subtree.len().min(self.k())).sum());
-            for subtree in subtrees {
-                for (position, id) in random.sample(subtree, self.k()) {
-                    node.table.update(table::Peer { id, position }, Time::ZERO);
-                }
-            }
+            let bucket =
+                |(_, subtree)| random.sample(subtree, self.k()).iter().map(|&(_, id)| id).collect();
+            node.table.fill(&Vec::from_iter(tree.subtrees_beside(host.position).map(bucket)));
         }
     }
 

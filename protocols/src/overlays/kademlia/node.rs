@@ -120,7 +120,7 @@ impl Protocol for KademliaNode {
 
     #[inline]
     fn prefetch(&self, soon: Soon<'_, Self>) {
-        let Soon::Message(from, packet) = soon else { return };
+        let Soon::Message(from, packet) = soon else { return self.table.prefetch_upkeep() };
         let target = match packet.payload() {
             Some(Rpc::FindNode(_, target)) => Some(*target),
             Some(Rpc::FindValue(_, item)) => Some(item.point),

@@ -17,8 +17,8 @@ pub struct XorTree {
     leaves: Vec<Leaf>,
     /// By id.
     is_member: Vec<bool>,
-    /// Each running node's contacts, to tell whom a departure concerns.
-    contacts: BTreeMap<NodeId, Vec<NodeId>>,
+    /// By id: the low bits of each running node's contacts, to tell whom a departure may concern.
+    contacts: Vec<Box<[u16]>>,
     /// The version of each copy, by key and holder.
     copies: BTreeMap<u64, BTreeMap<NodeId, u32>>,
     wrong_keys: BTreeSet<u64>,
@@ -106,9 +106,10 @@ impl Legality<KademliaNode> for XorTree {
         }
         self.is_member.resize(self.is_member.len().max(host.id.index() + 1), false);
         self.is_member[host.id.index()] = is_member;
-        let holders = self.contacts.iter().filter(|(_, contacts)| contacts.contains(&host.id));
+        let holders =
+            (0..).zip(&self.contacts).filter(|(_, all)| all.contains(&(host.id.0 as u16)));
         let (mut affected, mut with_host) =
-            (Vec::from_iter(holders.map(|(&id, _)| id)), self.leaves.len());
+            (Vec::from_iter(holders.map(|(id, _)| NodeId(id))), self.leaves.len());
         for (_, leaves) in self.subtrees_beside(host.position) {
             with_host -= leaves.len();
             affected.extend(leaves.iter().take_while(|_| with_host <= self.k).map(|leaf| leaf.1));
@@ -117,20 +118,20 @@ impl Legality<KademliaNode> for XorTree {
     }
 
     fn fault(&self, id: NodeId, node: &KademliaNode) -> Option<String> {
-        let mut contacts =
-            Vec::from_iter(node.links().map(|other| (self.hashes.position(other), other)));
-        contacts.sort_unstable();
-        if let Some((_, other)) =
-            contacts.iter().find(|(_, other)| !self.is_member(*other) || *other == id)
-        {
-            return Some(format!("has the contact {other}, which is no other member"));
-        } else if let Some(pair) = contacts.windows(2).find(|pair| pair[0] == pair[1]) {
-            return Some(format!("has the contact {} twice", pair[0].1));
+        let (position, contacts) = (self.hashes.position(id), node.table.ids());
+        let (mut by_shared_bits, mut met) = ([0; 64], [false; 1 << 13]);
+        for (place, &other) in contacts.iter().enumerate() {
+            let theirs = self.hashes.position(other).0;
+            if !self.is_member(other) || other == id {
+                return Some(format!("has the contact {other}, which is no other member"));
+            } else if std::mem::replace(&mut met[theirs as usize % (1 << 13)], true)
+                && contacts[..place].contains(&other)
+            {
+                return Some(format!("has the contact {other} twice"));
+            }
+            by_shared_bits[(theirs ^ position.0).leading_zeros() as usize] += 1;
         }
-        self.subtrees_beside(self.hashes.position(id)).find_map(|(beside, leaves)| {
-            let Span { first, last } = beside.span();
-            let held = contacts.partition_point(|leaf| leaf.0 <= last)
-                - contacts.partition_point(|leaf| leaf.0 < first);
+        self.subtrees_beside(position).zip(by_shared_bits).find_map(|((beside, leaves), held)| {
             let wanted = leaves.len().min(self.k);
             (held != wanted)
                 .then(|| format!("has {held} contacts in {beside:?} instead of {wanted}"))
@@ -157,13 +158,14 @@ impl Legality<KademliaNode> for XorTree {
 
     fn observe(&mut self, id: NodeId, node: &KademliaNode, look: Look) {
         let items = node.entries.store().within(Span::ALL);
+        self.contacts.resize(self.contacts.len().max(id.index() + 1), Box::default());
         if look == Look::Gone {
-            self.contacts.remove(&id);
+            self.contacts[id.index()] = Box::default();
             return items.for_each(|item| self.set_copy(id, item.key, None));
         } else if look == Look::Afresh {
             items.for_each(|item| self.observe_item(id, node, item));
         }
-        self.contacts.insert(id, node.links().collect());
+        self.contacts[id.index()] = node.links().map(|other| other.0 as u16).collect();
     }
 
     fn observe_item(&mut self, id: NodeId, node: &KademliaNode, item: Item) {

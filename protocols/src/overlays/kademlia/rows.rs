@@ -3,6 +3,8 @@
 
 use std::ops::{Index, IndexMut, Range};
 
+use crate::protocol::NodeId;
+
 /// One for each bit of a point.
 const MOST_ROWS: usize = 64;
 /// The block grows by so many places, where doubling would leave a third of it unused.
@@ -44,18 +46,27 @@ impl<T> Rows<T> {
         self.starts[row + 1..].iter_mut().for_each(|start| *start -= 1);
         self.all.remove(place)
     }
+}
 
-    pub fn reserve(&mut self, more: usize) {
-        self.all.reserve_exact(more);
+impl Rows<NodeId> {
+    pub fn of(rows: &[Vec<NodeId>]) -> Self {
+        let mut starts = [0; MOST_ROWS + 1];
+        for row in 0..MOST_ROWS {
+            starts[row + 1] = starts[row] + rows.get(row).map_or(0, |row| row.len() as u16);
+        }
+        Self { all: rows.concat(), starts }
+    }
+
+    /// Its place in [`Self::all`].
+    pub fn find(&self, row: usize, id: NodeId) -> Option<usize> {
+        Some(self.places(row).start + position(&self[row], id)?)
     }
 }
 
-impl<T: PartialEq> Rows<T> {
-    /// Its place in [`Self::all`].
-    pub fn find(&self, row: usize, value: T) -> Option<usize> {
-        let found = self[row].iter().position(|other| *other == value)?;
-        Some(self.places(row).start + found)
-    }
+/// No id may be there twice. Without an early exit, this becomes a few vector instructions.
+pub fn position(ids: &[NodeId], id: NodeId) -> Option<usize> {
+    let places = ids.iter().zip(1u32..).map(|(&other, place)| if other == id { place } else { 0 });
+    places.sum::<u32>().checked_sub(1).map(|place| place as usize)
 }
 
 impl<T> Index<usize> for Rows<T> {
@@ -86,13 +97,12 @@ mod tests {
 
     #[test]
     fn rows_keep_their_order_and_leave_each_other_alone() {
-        let mut rows = Rows::default();
-        let places =
-            [(63, 'd'), (0, 'a'), (5, 'c'), (0, 'b')].map(|(row, value)| rows.push(row, value));
+        let (mut rows, [a, b, c, d]) = (Rows::default(), [7, 3, 9, 1].map(NodeId));
+        let places = [(63, d), (0, a), (5, c), (0, b)].map(|(row, id)| rows.push(row, id));
         assert_eq!(places, [0, 0, 1, 1]);
-        assert_eq!(rows.all(), ['a', 'b', 'c', 'd']);
-        assert_eq!([rows.find(5, 'c'), rows.find(0, 'c')], [Some(2), None]);
-        assert_eq!(rows.remove(0, 0), 'a');
-        assert_eq!([&rows[0], &rows[1], &rows[63], &rows[64]], [&['b'][..], &[], &['d'], &[]]);
+        assert_eq!(rows.all(), [a, b, c, d]);
+        assert_eq!([rows.find(5, c), rows.find(0, c)], [Some(2), None]);
+        assert_eq!(rows.remove(0, 0), a);
+        assert_eq!([&rows[0], &rows[1], &rows[63], &rows[64]], [&[b][..], &[], &[d], &[]]);
     }
 }

@@ -1,9 +1,14 @@
 //! The nodes that one lookup has heard of, and which of them to ask next.
 
+use std::num::NonZeroU32;
+
 use serde::Serialize;
 
 use super::table::Peer;
 use crate::protocol::*;
+
+/// Places in a shortlist's memory of the ids that it was given last.
+const RECENT: usize = 128;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 enum State {
@@ -36,6 +41,10 @@ pub struct Shortlist {
     /// How many candidates are [`State::Asked`].
     #[serde(skip)]
     asked: usize,
+    /// Candidates, each at its id modulo their number. Most replies name the same nodes again, and
+    /// this spares those the search.
+    #[serde(skip)]
+    recent: [Option<NonZeroU32>; RECENT],
 }
 
 impl Shortlist {
@@ -47,6 +56,7 @@ impl Shortlist {
             candidates: Vec::with_capacity(3 * width),
             fruitless: 0,
             asked: 0,
+            recent: [None; RECENT],
         }
     }
 
@@ -54,7 +64,13 @@ impl Shortlist {
         self.candidates.binary_search_by_key(&peer.distance(self.target), |other| other.distance)
     }
 
+    /// If so, it need not be added again.
+    pub fn was_just_added(&self, id: NodeId) -> bool {
+        self.recent[id.index() % RECENT].is_some_and(|recent| recent.get() == id.0)
+    }
+
     pub fn add(&mut self, peer: Peer, hops: u32) {
+        self.recent[peer.id.index() % RECENT] = NonZeroU32::new(peer.id.0);
         if let Err(place) = self.place(peer) {
             let distance = peer.distance(self.target);
             self.candidates
@@ -97,6 +113,7 @@ impl Shortlist {
 
     #[inline]
     pub fn prefetch(&self) {
+        prefetch(&self.recent);
         prefetch(&*self.candidates);
     }
 

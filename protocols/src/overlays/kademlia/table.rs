@@ -2,7 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
-use super::rows::{Rows, insert};
+use super::rows::{Rows, insert, position};
 use crate::protocol::*;
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -43,10 +43,12 @@ impl Table {
         Self { me, k, hashes, buckets, doubts, first_doubt, replacements, refresh_at, round_trips }
     }
 
-    /// Makes room for so many contacts.
-    pub fn reserve(&mut self, contacts: usize) {
-        self.buckets.reserve(contacts);
-        self.doubts.reserve_exact(contacts);
+    /// Fills an empty table, from bucket 0 on, with contacts that are in doubt at once.
+    pub fn fill(&mut self, buckets: &[Vec<NodeId>]) {
+        let in_use = buckets.iter().rposition(|bucket| !bucket.is_empty());
+        *self.buckets = Rows::of(buckets);
+        self.doubts = vec![Time::ZERO; self.ids().len()];
+        self.refresh_at = vec![Time::ZERO; in_use.map_or(0, |last| last + 1)];
     }
 
     pub fn peer(&self, id: NodeId) -> Peer {
@@ -109,7 +111,7 @@ impl Table {
     fn keep_in_reserve(&mut self, index: usize, id: NodeId) {
         let cache = &mut self.replacements[index];
         let oldest = (cache.len() == self.k).then_some(0);
-        match cache.iter().position(|&other| other == id).or(oldest) {
+        match position(cache, id).or(oldest) {
             Some(place) => {
                 cache.copy_within(place + 1.., place);
                 cache[cache.len() - 1] = id;
@@ -163,23 +165,45 @@ impl Table {
         count: usize,
         mut wanted: impl FnMut(NodeId) -> bool,
     ) -> Vec<NodeId> {
-        // A bucket at a bit in which the target differs is closer than all later ones.
-        let differs = |index: &usize| self.me.distance(target) << index >> 63 == 1;
-        let indices = 0..self.refresh_at.len();
-        let order =
-            indices.clone().filter(differs).chain(indices.rev().filter(|index| !differs(index)));
-        let mut found = Vec::with_capacity(2 * count);
-        for index in order {
-            for &id in self.buckets[index].iter().filter(|&&id| wanted(id)) {
-                found.push((self.peer(id).distance(target), id));
-            }
-            if found.len() >= count {
-                found.select_nth_unstable_by_key(count - 1, |&(distance, _)| distance);
+        let mut found = Vec::with_capacity(count + self.k);
+        for index in self.buckets_towards(target) {
+            let start = found.len();
+            found.extend(self.buckets[index].iter().filter(|&&id| wanted(id)));
+            if found.len() > count {
+                self.keep_closest(&mut found[start..], target, count - start);
                 found.truncate(count);
+            }
+            if found.len() == count {
                 break;
             }
         }
-        found.iter().map(|&(_, id)| id).collect()
+        found
+    }
+
+    /// Closest first. A bucket at a bit in which the target differs is closer than all later ones.
+    fn buckets_towards(&self, target: Point) -> impl Iterator<Item = usize> {
+        let in_use = !u64::MAX.checked_shr(self.refresh_at.len() as u32).unwrap_or(0);
+        let differing = self.me.distance(target);
+        let (mut inwards, mut outwards) = (in_use & differing, in_use & !differing);
+        std::iter::from_fn(move || {
+            let (index, bits) = match inwards.leading_zeros() {
+                64 => (63u32.checked_sub(outwards.trailing_zeros())?, &mut outwards),
+                index => (index, &mut inwards),
+            };
+            *bits ^= 1 << 63 >> index;
+            Some(index as usize)
+        })
+    }
+
+    /// Moves the `count` closest to the front, in their order.
+    fn keep_closest(&self, ids: &mut [NodeId], target: Point, count: usize) {
+        let distances = Vec::from_iter(ids.iter().map(|&id| self.peer(id).distance(target)));
+        let mut kept = 0;
+        // Counting needs no branches, which for a few dozen makes it faster than sorting.
+        for (place, distance) in distances.iter().enumerate() {
+            ids[kept] = ids[place];
+            kept += usize::from(distances.iter().filter(|&other| other < distance).count() < count);
+        }
     }
 
     /// The number of buckets that the paper's tree would have split off. The others, with fewer than
@@ -193,12 +217,19 @@ impl Table {
         Point(self.me.position.0 ^ (random.bits() | 1 << 63) >> index)
     }
 
+    /// What the periodic actions will need.
+    #[inline]
+    pub fn prefetch_upkeep(&self) {
+        prefetch(&*self.refresh_at);
+    }
+
     /// What a message from `sender` will need, which may ask for contacts near `target`.
     #[inline]
     pub fn prefetch(&self, sender: NodeId, target: Option<Point>) {
         let index = self.bucket_of(self.peer(sender).position);
         prefetch(&self.buckets[index]);
         prefetch(&self.replacements[index]);
+        prefetch(&self.doubts[self.buckets.places(index)]);
         if let Some(target) = target {
             prefetch(&self.ids()[self.buckets.places(self.bucket_of(target)).start..]);
         }
