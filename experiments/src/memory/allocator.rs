@@ -11,7 +11,8 @@ thread_local! {
 }
 
 /// The system's allocator, except that a failure names the run and exits with status 2, where Rust
-/// would abort. A program gets it with
+/// would abort. On Linux it also asks for huge pages, which makes large runs faster. A program
+/// gets it with
 ///
 /// ```
 /// #[global_allocator]
@@ -28,7 +29,11 @@ pub(crate) fn during_run<T>(nodes: u32, seed: u64, run: impl FnOnce() -> T) -> T
 
 #[inline(always)]
 fn checked(block: *mut u8) -> *mut u8 {
-    if block.is_null() { give_up() } else { block }
+    if block.is_null() {
+        give_up();
+    }
+    super::heap::prefer_huge_pages_around(block);
+    block
 }
 
 /// Nothing here allocates or panics.

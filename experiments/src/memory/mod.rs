@@ -1,6 +1,7 @@
 //! How much memory the process has, and how much more it can get. No result depends on it.
 
 mod allocator;
+mod heap;
 
 use std::sync::{LazyLock, Mutex, PoisonError};
 
@@ -8,6 +9,7 @@ use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 pub use allocator::Allocator;
 pub(crate) use allocator::during_run;
+pub(crate) use heap::{grow_in_large_steps, release_unused};
 
 pub(crate) const ADVICE: &str =
     "lower --jobs or the nodes; or look for a period that is far below the latency";

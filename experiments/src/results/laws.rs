@@ -50,6 +50,7 @@ impl Results<'_> {
     /// Repeats the first run of each protocol, `whole` or only its beginning. Gives the number of
     /// each sweep point at which it came out otherwise.
     pub fn unrepeatable(&self, whole: bool) -> Vec<(usize, Problem)> {
+        crate::memory::release_unused();
         let mut tried = BTreeSet::new();
         let check = |(index, point): (usize, PointResults<'_>)| {
             let (plan, run) = (&point.point.plan, point.runs.first()?);

@@ -9,6 +9,7 @@ use crate::basics::Span;
 
 /// All points that begin with certain bits. Prefixes order as the leaves of a tree do.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[repr(C, packed(4))] // Routing tables are full of them.
 pub struct Prefix {
     /// First bit highest, padded with zeros.
     bits: u64,
@@ -105,7 +106,7 @@ impl Prefix {
 
 impl fmt::Display for Prefix {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&format!("{:064b}", self.bits)[..self.depth.into()])
+        f.write_str(&format!("{:064b}", { self.bits })[..self.depth.into()])
     }
 }
 

@@ -74,23 +74,29 @@ impl Cover {
         if old == new {
             return;
         }
+        let (mut went, mut came) = (Box::<[Reference]>::default(), &[][..]);
         if let Some((prefix, creed)) = old {
             self.count_holder(id, prefix, false);
             let (_, followers) = self.creeds.get_mut(&creed).expect("a claim has its creed");
             *followers -= 1;
-            if *followers == 0
-                && let Some((beliefs, _)) = self.creeds.remove(&creed)
-            {
-                self.count_beliefs(&beliefs, false);
+            if *followers == 0 {
+                went = self.creeds.remove(&creed).expect("it was just there").0;
             }
         }
-        if let Some(((prefix, creed), (_, beliefs))) = new.zip(claim) {
+        if let Some(((prefix, creed), (_, beliefs))) = new.zip(claim.as_ref()) {
             self.count_holder(id, prefix, true);
             if !self.creeds.contains_key(&creed) {
-                self.count_beliefs(&beliefs, true);
+                came = beliefs;
             }
-            self.creeds.entry(creed).or_insert_with(|| (beliefs.into(), 0)).1 += 1;
+            self.creeds.entry(creed).or_insert_with(|| (came.into(), 0)).1 += 1;
         }
+        // A node seldom changes more than one belief.
+        let is_same = |(a, b): &(&Reference, &Reference)| a == b;
+        let head = went.iter().zip(came).take_while(is_same).count();
+        let (went, came) = (&went[head..], &came[head..]);
+        let tail = went.iter().rev().zip(came.iter().rev()).take_while(is_same).count();
+        self.count_beliefs(&went[..went.len() - tail], false);
+        self.count_beliefs(&came[..came.len() - tail], true);
         self.judge_outsider(id);
     }
 

@@ -24,15 +24,12 @@ const MOST_LOCAL_MESSAGES: u64 = 1_000_000;
 /// One life of a node, from a start to the next stop.
 pub(super) type Incarnation = slotmap::DefaultKey;
 
-pub(super) struct Event<P: Protocol> {
-    pub(super) to: NodeId,
-    pub(super) body: Body<P>,
-}
-
-pub(super) enum Body<P: Protocol> {
+/// `to` is in both variants, since beside the enum it would take eight bytes.
+pub(super) enum Event<P: Protocol> {
     /// `cause` also tells whether the receiver has restarted since, which spares the sender a look
     /// at the receiver's incarnation and the cache miss that it would cost.
     Message {
+        to: NodeId,
         from: NodeId,
         cause: Serial,
         duty: Duty,
@@ -40,11 +37,20 @@ pub(super) enum Body<P: Protocol> {
         message: P::Message,
     },
     Timer {
+        to: NodeId,
         incarnation: Incarnation,
         token: u32,
         cause: Serial,
         timer: P::Timer,
     },
+}
+
+impl<P: Protocol> Event<P> {
+    #[inline(always)]
+    pub(super) fn to(&self) -> NodeId {
+        let (Self::Message { to, .. } | Self::Timer { to, .. }) = self;
+        *to
+    }
 }
 
 /// What a message's event stands for. Without links there is only the last.
@@ -239,9 +245,8 @@ impl<P: Protocol> Engine<'_, P> {
     /// Whether it is a timer that has been replaced or cancelled, or is of a former life.
     #[inline(always)]
     pub(super) fn is_stale(&self, event: &Event<P>) -> bool {
-        let Body::Timer { incarnation, token, timer, .. } = event.body else { return false };
-        !(self.timers[event.to.index()].has(&timer, token)
-            && self.incarnations.contains_key(incarnation))
+        let Event::Timer { to, incarnation, token, timer, .. } = *event else { return false };
+        !(self.timers[to.index()].has(&timer, token) && self.incarnations.contains_key(incarnation))
     }
 
     fn stop_with(&mut self, halt: Halt) {

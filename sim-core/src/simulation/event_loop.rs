@@ -2,7 +2,7 @@
 
 use tracing::span::EnteredSpan;
 
-use super::engine::{Body, Event, Serial, Stage};
+use super::engine::{Event, Serial, Stage};
 use super::turn::Turn;
 use super::wire::Parcel;
 use super::{Halt, Simulation, Slot, Status};
@@ -46,19 +46,19 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     /// A message's way through a downlink may move the time on, up to `limit`.
     #[inline(always)]
     fn dispatch(&mut self, event: Event<P>, limit: Time, observer: &mut impl Observer<P>) {
-        let to = event.to;
+        let to = event.to();
         if self.engine.is_stale(&event) {
             return;
         }
         let Some(slot) = self.slots.get(to).filter(|slot| slot.port.status == Status::Up) else {
             return self.divert(event, observer);
         };
-        match event.body {
-            Body::Message { cause, .. } if cause.get() < slot.port.born.get() => {
+        match event {
+            Event::Message { cause, .. } if cause.get() < slot.port.born.get() => {
                 self.divert(event, observer)
             }
-            Body::Message { stage: Stage::LeavesUplink, .. } => self.divert(event, observer),
-            Body::Message { from, cause, duty, stage, mut message } => {
+            Event::Message { stage: Stage::LeavesUplink, .. } => self.divert(event, observer),
+            Event::Message { from, cause, duty, stage, mut message, .. } => {
                 if stage == Stage::ReachesDownlink {
                     let parcel = Parcel { pair: (from, to), cause, duty, message };
                     match self.engine.enter_downlink(parcel, limit, observer) {
@@ -74,7 +74,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 self.engine.fingerprint(Class::Message, (from, to), message.kind());
                 self.deliver((from, to), message, observer);
             }
-            Body::Timer { cause, timer, .. } => {
+            Event::Timer { cause, timer, .. } => {
                 self.engine.timers[to.index()].disarm(&timer);
                 self.engine.duty = Duty::Maintenance;
                 self.engine.note(Class::Timer, to, Some(cause), &timer);
@@ -127,28 +127,28 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     /// its sender's business. What would miss its receiver takes no room in the downlink.
     #[cold]
     pub(super) fn divert(&mut self, event: Event<P>, observer: &mut impl Observer<P>) {
-        let (to, is_paused) = (event.to, self.status(event.to) == Status::Paused);
-        match event.body {
-            Body::Message { from, cause, duty, stage: Stage::LeavesUplink, message } => {
+        let (to, is_paused) = (event.to(), self.status(event.to()) == Status::Paused);
+        match event {
+            Event::Message { from, cause, duty, stage: Stage::LeavesUplink, message, .. } => {
                 self.leave_uplink(Parcel { pair: (from, to), cause, duty, message }, observer)
             }
-            Body::Message { from, cause, duty, stage: Stage::ReachesDownlink, message }
-                if is_paused =>
-            {
+            Event::Message {
+                from, cause, duty, stage: Stage::ReachesDownlink, message, ..
+            } if is_paused => {
                 let parcel = Parcel { pair: (from, to), cause, duty, message };
                 if let Some(message) = self.engine.enter_downlink(parcel, self.engine.now, observer)
                 {
-                    let body =
-                        Body::Message { from, cause, duty, stage: Stage::IsHandled, message };
-                    self.held[to.index()].push(Held::Event(Event { to, body }));
+                    let stage = Stage::IsHandled;
+                    let event = Event::Message { to, from, cause, duty, stage, message };
+                    self.held[to.index()].push(Held::Event(event));
                 }
             }
             _ if is_paused => self.held[to.index()].push(Held::Event(event)),
-            Body::Message { from, cause, duty, message, .. } => {
+            Event::Message { from, cause, duty, message, .. } => {
                 observer.landed(None, &message);
                 self.engine.note_message(Class::Missed, (from, to), Some(cause), duty, &message);
             }
-            Body::Timer { .. } => {}
+            Event::Timer { .. } => {}
         }
     }
 

@@ -3,7 +3,7 @@
 
 use std::mem::offset_of;
 
-use super::engine::{Body, Stage};
+use super::engine::{Event, Stage};
 use super::{Simulation, Slot};
 use crate::hardware::prefetch_until;
 use crate::{Protocol, Soon, prefetch};
@@ -48,7 +48,7 @@ impl<P: Protocol> Simulation<'_, P> {
         if !self.engine.timers.is_empty()
             && let Some(event) = self.engine.queue.upcoming(distance)
         {
-            self.engine.timers.get(event.to.index()).into_iter().for_each(prefetch);
+            self.engine.timers.get(event.to().index()).into_iter().for_each(prefetch);
         }
     }
 
@@ -58,22 +58,22 @@ impl<P: Protocol> Simulation<'_, P> {
         // Most time-outs have been cancelled by the time they come up.
         if !self.engine.is_stale(event) {
             let hot = offset_of!(Slot<P>, node) + P::HOT_BYTES;
-            self.slots.get(event.to).into_iter().for_each(|slot| prefetch_until(slot, hot));
-            self.engine.links.iter().for_each(|links| links.prefetch(event.to));
+            self.slots.get(event.to()).into_iter().for_each(|slot| prefetch_until(slot, hot));
+            self.engine.links.iter().for_each(|links| links.prefetch(event.to()));
         }
     }
 
     #[inline(always)]
     fn fetch_heap(&self, distance: usize) {
         let Some(event) = self.engine.queue.upcoming(distance) else { return };
-        let Some(slot) = self.slots.get(event.to) else { return };
-        match &event.body {
-            Body::Message { stage: Stage::LeavesUplink, .. } => {}
-            Body::Message { from, message, .. } => {
+        let Some(slot) = self.slots.get(event.to()) else { return };
+        match event {
+            Event::Message { stage: Stage::LeavesUplink, .. } => {}
+            Event::Message { from, message, .. } => {
                 slot.node.prefetch(Soon::Message(*from, message))
             }
-            Body::Timer { .. } if self.engine.is_stale(event) => {}
-            Body::Timer { timer, .. } => slot.node.prefetch(Soon::Timer(*timer)),
+            Event::Timer { .. } if self.engine.is_stale(event) => {}
+            Event::Timer { timer, .. } => slot.node.prefetch(Soon::Timer(*timer)),
         }
     }
 }

@@ -18,7 +18,7 @@ use std::sync::Arc;
 use crate::{
     CutId, Impairment, MessageId, Mishap, Network, NodeId, Protocol, Report, Tap, Time, Traffic,
 };
-use engine::{Body, Engine};
+use engine::{Engine, Event};
 use event_loop::Held;
 pub use halt::{Culprit, Halt, Limits};
 pub use pulse::{Handling, Pulse};
@@ -230,9 +230,9 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             Held::Event(event) => Some(event),
             Held::Command(_) => None,
         });
-        self.engine.queue.events().chain(held).filter_map(|event| match &event.body {
-            Body::Message { from, message, .. } => Some((*from, event.to, message)),
-            Body::Timer { .. } => None,
+        self.engine.queue.events().chain(held).filter_map(|event| match event {
+            Event::Message { from, message, .. } => Some((*from, event.to(), message)),
+            Event::Timer { .. } => None,
         })
     }
 

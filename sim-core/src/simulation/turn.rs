@@ -2,7 +2,7 @@
 
 use slotmap::Key;
 
-use super::engine::{Body, Engine, Event, Port, Stage};
+use super::engine::{Engine, Event, Port, Stage};
 use super::timers::Timers;
 use super::wire::Parcel;
 use crate::{
@@ -88,9 +88,12 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
         }
         let cause = engine.turn;
         let replaced = engine.timers[self.id.index()].arm(timer, |token| {
-            engine.queue.push_with(due, || Event {
+            engine.queue.push_with(due, || Event::Timer {
                 to: self.id,
-                body: Body::Timer { incarnation, token, cause, timer },
+                incarnation,
+                token,
+                cause,
+                timer,
             })
         });
         engine.cancel(replaced);

@@ -3,7 +3,7 @@
 use std::iter::repeat_n;
 
 use super::Simulation;
-use super::engine::{Body, Engine, Event, Serial, Stage};
+use super::engine::{Engine, Event, Serial, Stage};
 use crate::network::{Links, Outlet, Refusal};
 use crate::{
     Access, Class, Duty, Message, NodeId, Observer, Protocol, Time, Usage, Wire, WireTraffic,
@@ -80,8 +80,8 @@ impl<P: Protocol> Engine<'_, P> {
         let name = move || format!("the message `{}`", P::Message::kinds()[usize::from(kind)]);
         if self.admits(from, time, name) {
             observer.sent(&message);
-            let body = move || Body::Message { from, cause, duty, stage, message };
-            self.queue.push_with(time, move || Event { to, body: body() });
+            let event = move || Event::Message { to, from, cause, duty, stage, message };
+            self.queue.push_with(time, event);
         }
     }
 
@@ -102,10 +102,10 @@ impl<P: Protocol> Engine<'_, P> {
             }
             Ok(Some(time)) => {
                 let Parcel { pair: (from, to), cause, duty, message } = parcel;
-                let body =
-                    move || Body::Message { from, cause, duty, stage: Stage::IsHandled, message };
+                let stage = Stage::IsHandled;
+                let event = move || Event::Message { to, from, cause, duty, stage, message };
                 self.in_flight += 1;
-                self.queue.push_soon(time, move || Event { to, body: body() });
+                self.queue.push_soon(time, event);
             }
             Err(refusal) => {
                 observer.landed(None, &parcel.message);

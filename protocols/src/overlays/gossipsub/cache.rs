@@ -1,6 +1,7 @@
 //! The specification's message cache and seen cache.
 
 use std::collections::VecDeque;
+use std::rc::Rc;
 
 use serde::Serialize;
 
@@ -37,7 +38,7 @@ impl Cache {
     }
 
     /// Those of the last so many heartbeats.
-    pub fn gossip_ids(&self, heartbeats: u16) -> Box<[u64]> {
+    pub fn gossip_ids(&self, heartbeats: u16) -> Rc<[u64]> {
         self.kept.iter().filter(|(_, (_, age))| *age < heartbeats).map(|&(id, _)| id).collect()
     }
 

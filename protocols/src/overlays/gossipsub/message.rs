@@ -1,5 +1,7 @@
 //! What routers send each other.
 
+use std::rc::Rc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::{Duty, Message, NodeId, Payload, Publication};
@@ -17,7 +19,7 @@ pub enum Rpc {
     Graft,
     Prune,
     Publish(Publication),
-    IHave(Box<[u64]>),
+    IHave(Rc<[u64]>),
     IWant(Box<[u64]>),
     IDontWant(u64),
 }
@@ -27,7 +29,8 @@ impl Message for Rpc {
         match self {
             Self::Peers(ids) => 8 * ids.len() as u32,
             Self::Publish(publication) => ID_BYTES + publication.bytes,
-            Self::IHave(ids) | Self::IWant(ids) => ID_BYTES * ids.len() as u32,
+            Self::IHave(ids) => ID_BYTES * ids.len() as u32,
+            Self::IWant(ids) => ID_BYTES * ids.len() as u32,
             Self::IDontWant(_) => ID_BYTES,
             _ => 0,
         }

@@ -53,7 +53,7 @@ impl Shortlist {
             target,
             width,
             alpha,
-            candidates: Vec::with_capacity(3 * width),
+            candidates: Vec::with_capacity(4 * width),
             fruitless: 0,
             asked: 0,
             recent: [None; RECENT],
@@ -73,6 +73,9 @@ impl Shortlist {
         self.recent[peer.id.index() % RECENT] = NonZeroU32::new(peer.id.0);
         if let Err(place) = self.place(peer) {
             let distance = peer.distance(self.target);
+            if self.candidates.len() == self.candidates.capacity() {
+                self.candidates.reserve_exact(self.candidates.len() / 4 + 1);
+            }
             self.candidates
                 .insert(place, Candidate { distance, id: peer.id, hops, state: State::Unasked });
             self.fruitless *= usize::from(place > 0);

@@ -168,7 +168,8 @@ impl Table {
         let mut found = Vec::with_capacity(count + self.k);
         for index in self.buckets_towards(target) {
             let start = found.len();
-            found.extend(self.buckets[index].iter().filter(|&&id| wanted(id)));
+            found.extend_from_slice(&self.buckets[index]);
+            found.extract_if(start.., |id| !wanted(*id)).for_each(drop);
             if found.len() > count {
                 self.keep_closest(&mut found[start..], target, count - start);
                 found.truncate(count);

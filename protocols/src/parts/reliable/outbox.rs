@@ -7,7 +7,7 @@ use peerloop_core::{Duty, NodeId, Time, prefetch};
 use serde::{Serialize, Serializer};
 
 /// Up to this many slots are searched for the next deadline, and moved to close a gap.
-const FEW: usize = 16;
+const FEW: usize = 12;
 /// The deadline of a message that is not on its way.
 const NEVER: Time = Time(u64::MAX);
 
@@ -41,7 +41,7 @@ impl<P> Pending<P> {
 pub(super) struct Outbox<P> {
     /// The number of the next message; 0 until there has been one.
     next: u64,
-    /// By number. Among many, a settled message leaves a gap, until half of the slots are gaps.
+    /// By number. Among many, a settled message leaves a gap, until most slots are gaps.
     slots: Vec<(u64, Option<Pending<P>>)>,
     messages: usize,
     deadlines: Option<Box<Deadlines>>,
@@ -82,6 +82,7 @@ impl<P> Outbox<P> {
 
     #[inline(never)]
     fn make_room(&mut self) {
+        self.slots.drain(..self.slots.iter().take_while(|slot| slot.1.is_none()).count());
         self.slots.reserve_exact((self.slots.len() / 2).max(4));
     }
 
@@ -101,7 +102,7 @@ impl<P> Outbox<P> {
             (self.slots, self.deadlines) = (Vec::new(), None);
         } else if self.slots.len() <= FEW {
             self.slots.remove(place);
-        } else if self.messages <= self.slots.len() / 2 {
+        } else if self.messages <= self.slots.len() / 4 {
             self.close_gaps();
         }
         Some(pending)
@@ -111,7 +112,6 @@ impl<P> Outbox<P> {
     fn close_gaps(&mut self) {
         self.slots.retain(|(_, slot)| slot.is_some());
         self.slots.shrink_to(self.messages * 3 / 2);
-        self.deadlines.take_if(|_| self.messages <= FEW);
     }
 
     /// (number, message), oldest first.
@@ -146,11 +146,12 @@ impl<P> Outbox<P> {
             slot.as_ref().map(|pending| (pending.deadline, *id)).filter(|due| due.0 != NEVER)
         };
         if self.slots.len() <= FEW {
+            self.deadlines = None;
             return self.slots.iter().filter_map(due).min();
         }
         let mut deadlines = self.deadlines.take().unwrap_or_default();
-        let unlisted = self.slots.partition_point(|&(id, _)| id < deadlines.unlisted);
-        deadlines.heap.extend(self.slots[unlisted..].iter().filter_map(due).map(Reverse));
+        let unlisted = self.slots.iter().rev().take_while(|slot| slot.0 >= deadlines.unlisted);
+        deadlines.heap.extend(unlisted.filter_map(due).map(Reverse));
         deadlines.unlisted = self.next;
         while deadlines.heap.peek().is_some_and(|top| self.get_mut(top.0.1).is_none()) {
             deadlines.heap.pop();
@@ -162,15 +163,21 @@ impl<P> Outbox<P> {
     #[inline]
     pub fn prefetch(&self, id: Option<u64>) {
         match id {
-            Some(_) => prefetch(&self.slots[self.slots.len().saturating_sub(FEW)..]),
+            Some(_) if self.slots.len() <= FEW => prefetch(&*self.slots),
+            Some(id) => self.slots.get(self.guess(id)).into_iter().for_each(prefetch),
             None => self.slots.last().into_iter().for_each(prefetch),
         }
     }
 
+    /// Where message `id` lies, unless a later one's slot is gone.
+    #[inline(always)]
+    fn guess(&self, id: u64) -> usize {
+        self.slots.len().wrapping_sub(self.next.wrapping_sub(id) as usize)
+    }
+
     #[inline(always)]
     fn place(&self, id: u64) -> Option<usize> {
-        // It lies so far from the end, unless a later one is gone.
-        let guess = self.slots.len().wrapping_sub(self.next.wrapping_sub(id) as usize);
+        let guess = self.guess(id);
         match self.slots.get(guess) {
             Some(slot) if slot.0 == id => Some(guess),
             _ => self.slots.binary_search_by_key(&id, |slot| slot.0).ok(),
@@ -230,7 +237,7 @@ mod tests {
                 }
             }
             assert!(outbox.iter().map(|(id, _)| id).eq(plain.keys().copied()));
-            assert!(outbox.slots.len() <= FEW.max(2 * plain.len()));
+            assert!(outbox.slots.len() <= FEW.max(4 * plain.len()));
             most = most.max(plain.len());
         }
         assert!(most > 4 * FEW && outbox.slots.capacity() <= 2 * FEW);

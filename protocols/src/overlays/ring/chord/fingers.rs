@@ -122,22 +122,17 @@ impl Shortcuts for Fingers {
         let (me, old) = (node.member(index).me, &node.member(index).shortcuts.0);
         // The search may have gone right round, to this peer or past it.
         let reach = Some(octave(me, finger)).filter(|&reach| reach >= number).unwrap_or(64);
-        let mut new: Vec<Peer> = old
-            .iter()
-            .copied()
-            .filter(|&peer| !(number..=reach).contains(&octave(me, peer)))
-            .collect();
-        if reach < 64 {
-            new.insert(new.partition_point(|&peer| me.to(peer) < me.to(finger)), finger);
-        }
-        let changed = new != *old;
+        let start = old.partition_point(|&peer| octave(me, peer) < number);
+        let end = old.partition_point(|&peer| octave(me, peer) <= reach);
+        let new = (reach < 64).then_some(finger);
+        let changed = old[start..end] != *new.as_slice();
         let cursor = &mut node.cursors[usize::from(index)];
         let is_latest = *cursor == number + 1;
         if is_latest {
             *cursor = reach + 1;
         }
         if changed {
-            node.member_mut(index).shortcuts.0 = new;
+            node.member_mut(index).shortcuts.0.splice(start..end, new);
             // A table that was wrong here is likely wrong further on, as a joiner's is.
             if is_latest && reach < 63 {
                 ctx.repairing(|ctx| fix_fingers(node, index, ctx));
