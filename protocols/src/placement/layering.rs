@@ -31,7 +31,7 @@ impl<M: Message> Message for DhtMessage<M> {
         [&storage, &overlay[Self::SHARED_KINDS.into()..]].concat()
     }
 
-    #[inline]
+    #[inline(always)]
     fn kind(&self) -> u8 {
         match self {
             Self::Storage(packet) => packet.kind(),

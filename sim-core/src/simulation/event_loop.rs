@@ -71,11 +71,12 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                     return self.deliver_in_view((from, to), cause, message, observer);
                 }
                 // Nothing takes the message's address here, so a small one stays in registers.
-                self.engine.fingerprint(Class::Message, (from, to), message.kind());
-                self.deliver((from, to), message, observer);
+                let kind = message.kind();
+                self.engine.fingerprint(Class::Message, (from, to), kind);
+                self.deliver((from, to), kind, message, observer);
             }
-            Event::Timer { cause, timer, .. } => {
-                self.engine.timers[to.index()].disarm(&timer);
+            Event::Timer { cause, timer, token, .. } => {
+                self.engine.timers[to.index()].expire(&timer, token);
                 self.engine.duty = Duty::Maintenance;
                 self.engine.note(Class::Timer, to, Some(cause), &timer);
                 let _span = self.log(to, || tracing::trace!(?timer, "timer"));
@@ -89,6 +90,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
     fn deliver<O: Observer<P>>(
         &mut self,
         pair: (NodeId, NodeId),
+        kind: u8,
         message: P::Message,
         observer: &mut O,
     ) {
@@ -97,7 +99,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
         observer.landed(Some(pair), &message);
         self.handle(
             pair.1,
-            (Class::Message, message.kind()),
+            (Class::Message, kind),
             observer,
             #[inline(always)]
             move |node, turn| node.on_message(pair.0, message, turn),
@@ -120,7 +122,7 @@ impl<'t, P: Protocol> Simulation<'t, P> {
             &message,
         );
         let _span = self.log(to, || tracing::trace!(%from, content = ?message, "received"));
-        self.deliver((from, to), message, observer);
+        self.deliver((from, to), message.kind(), message, observer);
     }
 
     /// An event for a node that is paused, off, restarted since, or never existed; or one that is

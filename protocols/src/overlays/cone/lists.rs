@@ -112,6 +112,8 @@ impl Lists {
         let start = self.nearer_than(self.side(side), host.position);
         let list = &mut self.sides[side as usize];
         let hidden = list[start..].iter().take_while(|other| is_larger(&host, other)).count();
+        // Doubling would leave a third of all lists' room unused.
+        list.reserve_exact(if list.len() == list.capacity() && hidden == 0 { 2 } else { 0 });
         list.splice(start..start + hidden, [host]).collect()
     }
 
@@ -138,6 +140,7 @@ impl Lists {
 
     #[inline]
     fn nearer_than(&self, list: &[Host], point: Point) -> usize {
-        list.iter().take_while(|host| self.distance(host.position) < self.distance(point)).count()
+        let distance = self.distance(point);
+        list.iter().take_while(|host| self.distance(host.position) < distance).count()
     }
 }

@@ -269,7 +269,9 @@ impl Protocol for ConeNode {
         match packet.payload() {
             Some(Body::BuildTriangle(host)) => side_of(host.position),
             Some(Body::ListUpdate(list)) => {
-                side_of(self.hashes.position(from));
+                if !self.is_robust() {
+                    side_of(self.hashes.position(from));
+                }
                 prefetch(&**list);
             }
             Some(Body::Spares(ids)) => {

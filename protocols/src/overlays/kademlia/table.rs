@@ -165,14 +165,14 @@ impl Table {
         count: usize,
         mut wanted: impl FnMut(NodeId) -> bool,
     ) -> Vec<NodeId> {
-        let mut found = Vec::with_capacity(count + self.k);
+        let mut found = Vec::with_capacity(count);
         for index in self.buckets_towards(target) {
-            let start = found.len();
-            found.extend_from_slice(&self.buckets[index]);
-            found.extract_if(start.., |id| !wanted(*id)).for_each(drop);
-            if found.len() > count {
-                self.keep_closest(&mut found[start..], target, count - start);
-                found.truncate(count);
+            let (bucket, room) = (&self.buckets[index], count - found.len());
+            let bucket = bucket.iter().copied().filter(|&id| wanted(id));
+            if self.buckets[index].len() <= room {
+                found.extend(bucket);
+            } else {
+                self.add_closest(bucket, target, room, &mut found);
             }
             if found.len() == count {
                 break;
@@ -196,15 +196,19 @@ impl Table {
         })
     }
 
-    /// Moves the `count` closest to the front, in their order.
-    fn keep_closest(&self, ids: &mut [NodeId], target: Point, count: usize) {
-        let distances = Vec::from_iter(ids.iter().map(|&id| self.peer(id).distance(target)));
-        let mut kept = 0;
+    /// Adds the `count` closest of `ids` to `found`, in their order.
+    fn add_closest(
+        &self,
+        ids: impl Iterator<Item = NodeId>,
+        target: Point,
+        count: usize,
+        found: &mut Vec<NodeId>,
+    ) {
+        let mut all = Vec::with_capacity(self.k);
+        all.extend(ids.map(|id| (self.peer(id).distance(target), id)));
         // Counting needs no branches, which for a few dozen makes it faster than sorting.
-        for (place, distance) in distances.iter().enumerate() {
-            ids[kept] = ids[place];
-            kept += usize::from(distances.iter().filter(|&other| other < distance).count() < count);
-        }
+        let rank = |distance| all.iter().filter(|other| other.0 < distance).count();
+        found.extend(all.iter().filter(|own| rank(own.0) < count).map(|own| own.1));
     }
 
     /// The number of buckets that the paper's tree would have split off. The others, with fewer than

@@ -70,6 +70,7 @@ impl<M: Message> Message for Body<M> {
         [vec!["find_successor", "stabilize", "neighbours", "hint"], M::kinds()].concat()
     }
 
+    #[inline]
     fn kind(&self) -> u8 {
         match self {
             Self::Find(_) => 0,
@@ -81,6 +82,7 @@ impl<M: Message> Message for Body<M> {
         }
     }
 
+    #[inline]
     fn duty(&self) -> Option<Duty> {
         match self {
             Self::Direct { content: Direct::Hint, .. } => Some(Duty::Repair),
@@ -89,6 +91,7 @@ impl<M: Message> Message for Body<M> {
         }
     }
 
+    #[inline]
     fn bytes(&self) -> u32 {
         match self {
             Self::Find(_) => Peer::BYTES + 8 + 3,

@@ -64,7 +64,7 @@ impl Debtors {
 
     #[inline]
     pub fn prefetch(&self) {
-        prefetch(&*self.0);
+        prefetch(&self.0[..self.0.len().min(12)]);
     }
 
     #[inline]

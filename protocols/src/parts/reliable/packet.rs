@@ -190,7 +190,7 @@ impl<P: Payload> Message for Packet<P> {
         [vec!["ack", "ping"], P::kinds()].concat()
     }
 
-    #[inline]
+    #[inline(always)]
     fn kind(&self) -> u8 {
         match &self.frame {
             Frame::Ack(_) | Frame::Want(_) | Frame::Later(_) => 0,
