@@ -3,12 +3,17 @@
 
 mod bare;
 mod measure;
+mod release;
 mod rivals;
 mod sections;
+mod whole;
 
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
+
+#[global_allocator]
+static ALLOCATOR: peerloop::Allocator = peerloop::Allocator;
 
 fn main() -> Result<ExitCode> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();

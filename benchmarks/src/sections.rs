@@ -2,13 +2,13 @@
 
 use anyhow::Result;
 
-use crate::bare;
 use crate::measure::{Job, in_turns};
 use crate::rivals::{IN_FLIGHT, build_ns3};
+use crate::{bare, whole};
 
 type Section = (&'static str, fn() -> Result<()>);
 
-pub const ALL: [Section; 9] = [
+pub const ALL: [Section; 12] = [
     ("rivals", rivals),
     ("latencies", latencies),
     ("links", links),
@@ -17,13 +17,16 @@ pub const ALL: [Section; 9] = [
     ("recording", recording),
     ("sweep", sweep),
     ("scaling", scaling),
-    ("large", large),
+    ("jobs", whole::jobs),
+    ("large", whole::large),
+    ("million", whole::million),
+    ("models", whole::models),
 ];
 
 const DELIVERIES: u64 = 10_000_000;
 const CAPACITIES: &str = "capacity: Uniform(min: 1, max: 10)";
 
-fn head(columns: &str) {
+pub fn head(columns: &str) {
     println!("| {columns} |\n|{}", "---|".repeat(columns.split('|').count()));
 }
 
@@ -47,18 +50,11 @@ fn hold(nodes: u32, protocol: &str, seconds: u32) -> String {
     )
 }
 
-fn converge(nodes: u32, variant: &str) -> String {
+pub fn converge(nodes: u32, variant: &str) -> String {
     format!(
         r#"nodes: {nodes}, protocol: Cone(variant: {variant}), {CAPACITIES}, start: RandomTree,
            steps: [Converge(within: "1h")], expect: [(metric: "converge.ok", at_least: 1)]"#
     )
-}
-
-fn lookups(nodes: u32) -> Job {
-    run(format!(
-        r#"nodes: {nodes}, protocol: Groups, steps: [Lookup(count: 5000)],
-           expect: [(metric: "lookup.success", at_least: 1)]"#
-    ))
 }
 
 fn rivals() -> Result<()> {
@@ -199,20 +195,6 @@ fn scaling() -> Result<()> {
         let (events, time) = (all[0].events / all[1].events, all[0].seconds / all[1].seconds);
         let memory = [all[1].mebibytes, all[0].mebibytes].map(f64::round);
         println!("| {name} | × {events:.1} | × {time:.1} | {} to {} MiB |", memory[0], memory[1]);
-    }
-    Ok(())
-}
-
-fn large() -> Result<()> {
-    head("One run | Million events | Seconds, with set-up and output | MiB");
-    for (name, job) in [
-        ("Groups, 10,000 peers, 5,000 lookups", lookups(10_000)),
-        ("Groups, 1,000,000 peers, 5,000 lookups", lookups(1_000_000)),
-        ("CONE `Robust` converges, 100,000 nodes", run(converge(100_000, "Robust"))),
-        ("CONE `Paper` converges, 1,000,000 nodes", run(converge(1_000_000, "Paper"))),
-    ] {
-        let own = job.measure()?;
-        println!("| {name} | {:.1} | {:.1} | {:.0} |", own.events / 1e6, own.whole, own.mebibytes);
     }
     Ok(())
 }
