@@ -8,6 +8,7 @@ mod balance;
 mod client;
 mod custody;
 mod fallback;
+mod inspect;
 mod keepers;
 mod layering;
 mod message;

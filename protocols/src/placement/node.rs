@@ -4,10 +4,9 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use peerloop_core::{
-    Command, Context, Duration, Item, NodeId, Point, Protocol, Report, Soon, Time, Watched,
-    prefetch, prefetch_from,
+    Command, Context, Duration, Item, NodeId, Protocol, Report, Soon, Time, Watched, prefetch,
+    prefetch_from,
 };
-use serde::ser::{Serialize, SerializeStruct, Serializer};
 
 use super::client::Client;
 use super::custody::Custody;
@@ -20,8 +19,8 @@ use super::replication::Replication;
 use super::supply::Supply;
 use super::{Choices, DhtMessage, DhtTimer};
 use crate::basics::{Hashes, Host, Span, Store};
-use crate::interface::{Disowned, Hop, Inspect, Leg, Overlay};
-use crate::parts::reliable::{Gone, Packet, Payload, Reliable, Retrying};
+use crate::interface::{Disowned, Hop, Leg, Overlay};
+use crate::parts::reliable::{Gone, Packet, Reliable, Retrying};
 
 /// A message that has come a multiple of this far is going in circles, and waits for a period.
 const MOST_HOPS: u32 = 256;
@@ -40,7 +39,7 @@ pub struct Dht<O> {
     is_dormant: bool,
     /// Storage has acted since the judge last looked.
     pub(super) has_acted: Cell<bool>,
-    /// The items of those records that are copies.
+    /// The items of those `records` that are copies.
     pub(super) store: Store,
     pub(super) channel: Reliable<Body>,
     pub(super) me: Host,
@@ -58,21 +57,8 @@ pub struct Dht<O> {
     pub(super) popularity: Popularity,
     pub(super) fallbacks: Fallbacks,
     /// Messages for which there is no way just now.
-    parked: Watched<Vec<Envelope>>,
+    pub(super) parked: Watched<Vec<Envelope>>,
     pub(super) leaving: bool,
-}
-
-/// In the order that digests know, and without the fields that have come since.
-impl<O: Serialize> Serialize for Dht<O> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut state = serializer.serialize_struct("Dht", 16)?;
-        macro_rules! fields {
-            ($($name:ident),*) => { $(state.serialize_field(stringify!($name), &self.$name)?;)* };
-        }
-        fields!(overlay, channel, me, hashes, placement, period, records, store, expiries);
-        fields!(next_repair, client, replication, custody, parked, leaving, overlay_has_left);
-        state.end()
-    }
 }
 
 impl<O: Overlay> Dht<O> {
@@ -309,15 +295,6 @@ impl<O: Overlay> Dht<O> {
         }
         self.after_action(ctx);
     }
-
-    #[inline(never)]
-    fn take_storage_change(&self) -> bool {
-        self.parked.take_change()
-            | self.channel.cargo_count().take_change()
-            | self.custody.take_change()
-            | self.records.has_changes()
-            | self.replication.replicas.has_changes()
-    }
 }
 
 impl<O: Overlay> Protocol for Dht<O> {
@@ -405,96 +382,5 @@ impl<O: Overlay> Retrying<Body> for Dht<O> {
     #[inline]
     fn wrap(packet: Packet<Body>) -> Self::Message {
         DhtMessage::Storage(packet)
-    }
-}
-
-impl<O: Overlay> Inspect for Dht<O> {
-    // A second try of an insertion can replace the copy of the first without any cargo.
-    const SHOWS_CARGO: bool = true;
-    const JOURNALS_REPLICAS: bool = true;
-
-    fn links(&self) -> impl Iterator<Item = NodeId> {
-        self.overlay.links()
-    }
-
-    #[inline]
-    fn broken_invariant(&self) -> Option<String> {
-        self.overlay.broken_invariant()
-    }
-
-    fn acquaintances(&self) -> Vec<NodeId> {
-        self.overlay.acquaintances()
-    }
-
-    #[inline]
-    fn take_change(&self) -> bool {
-        let has_acted = self.has_acted.take();
-        debug_assert!(has_acted || !self.take_storage_change(), "storage has changed unseen");
-        self.overlay.take_change() | (has_acted && self.take_storage_change())
-    }
-
-    #[inline]
-    fn store(&self) -> Option<&Store> {
-        Some(&self.store)
-    }
-
-    fn pointers(&self) -> Vec<(Item, Vec<NodeId>)> {
-        let pointers = self.records.values().filter(|record| record.is_pointer());
-        pointers
-            .map(|record| (record.item, record.copies.iter().map(|copy| copy.node).collect()))
-            .collect()
-    }
-
-    fn replicas(&self) -> Vec<Item> {
-        self.replication
-            .replicas
-            .values()
-            .filter(|record| record.is_copy())
-            .map(|record| record.item)
-            .collect()
-    }
-
-    fn take_replica_changes(&self, mut visit: impl FnMut(Item, bool)) {
-        self.replication.journal.borrow_mut().drain(..).for_each(|(item, came)| visit(item, came));
-    }
-
-    fn requests(&self) -> Vec<u64> {
-        self.client.requests().collect()
-    }
-
-    fn positions(&self) -> Vec<Point> {
-        self.overlay.positions()
-    }
-
-    fn bits(&self) -> Option<(&'static str, String)> {
-        self.overlay.bits()
-    }
-
-    fn cargo(&self) -> Vec<Item> {
-        self.channel
-            .cargo()
-            .into_iter()
-            .chain(self.parked.iter().filter_map(Envelope::cargo))
-            .chain(self.custody.items())
-            .collect()
-    }
-
-    fn has_cargo(&self) -> bool {
-        **self.channel.cargo_count() > 0
-            || !self.custody.is_empty()
-            || self.parked.iter().any(|envelope| envelope.cargo().is_some())
-    }
-
-    #[inline]
-    fn cargo_of(message: &Self::Message) -> Option<Item> {
-        if let DhtMessage::Storage(packet) = message { packet.payload()?.cargo() } else { None }
-    }
-
-    fn ids_in(from: NodeId, message: &Self::Message) -> Vec<NodeId> {
-        if let DhtMessage::Overlay(message) = message {
-            O::ids_in(from, message)
-        } else {
-            Vec::new()
-        }
     }
 }

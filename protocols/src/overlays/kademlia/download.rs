@@ -71,7 +71,7 @@ impl KademliaNode {
             let is_busy = self.channel.incoming(ctx.now()).any(|(sender, _)| sender == holder);
             if !is_busy && ctx.now() - asked >= self.channel.patience() {
                 download.asked = ctx.now();
-                let again = Rpc::GetValue(Ticket::new(number, Some(request.id)), item);
+                let again = Rpc::GetValue(Ticket { number, request: Some(request.id) }, item);
                 ctx.on_duty(Duty::Request, |ctx| self.channel.send(holder, again, ctx));
             }
         }

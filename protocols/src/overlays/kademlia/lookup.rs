@@ -60,7 +60,7 @@ impl KademliaNode {
     ) {
         let request = if let Goal::Request(request) = goal { Some(request.id) } else { None };
         let mut lookup = Box::new(Lookup {
-            ticket: Ticket::new(ctx.random().bits(), request),
+            ticket: Ticket::new(request, ctx.random()),
             goal,
             shortlist: Shortlist::new(target, self.config.width(), self.config.alpha.into()),
             // Joiners that have only heard of each other are not in yet.

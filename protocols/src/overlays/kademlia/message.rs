@@ -1,7 +1,5 @@
 //! Kademlia's calls and replies. PING is the channel's own.
 
-use std::num::NonZeroU64;
-
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::*;
@@ -28,15 +26,15 @@ pub enum Rpc {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Ticket {
     pub number: u64,
-    /// For traces and accounts only: the request's id plus one, which keeps messages small.
+    /// For traces and accounts only.
     #[serde(skip)]
-    request: Option<NonZeroU64>,
+    pub request: Option<u64>,
 }
 
 impl Ticket {
-    /// `number` should be random, so that replies to a former life find nothing.
-    pub fn new(number: u64, request: Option<u64>) -> Self {
-        Self { number, request: request.and_then(|id| NonZeroU64::new(id + 1)) }
+    /// Random, so that replies to a former life find nothing.
+    pub fn new(request: Option<u64>, random: &mut Stream) -> Self {
+        Self { number: random.bits(), request }
     }
 }
 
@@ -75,7 +73,7 @@ impl Message for Rpc {
     }
 
     fn request(&self) -> Option<u64> {
-        self.ticket().request.map(|id| id.get() - 1)
+        self.ticket().request
     }
 }
 

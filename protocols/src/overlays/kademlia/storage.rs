@@ -182,7 +182,7 @@ impl KademliaNode {
             if self.me.distance(point) & occupied == 0 && closer.count() < self.config.replicas() {
                 self.channel.send(
                     new.id,
-                    Rpc::Store(Ticket::new(ctx.random().bits(), None), entry, false),
+                    Rpc::Store(Ticket::new(None, ctx.random()), entry, false),
                     ctx,
                 );
             }

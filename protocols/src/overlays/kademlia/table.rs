@@ -165,20 +165,18 @@ impl Table {
         count: usize,
         mut wanted: impl FnMut(NodeId) -> bool,
     ) -> Vec<NodeId> {
-        let mut found = Vec::with_capacity(count);
+        let mut found = Vec::with_capacity(count + self.k);
         for index in self.buckets_towards(target) {
-            let (bucket, room) = (&self.buckets[index], count - found.len());
-            let bucket = bucket.iter().copied().filter(|&id| wanted(id));
-            if self.buckets[index].len() <= room {
-                found.extend(bucket);
-            } else {
-                self.add_closest(bucket, target, room, &mut found);
-            }
-            if found.len() == count {
+            let bucket = self.buckets[index].iter().filter(|&&id| wanted(id));
+            found.extend(bucket.map(|&id| (self.peer(id).distance(target), id)));
+            if found.len() >= count {
+                // Recorded traces hold the order that this leaves.
+                found.select_nth_unstable_by_key(count - 1, |&(distance, _)| distance);
+                found.truncate(count);
                 break;
             }
         }
-        found
+        found.iter().map(|&(_, id)| id).collect()
     }
 
     /// Closest first. A bucket at a bit in which the target differs is closer than all later ones.
@@ -194,21 +192,6 @@ impl Table {
             *bits ^= 1 << 63 >> index;
             Some(index as usize)
         })
-    }
-
-    /// Adds the `count` closest of `ids` to `found`, in their order.
-    fn add_closest(
-        &self,
-        ids: impl Iterator<Item = NodeId>,
-        target: Point,
-        count: usize,
-        found: &mut Vec<NodeId>,
-    ) {
-        let mut all = Vec::with_capacity(self.k);
-        all.extend(ids.map(|id| (self.peer(id).distance(target), id)));
-        // Counting needs no branches, which for a few dozen makes it faster than sorting.
-        let rank = |distance| all.iter().filter(|other| other.0 < distance).count();
-        found.extend(all.iter().filter(|own| rank(own.0) < count).map(|own| own.1));
     }
 
     /// The number of buckets that the paper's tree would have split off. The others, with fewer than
