@@ -18,7 +18,8 @@ pub struct XorTree {
     /// By id.
     is_member: Vec<bool>,
     /// By id: the low bits of each running node's contacts, to tell whom a departure may concern.
-    contacts: Vec<Box<[u16]>>,
+    /// They are kept only once a member has come or gone.
+    contacts: Option<Vec<Box<[u16]>>>,
     /// The version of each copy, by key and holder.
     copies: BTreeMap<u64, BTreeMap<NodeId, u32>>,
     wrong_keys: BTreeSet<u64>,
@@ -87,7 +88,8 @@ impl XorTree {
 
 impl Legality<KademliaNode> for XorTree {
     fn set_members(&mut self, members: &[Host]) {
-        *self = Self::new(self.k, self.replicas, self.hashes);
+        let contacts = self.contacts.take().map(|_| Vec::new());
+        *self = Self { contacts, ..Self::new(self.k, self.replicas, self.hashes) };
         self.leaves = members.iter().map(|host| (host.position, host.id)).collect();
         self.leaves.sort_unstable();
         self.is_member = vec![false; members.last().map_or(0, |last| last.id.index() + 1)];
@@ -96,6 +98,10 @@ impl Legality<KademliaNode> for XorTree {
 
     /// It concerns those who have it as a contact, and those for whom its subtree is small.
     fn update_member(&mut self, host: Host, is_member: bool) -> Option<Vec<NodeId>> {
+        let Some(contacts) = &self.contacts else {
+            self.contacts = Some(Vec::new());
+            return None;
+        };
         // The number of copies that every item needs may change.
         if self.leaves.len() <= self.replicas {
             return None;
@@ -106,8 +112,7 @@ impl Legality<KademliaNode> for XorTree {
         }
         self.is_member.resize(self.is_member.len().max(host.id.index() + 1), false);
         self.is_member[host.id.index()] = is_member;
-        let holders =
-            (0..).zip(&self.contacts).filter(|(_, all)| all.contains(&(host.id.0 as u16)));
+        let holders = (0..).zip(contacts).filter(|(_, all)| all.contains(&(host.id.0 as u16)));
         let (mut affected, mut with_host) =
             (Vec::from_iter(holders.map(|(id, _)| NodeId(id))), self.leaves.len());
         for (_, leaves) in self.subtrees_beside(host.position) {
@@ -158,14 +163,16 @@ impl Legality<KademliaNode> for XorTree {
 
     fn observe(&mut self, id: NodeId, node: &KademliaNode, look: Look) {
         let items = node.entries.store().within(Span::ALL);
-        self.contacts.resize(self.contacts.len().max(id.index() + 1), Box::default());
         if look == Look::Gone {
-            self.contacts[id.index()] = Box::default();
-            return items.for_each(|item| self.set_copy(id, item.key, None));
+            items.for_each(|item| self.set_copy(id, item.key, None));
         } else if look == Look::Afresh {
             items.for_each(|item| self.observe_item(id, node, item));
         }
-        self.contacts[id.index()] = node.links().map(|other| other.0 as u16).collect();
+        if let Some(contacts) = &mut self.contacts {
+            let links = if look == Look::Gone { &[] } else { node.table.ids() };
+            contacts.resize(contacts.len().max(id.index() + 1), Box::default());
+            contacts[id.index()] = links.iter().map(|other| other.0 as u16).collect();
+        }
     }
 
     fn observe_item(&mut self, id: NodeId, node: &KademliaNode, item: Item) {

@@ -1,6 +1,6 @@
 //! The messages of one lane to one peer, and which of their packets is next.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, VecDeque};
 
 use peerloop_core::Line;
 
@@ -22,11 +22,14 @@ pub enum Role {
 /// How far a message has got.
 #[derive(Debug)]
 struct Progress {
+    number: u64,
     weight: u64,
     /// Bytes that are in no packet yet.
     uncut: u64,
     parts_out: u32,
     needs_offer: bool,
+    /// It is offered or being cut.
+    is_begun: bool,
 }
 
 #[derive(Debug)]
@@ -36,14 +39,12 @@ pub struct Flow {
     pub overdue: BTreeSet<u64>,
     /// It is in the queue for the uplink.
     pub has_turn: bool,
-    /// By their numbers. The three queues skip any that is no longer here.
-    messages: BTreeMap<u64, Progress>,
+    /// Sorted by number. The three queues skip any that is no longer here.
+    messages: VecDeque<Progress>,
     waiting: VecDeque<u64>,
     cutting: VecDeque<u64>,
     complete: VecDeque<u64>,
-    /// Messages that are offered or being cut.
-    begun: BTreeSet<u64>,
-    /// Their uncut bytes.
+    /// The uncut bytes of the messages that are begun.
     promised: u64,
     offers_out: u32,
     /// Offers that may be out however much they promise. It rises while the peer wants none.
@@ -51,9 +52,9 @@ pub struct Flow {
 }
 
 impl Flow {
-    pub fn new() -> Self {
-        let (overdue, messages, waiting, cutting, complete, begun) = Default::default();
-        Self {
+    pub fn new() -> Box<Self> {
+        let (overdue, messages, waiting, cutting, complete) = Default::default();
+        Box::new(Self {
             window: Window::new(),
             overdue,
             has_turn: false,
@@ -61,11 +62,10 @@ impl Flow {
             waiting,
             cutting,
             complete,
-            begun,
             promised: 0,
             offers_out: 0,
             offers_ahead: 0,
-        }
+        })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -73,13 +73,17 @@ impl Flow {
     }
 
     pub fn add(&mut self, number: u64, weight: u64, needs_offer: bool) {
-        self.messages.insert(number, Progress { weight, uncut: weight, parts_out: 0, needs_offer });
+        let (uncut, parts_out, is_begun) = (weight, 0, false);
+        let message = Progress { number, weight, uncut, parts_out, needs_offer, is_begun };
+        // Most flows never have a second.
+        self.messages.reserve_exact(self.messages.is_empty().into());
+        self.messages.insert(self.messages.partition_point(|old| old.number < number), message);
         self.waiting.push_back(number);
     }
 
     pub fn remove(&mut self, number: u64) {
-        if let Some(message) = self.messages.remove(&number)
-            && self.begun.remove(&number)
+        if let Some(message) = self.place(number).and_then(|place| self.messages.remove(place))
+            && message.is_begun
         {
             self.promised -= message.uncut;
             self.offers_out -= u32::from(message.needs_offer);
@@ -89,7 +93,7 @@ impl Flow {
     /// The next new packet, with the number of its message.
     pub fn next(&mut self, up: Line) -> Option<(u64, Role)> {
         while let Some(number) = self.complete.pop_front() {
-            if self.messages.contains_key(&number) {
+            if self.place(number).is_some() {
                 return Some((number, Role::Last));
             }
         }
@@ -101,8 +105,9 @@ impl Flow {
     fn begin(&mut self) -> Option<u64> {
         while self.promised < 2 * self.window.size() || self.offers_out < self.offers_ahead {
             let number = self.waiting.pop_front()?;
-            let Some(message) = self.messages.get(&number) else { continue };
-            self.begun.insert(number);
+            let Some(place) = self.place(number) else { continue };
+            let message = &mut self.messages[place];
+            message.is_begun = true;
             self.promised += message.uncut;
             if message.needs_offer {
                 self.offers_out += 1;
@@ -116,7 +121,8 @@ impl Flow {
     fn cut(&mut self, part: u64) -> Option<(u64, Role)> {
         loop {
             let &number = self.cutting.front()?;
-            let Some(message) = self.messages.get_mut(&number).filter(|all| all.uncut > 0) else {
+            let message = self.place(number).map(|place| &mut self.messages[place]);
+            let Some(message) = message.filter(|all| all.uncut > 0) else {
                 self.cutting.pop_front();
                 continue;
             };
@@ -164,7 +170,7 @@ impl Flow {
 
     /// It is offered again after those that wait.
     pub fn on_put_off(&mut self, number: u64) {
-        self.begun.remove(&number);
+        self.message(number).is_begun = false;
         self.promised -= self.message(number).uncut;
         (self.offers_out, self.offers_ahead) = (self.offers_out - 1, self.offers_ahead / 2);
         self.waiting.push_back(number);
@@ -175,6 +181,11 @@ impl Flow {
     }
 
     fn message(&mut self, number: u64) -> &mut Progress {
-        self.messages.get_mut(&number).expect("a packet has its message")
+        let place = self.place(number).expect("a packet has its message");
+        &mut self.messages[place]
+    }
+
+    fn place(&self, number: u64) -> Option<usize> {
+        self.messages.binary_search_by_key(&number, |message| message.number).ok()
     }
 }

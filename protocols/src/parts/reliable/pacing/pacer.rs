@@ -71,7 +71,7 @@ pub struct Pacer {
     labels: BTreeMap<u64, Label>,
     /// By their numbers in the outbox.
     flights: BTreeMap<u64, Flight>,
-    flows: BTreeMap<Way, Flow>,
+    flows: BTreeMap<Way, Box<Flow>>,
     /// Flows that may have something to send: the prompt ones, and the others.
     turns: [VecDeque<Way>; 2],
     /// Those that will have their turn at a time.
