@@ -9,7 +9,7 @@ use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 pub use allocator::Allocator;
 pub(crate) use allocator::during_run;
-pub(crate) use heap::{grow_in_large_steps, release_unused};
+pub(crate) use heap::release_unused;
 
 pub(crate) const ADVICE: &str =
     "lower --jobs or the nodes; or look for a period that is far below the latency";

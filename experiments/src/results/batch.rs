@@ -210,7 +210,6 @@ pub(crate) fn execute(
 /// As many threads as there are cores, unless `jobs` says otherwise.
 pub(crate) fn pool(jobs: Option<NonZeroUsize>) -> Result<ThreadPool, Problem> {
     let jobs = jobs.or(std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
-    crate::memory::grow_in_large_steps();
     let pool = rayon::ThreadPoolBuilder::new().num_threads(jobs.min(MOST_THREADS)).build();
     pool.map_err(|error| Problem::new(format!("cannot start {jobs} threads: {error}")))
 }
