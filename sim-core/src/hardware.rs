@@ -9,24 +9,7 @@ const MOST_LINES: usize = 24;
 /// [`Protocol::prefetch`](crate::Protocol::prefetch). Does nothing where there is no such instruction.
 #[inline(always)]
 pub fn prefetch<T: ?Sized>(value: &T) {
-    let (start, size) = (std::ptr::from_ref(value).cast::<i8>(), size_of_val(value));
-    // Evenly spaced addresses touch every line, without a loop whose end would be mispredicted.
-    let spaced = |steps: usize| {
-        (0..steps).for_each(|step| prefetch_line(start.wrapping_add(step * size.div_ceil(steps))));
-        prefetch_line(start.wrapping_add(size - 1));
-    };
-    match size.div_ceil(CACHE_LINE) {
-        0 => {}
-        1..=4 => spaced(4),
-        5..=8 => spaced(8),
-        _ => prefetch_bytes(start, size, align_of_val(value)),
-    }
-}
-
-/// The same for a value whose size is known beforehand.
-#[inline(always)]
-pub(crate) fn prefetch_whole<T>(value: &T) {
-    prefetch_until(value, size_of::<T>());
+    prefetch_bytes(std::ptr::from_ref(value).cast(), size_of_val(value), align_of_val(value));
 }
 
 /// The same for all of `value` but its first `offset` bytes.

@@ -105,8 +105,7 @@ impl<O: Overlay> Dht<O> {
         ctx: &mut C,
         act: impl FnOnce(&mut O, &mut Below<'_, C>),
     ) {
-        act(&mut self.overlay, &mut Below { ctx, has_left: &mut self.overlay_has_left });
-        let disowned = self.overlay.take_disowned();
+        let disowned = self.let_overlay_act(ctx, act);
         self.follow_overlay(disowned, ctx);
     }
 
@@ -117,12 +116,21 @@ impl<O: Overlay> Dht<O> {
         ctx: &mut C,
         act: impl FnOnce(&mut O, &mut Below<'_, C>),
     ) {
-        act(&mut self.overlay, &mut Below { ctx, has_left: &mut self.overlay_has_left });
-        let disowned = self.overlay.take_disowned();
+        let disowned = self.let_overlay_act(ctx, act);
         if !(self.is_dormant && disowned.is_empty()) || self.overlay_has_left {
             self.follow_overlay(disowned, ctx);
             self.after_action(ctx);
         }
+    }
+
+    #[inline(always)]
+    fn let_overlay_act<C: Context<Self>>(
+        &mut self,
+        ctx: &mut C,
+        act: impl FnOnce(&mut O, &mut Below<'_, C>),
+    ) -> Vec<Disowned> {
+        act(&mut self.overlay, &mut Below { ctx, has_left: &mut self.overlay_has_left });
+        self.overlay.take_disowned()
     }
 
     #[inline(never)]

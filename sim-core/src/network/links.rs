@@ -3,8 +3,7 @@
 use super::nat::Nat;
 use super::server::{Server, Usage};
 use crate::hardware::prefer_huge_pages;
-use crate::hardware::prefetch_whole;
-use crate::{Duration, Link, Message, NodeId, Time};
+use crate::{Duration, Link, Message, NodeId, Time, prefetch};
 
 /// What all links have in common.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -200,6 +199,6 @@ impl Links {
 
     #[inline]
     pub fn prefetch(&self, id: NodeId) {
-        self.servers.get(id.index()).into_iter().for_each(prefetch_whole);
+        self.servers.get(id.index()).into_iter().for_each(prefetch);
     }
 }

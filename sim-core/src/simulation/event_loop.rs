@@ -75,8 +75,8 @@ impl<'t, P: Protocol> Simulation<'t, P> {
                 self.engine.fingerprint(Class::Message, (from, to), kind);
                 self.deliver((from, to), kind, message, observer);
             }
-            Event::Timer { cause, timer, token, .. } => {
-                self.engine.timers[to.index()].expire(&timer, token);
+            Event::Timer { cause, timer, .. } => {
+                self.engine.timers[to.index()].disarm(&timer);
                 self.engine.duty = Duty::Maintenance;
                 self.engine.note(Class::Timer, to, Some(cause), &timer);
                 let _span = self.log(to, || tracing::trace!(?timer, "timer"));

@@ -5,8 +5,8 @@ use std::mem::offset_of;
 
 use super::engine::{Event, Stage};
 use super::{Simulation, Slot};
-use crate::hardware::{prefetch_until, prefetch_whole};
-use crate::{Protocol, Soon};
+use crate::hardware::prefetch_until;
+use crate::{Protocol, Soon, prefetch};
 
 /// How many events ahead a node's timers are fetched, then the node, and then what it points to.
 /// Each leaves time for about one trip to memory.
@@ -48,7 +48,7 @@ impl<P: Protocol> Simulation<'_, P> {
         if !self.engine.timers.is_empty()
             && let Some(event) = self.engine.queue.upcoming(distance)
         {
-            self.engine.timers.get(event.to().index()).into_iter().for_each(prefetch_whole);
+            self.engine.timers.get(event.to().index()).into_iter().for_each(prefetch);
         }
     }
 

@@ -37,11 +37,10 @@ impl<T: Ord + Copy> Timers<T> {
         schedule: impl FnOnce(u32) -> Option<Ticket>,
     ) -> Option<Ticket> {
         self.last_token = self.last_token.checked_add(1).unwrap_or(1);
-        let place = self.place(&timer);
-        let (replaced, ticket) = (self.disarm_at(place, &timer), schedule(self.last_token));
+        let (replaced, ticket) = (self.disarm(&timer), schedule(self.last_token));
         // A timer keeps its place while it can, which makes the search predictable.
         let free = || self.tokens.iter().position(|&token| token == 0);
-        match place.or_else(free).filter(|_| ticket.is_none()) {
+        match self.place(&timer).or_else(free).filter(|_| ticket.is_none()) {
             Some(place) => (self.tokens[place], self.names[place]) = (self.last_token, Some(timer)),
             None => {
                 _ = self.others.get_or_insert_default().insert(timer, (self.last_token, ticket))
@@ -52,25 +51,7 @@ impl<T: Ord + Copy> Timers<T> {
 
     #[inline]
     pub(super) fn disarm(&mut self, timer: &T) -> Option<Ticket> {
-        self.disarm_at(self.place(timer), timer)
-    }
-
-    /// The event with `token` is being handled.
-    #[inline]
-    pub(super) fn expire(&mut self, timer: &T, token: u32) {
-        self.tokens = self.tokens.map(|known| if known == token { 0 } else { known });
-        self.disarm_at(None, timer);
-    }
-
-    #[inline(always)]
-    fn disarm_at(&mut self, place: Option<usize>, timer: &T) -> Option<Ticket> {
-        place.into_iter().for_each(|place| self.tokens[place] = 0);
-        self.others.as_ref()?;
-        self.disarm_other(timer)
-    }
-
-    #[inline(never)]
-    fn disarm_other(&mut self, timer: &T) -> Option<Ticket> {
+        self.place(timer).into_iter().for_each(|place| self.tokens[place] = 0);
         let (_, ticket) = self.others.as_mut()?.remove(timer)?;
         self.others.take_if(|others| others.is_empty());
         ticket

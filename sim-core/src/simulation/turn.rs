@@ -9,6 +9,7 @@ use crate::{
     Context, Duration, Duty, Link, Message, NodeId, Observer, Protocol, Report, Stream, Time,
 };
 
+/// Reports that may wait before the run is interrupted for them.
 const MOST_WAITING: usize = 256;
 
 /// The [`Context`] of a node that is handling an event.

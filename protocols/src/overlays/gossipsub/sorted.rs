@@ -40,9 +40,13 @@ impl<T> Deref for Set<T> {
 pub(super) struct Map<K, V>(Vec<(K, V)>);
 
 impl<K: Ord, V> Map<K, V> {
+    /// Keys mostly rise, so most are sought among these.
+    pub fn recent(&self) -> &[(K, V)] {
+        &self.0[self.0.len().saturating_sub(RECENT)..]
+    }
+
     fn place(&self, key: &K) -> Result<usize, usize> {
-        // Keys mostly rise, and those near the end are in the cache.
-        let recent = self.0.len().saturating_sub(RECENT);
+        let recent = self.0.len() - self.recent().len();
         let start = if self.0.get(recent).is_some_and(|entry| entry.0 < *key) { recent } else { 0 };
         let place = self.0[start..].binary_search_by(|entry| entry.0.cmp(key));
         place.map(|place| start + place).map_err(|place| start + place)

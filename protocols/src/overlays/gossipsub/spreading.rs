@@ -29,7 +29,7 @@ impl Spreading {
     #[inline]
     pub fn prefetch(&self) {
         self.copies.front().into_iter().for_each(prefetch);
-        prefetch(&self.unwanted[self.unwanted.len().saturating_sub(16)..]);
+        prefetch(self.unwanted.recent());
     }
 
     pub fn on_idontwant(&mut self, from: NodeId, id: u64, now: Time) {

@@ -11,21 +11,21 @@ const MOST_ROWS: usize = 64;
 const GROWTH: usize = 16;
 
 #[derive(Debug)]
-pub struct Rows<T> {
-    all: Vec<T>,
+pub struct Rows {
+    all: Vec<NodeId>,
     /// Row i is from place `starts[i]` to `starts[i + 1]`.
     starts: [u16; MOST_ROWS + 1],
 }
 
-impl<T> Default for Rows<T> {
+impl Default for Rows {
     fn default() -> Self {
         Self { all: Vec::new(), starts: [0; MOST_ROWS + 1] }
     }
 }
 
-impl<T> Rows<T> {
+impl Rows {
     /// Row after row.
-    pub fn all(&self) -> &[T] {
+    pub fn all(&self) -> &[NodeId] {
         &self.all
     }
 
@@ -35,20 +35,18 @@ impl<T> Rows<T> {
     }
 
     /// Returns its place.
-    pub fn push(&mut self, row: usize, value: T) -> usize {
+    pub fn push(&mut self, row: usize, id: NodeId) -> usize {
         let place = self.places(row).end;
-        insert(&mut self.all, place, value);
+        insert(&mut self.all, place, id);
         self.starts[row + 1..].iter_mut().for_each(|start| *start += 1);
         place
     }
 
-    pub fn remove(&mut self, row: usize, place: usize) -> T {
+    pub fn remove(&mut self, row: usize, place: usize) -> NodeId {
         self.starts[row + 1..].iter_mut().for_each(|start| *start -= 1);
         self.all.remove(place)
     }
-}
 
-impl Rows<NodeId> {
     pub fn of(rows: &[Vec<NodeId>]) -> Self {
         let mut starts = [0; MOST_ROWS + 1];
         for row in 0..MOST_ROWS {
@@ -69,16 +67,16 @@ pub fn position(ids: &[NodeId], id: NodeId) -> Option<usize> {
     places.sum::<u32>().checked_sub(1).map(|place| place as usize)
 }
 
-impl<T> Index<usize> for Rows<T> {
-    type Output = [T];
+impl Index<usize> for Rows {
+    type Output = [NodeId];
 
-    fn index(&self, row: usize) -> &[T] {
+    fn index(&self, row: usize) -> &[NodeId] {
         &self.all[self.places(row)]
     }
 }
 
-impl<T> IndexMut<usize> for Rows<T> {
-    fn index_mut(&mut self, row: usize) -> &mut [T] {
+impl IndexMut<usize> for Rows {
+    fn index_mut(&mut self, row: usize) -> &mut [NodeId] {
         let places = self.places(row);
         &mut self.all[places]
     }

@@ -23,13 +23,13 @@ pub struct Table {
     me: Peer,
     k: usize,
     hashes: Hashes,
-    pub buckets: Watched<Rows<NodeId>>,
+    pub buckets: Watched<Rows>,
     /// For each of the buckets' places: when that contact will have been silent for too long.
     doubts: Vec<Time>,
     /// None of those is earlier.
     first_doubt: Time,
     /// The replacement caches: nodes for which there was no room, latest last.
-    replacements: Rows<NodeId>,
+    replacements: Rows,
     /// For each bucket, up to the last that has ever had a contact.
     pub refresh_at: Vec<Time>,
     /// With proximity: the contacts that have been measured.

@@ -33,8 +33,8 @@ impl Debtors {
         self.find(peer).ok().map(|place| &mut self.0[place])
     }
 
-    /// A packet has gone to `peer`. If it is a probe, `probe` is its number.
-    pub fn add(&mut self, peer: NodeId, once: bool, probe: Option<u64>) {
+    /// A packet has gone to `peer`.
+    pub fn add(&mut self, peer: NodeId, once: bool) {
         let place = self.find(peer).unwrap_or_else(|place| {
             self.0.insert(place, Debtor { peer, ..Debtor::default() });
             place
@@ -42,7 +42,6 @@ impl Debtors {
         let debtor = &mut self.0[place];
         debtor.messages += 1;
         debtor.persistent += u32::from(!once);
-        debtor.probe = probe.and_then(NonZeroU64::new).or(debtor.probe);
     }
 
     /// Such a packet is no longer waited for.

@@ -154,6 +154,7 @@ mod tests {
     fn only_the_latest_peers_are_kept() {
         let mut round_trips = RoundTrips::default();
         (0..1_000).for_each(|peer| round_trips.measure(NodeId(peer), 10_000));
+        assert_eq!(round_trips.peers, MOST_PEERS);
         assert_eq!(round_trips.rows.len() * ROW, usize::from(MOST_PEERS));
         assert_eq!(round_trips.timeout(NodeId(999), 1), Duration(31_000));
         assert_eq!(round_trips.timeout(NodeId(0), 1), CAUTIOUS);

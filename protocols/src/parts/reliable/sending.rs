@@ -1,5 +1,7 @@
 //! A packet's way into the outbox and onto the wire, with its deadline.
 
+use std::num::NonZeroU64;
+
 use peerloop_core::{Context, Duration, Duty, NodeId, Protocol, Time};
 
 use super::outbox::Pending;
@@ -21,7 +23,10 @@ impl<P: Payload> Reliable<P> {
             (payload, _) => payload,
         };
         let is_probe = payload.is_none();
-        let id = self.await_answer(to, payload, (once, *ctx.duty()), is_probe, ctx);
+        let id = self.await_answer(to, payload, (once, *ctx.duty()), ctx);
+        if is_probe && let Some(debtor) = self.debtors.get_mut(to) {
+            debtor.probe = NonZeroU64::new(id);
+        }
         let deadline = self.transmit(id, ctx);
         self.set_alarm(deadline, ctx);
     }
@@ -33,12 +38,11 @@ impl<P: Payload> Reliable<P> {
         to: NodeId,
         payload: Option<P>,
         (once, duty): (bool, Duty),
-        is_probe: bool,
         ctx: &mut impl Context<N>,
     ) -> u64 {
         let pending = Pending::new(to, payload, once, duty, ctx.now());
         let id = self.outbox.add(pending, || ctx.random().bits());
-        self.debtors.add(to, once, is_probe.then_some(id));
+        self.debtors.add(to, once);
         id
     }
 

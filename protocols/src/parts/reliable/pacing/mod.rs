@@ -167,7 +167,7 @@ impl<P: Payload> Reliable<P> {
                 Some(Next::Again(id)) => id,
                 Some(Next::New(number, role)) => {
                     let Label { to, once, duty, .. } = pacing.pacer.label(number);
-                    let id = self.await_answer(to, None, (once, duty), false, ctx);
+                    let id = self.await_answer(to, None, (once, duty), ctx);
                     self.pacing().pacer.note_new(id, number, role);
                     id
                 }
