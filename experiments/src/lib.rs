@@ -40,7 +40,7 @@ mod file;
 
 mod metrics;
 
-mod driver;
+mod registry;
 
 mod plan;
 
@@ -57,10 +57,10 @@ mod trace_view;
 mod cli;
 
 pub use cli::{main, main_with};
-pub use driver::{Controls, OwnStep, Registry};
 pub use memory::Allocator;
 #[doc(inline)]
 pub use peerloop_protocols::protocol;
 pub use plan::{Experiment, Plan, SweepPoint};
 pub use problem::Problem;
+pub use registry::{Controls, OwnStep, Registry};
 pub use run::Outcome;

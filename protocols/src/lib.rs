@@ -18,6 +18,7 @@ pub mod placement;
 
 mod overlays;
 
+pub mod driver;
 pub mod models;
 
 pub use basics::{Capacity, Hashes, Host, Positive, Size, Span};

@@ -7,7 +7,7 @@ use clap::Args;
 
 use super::test::experiments_in;
 use super::{Input, Printed, note};
-use crate::driver::Registry;
+use crate::registry::Registry;
 use crate::report::{Claims, write_report};
 use crate::results::batch::Batch;
 use crate::results::{Folder, Manifest, Results};

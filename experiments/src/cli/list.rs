@@ -2,8 +2,8 @@
 
 use peerloop_protocols::About;
 
-use crate::driver::Registry;
 use crate::metrics::{self, Metric};
+use crate::registry::Registry;
 
 const PLACEMENTS: [(&str, &str); 2] = [
     ("Single(replicas:, refresh:, expiry:)", "each item at the owner of its point (default)"),

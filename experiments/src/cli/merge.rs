@@ -9,8 +9,8 @@ use clap::Args;
 use super::printing::Printing;
 use super::run::publish;
 use super::{Printed, note};
-use crate::driver::Registry;
 use crate::problem::Problem;
+use crate::registry::Registry;
 use crate::results::batch::Batch;
 use crate::results::{Entry, Folder, Results, Shard, write_whole};
 

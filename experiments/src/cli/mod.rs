@@ -24,9 +24,9 @@ use clap::builder::PossibleValuesParser;
 use clap::{Args, CommandFactory, Parser};
 
 use crate::cli::starter::plain_starter;
-use crate::driver::Registry;
 use crate::plan::Experiment;
 use crate::problem::Problem;
+use crate::registry::Registry;
 use crate::results::Folder;
 use crate::words::{counted, program};
 

@@ -8,8 +8,8 @@ use peerloop_traces::trace::{Ending, Header, Verdict, Verifier};
 
 use super::logging::Logging;
 use super::{Printed, note};
-use crate::driver::Registry;
 use crate::problem::{Kind, Problem};
+use crate::registry::Registry;
 use crate::results::batch::header;
 use crate::run::Hooks;
 use crate::trace_view::{Recording, Side, explain};

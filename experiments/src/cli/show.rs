@@ -9,8 +9,8 @@ use peerloop_traces::trace::Event;
 use serde_json::json;
 
 use super::{Printed, note};
-use crate::driver::Registry;
 use crate::problem::Problem;
+use crate::registry::Registry;
 use crate::trace_view::{
     Chrome, MOST_IN_DIAGRAM, Recording, Selection, Senders, class_name, diagram,
 };

@@ -2,8 +2,8 @@
 
 use peerloop_protocols::placement::Choices;
 
-use crate::driver::Registry;
 use crate::file::document::Value;
+use crate::registry::Registry;
 
 /// Its steps suit what the protocol can do with its default parameters, if it has defaults.
 pub(crate) fn plain_starter(name: &str, registry: &Registry) -> String {

@@ -8,8 +8,8 @@ use clap::Args;
 use walkdir::WalkDir;
 
 use super::{Input, Printed, jobs_for, note, print};
-use crate::driver::Registry;
 use crate::problem::Problem;
+use crate::registry::Registry;
 use crate::regression::{Case, Grade, Subject, write_junit};
 use crate::results::batch::Batch;
 use crate::results::write_whole;

@@ -10,10 +10,10 @@ mod search;
 mod shrink;
 mod variation;
 
-use crate::driver::Registry;
 use crate::file::document::Value;
 use crate::plan::{Experiment, PlacedFault, Plan};
 use crate::problem::Problem;
+use crate::registry::Registry;
 use crate::run::{Draws, Hooks, IsLate, Outcome};
 pub(crate) use exhaustive::{Bounds, Coverage, FaultKind};
 pub(crate) use failure::Failure;

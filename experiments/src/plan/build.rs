@@ -6,11 +6,11 @@ use std::collections::BTreeSet;
 use super::misplaced::relocate;
 use super::results::{check_watches, derive, expectations, formula};
 use super::{Plan, Scenario, Subject, Theory};
-use crate::driver::Registry;
 use crate::file::DataFiles;
 use crate::file::document::{Shape, Value};
 use crate::file::schema::{self, NETWORK_FIELDS, Step};
 use crate::problem::Problem;
+use crate::registry::Registry;
 
 /// A path such as `placement.replicas` may lead into a value that the file leaves out. That value
 /// is then the default one, or the only kind that has such a field.

@@ -1,10 +1,10 @@
 //! Finding where a field belongs that is unknown where it stands.
 
 use super::Plan;
-use crate::driver::Registry;
 use crate::file::DataFiles;
 use crate::file::document::{Shape, Value};
 use crate::problem::Problem;
+use crate::registry::Registry;
 
 /// Besides the experiment itself and its steps.
 const PLACES: [&str; 7] =

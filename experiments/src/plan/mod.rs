@@ -22,13 +22,14 @@ use std::sync::Arc;
 
 use peerloop_core::{Duration, MessageId};
 use peerloop_protocols::About;
+use peerloop_protocols::driver::AnySetup;
 use peerloop_traces::data::EdgeList;
 use peerloop_traces::trace::Files;
 
-use crate::driver::{AnyModel, AnySetup, AnyStep};
 use crate::file::formula::Formula;
 use crate::file::schema::{Capacity, Clocks, Expectation, Probe, Start, Step, Watch};
 use crate::problem::Origin;
+use crate::registry::{AnyModel, AnyStep};
 pub(crate) use churn::{PlannedChurn, Steady, Window};
 pub(crate) use faults::{Action, Moment, PlacedFault, message_fields};
 pub(crate) use hosts::{Conditions, Hosts};

@@ -4,17 +4,18 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use peerloop_core::{Duration, NodeId};
+use peerloop_protocols::driver::AnySetup;
 use peerloop_protocols::judge::components;
 use peerloop_protocols::placement::Choices;
 use peerloop_traces::data::{EdgeList, GraphLayout};
 
 use super::{Conditions, Hosts, MOST_EDGES, MOST_NODES, Scenario};
-use crate::driver::{AnySetup, Registry};
 use crate::file::DataFiles;
 use crate::file::document::Value;
 use crate::file::schema::{self, Fault, Placement, Start, Step};
 use crate::metrics::{self, Sample};
 use crate::problem::Problem;
+use crate::registry::Registry;
 
 /// What the checks of one scenario share.
 pub(super) struct Checker<'a> {

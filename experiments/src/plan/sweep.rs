@@ -10,11 +10,11 @@ use serde::{Deserialize, Serialize};
 
 use super::results::figures;
 use super::{MOST_POINTS, MOST_RUNS, Plan};
-use crate::driver::Registry;
 use crate::file::document::{Shape, Value};
 use crate::file::schema::Figure;
 use crate::file::{DataFiles, decode};
 use crate::problem::{Origin, Problem, Source};
+use crate::registry::Registry;
 
 /// All the plans of one file.
 pub struct Experiment {

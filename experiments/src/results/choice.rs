@@ -1,11 +1,11 @@
 //! The few metrics that answer a file's question.
 
 use super::{PointResults, Results};
-use crate::driver::Registry;
 use crate::file::schema::Step;
 use crate::metrics::named;
 use crate::plan::{Plan, Scenario};
 use crate::problem::Problem;
+use crate::registry::Registry;
 
 /// What is usually wanted of a step.
 fn headlines_of(step: &Step, scenario: &Scenario) -> &'static [&'static str] {

@@ -11,10 +11,10 @@ use serde::{Deserialize, Serialize};
 use super::file::DRAFT;
 use super::journal::{Entry, Journal, Lock};
 use super::write_whole;
-use crate::driver::Registry;
 use crate::file::DataFiles;
 use crate::plan::{Experiment, Recipe};
 use crate::problem::Problem;
+use crate::registry::Registry;
 
 const FORMAT: u32 = 1;
 const MANIFEST: &str = "experiment.json";

@@ -1,9 +1,9 @@
 //! What ends a run before its last step.
 
 use peerloop_core::Time;
+use peerloop_protocols::driver::Engine;
 
 use super::hooks::{Hooks, IsLate};
-use crate::driver::Engine;
 use crate::memory::{ADVICE, Memory, in_units};
 use crate::problem::{Kind, Problem};
 

@@ -5,8 +5,8 @@ use std::any::Any;
 use peerloop_core::{Command, Duration, NodeId, Stream, Time};
 
 use super::world::World;
-use crate::driver::{AnyStep, Controls, Run};
 use crate::problem::Problem;
+use crate::registry::{AnyStep, Controls, Run};
 
 impl World<'_> {
     pub fn own_step(

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use peerloop_core::{Duration, NodeId, Purpose, Report, Stream, Time};
 use peerloop_protocols::Hashes;
+use peerloop_protocols::driver::{AnySetup, Driver, Engine};
 use peerloop_protocols::judge::{AnyJudge, Trail};
 
 use super::broadcasts::Broadcasts;
@@ -16,7 +17,6 @@ use super::links::Links;
 use super::membership::Membership;
 use super::recording::Recording;
 use super::workload::{Playing, Workload};
-use crate::driver::{AnySetup, Driver, Engine};
 use crate::memory::Memory;
 use crate::plan::Scenario;
 use crate::problem::{Kind, Problem};

@@ -12,10 +12,10 @@ use std::path::{Path, PathBuf};
 use peerloop_core::{Class, Record};
 use peerloop_traces::trace::{Event, Files, Header, TraceError, TraceReader};
 
-use crate::driver::Registry;
 use crate::file::DataFiles;
 use crate::plan::{Experiment, Plan, Recipe};
 use crate::problem::Problem;
+use crate::registry::Registry;
 pub(crate) use chrome::Chrome;
 pub(crate) use diagram::{MOST_IN_DIAGRAM, diagram};
 pub(crate) use difference::{Side, explain};

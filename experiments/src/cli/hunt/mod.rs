@@ -11,11 +11,11 @@ use indicatif::ProgressBar;
 use peerloop_core::Duration;
 
 use super::{Input, Printed, jobs_for, note, print};
-use crate::driver::Registry;
 use crate::file::document::{Shape, Value};
 use crate::hunt::{Case, Effort, Failure, Lab, shrink, tidy, with_placed};
 use crate::plan::Plan;
 use crate::problem::Problem;
+use crate::registry::Registry;
 use crate::results::batch::{execute, pool};
 use crate::results::write_whole;
 use crate::run::{Hooks, Outcome, Spin, stopwatch, supervised};

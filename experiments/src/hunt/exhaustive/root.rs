@@ -165,8 +165,8 @@ mod tests {
     use peerloop_core::{Class, Record, Tap, mix};
 
     use super::*;
-    use crate::driver::Registry;
     use crate::plan::Experiment;
+    use crate::registry::Registry;
 
     /// A fingerprint of all that the nodes have handled, with its contents.
     #[derive(Default)]

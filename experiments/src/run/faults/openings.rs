@@ -48,7 +48,7 @@ impl World<'_> {
         self.faults.listing = Some(Listing { last_fault, from: Some(from), ..Listing::default() });
     }
 
-    /// Runs the event loop as [`Driver::run_until`](crate::driver::Driver::run_until) does, with a
+    /// Runs the event loop as [`Driver::run_until`](peerloop_protocols::driver::Driver::run_until) does, with a
     /// break after `events`. While listing it looks up after each event, unseen by the steps.
     pub fn run_events(&mut self, limit: Time, events: u64) -> Result<bool, Halt> {
         let was_legal = self.judge().is_legal();

@@ -9,9 +9,9 @@ mod rest;
 mod routes;
 
 use peerloop_core::{NodeId, Point, Status, Time};
+use peerloop_protocols::driver::Owners;
 
 use super::world::World;
-use crate::driver::Owners;
 use breaches::Breaches;
 pub(super) use breaches::EXAMPLES;
 pub(crate) use breaches::{Breach, Rule};

@@ -3,10 +3,11 @@
 use peerloop_core::{
     Clock, Command, Halt, Network, NodeId, Point, Protocol, Simulation, Tap, Time,
 };
-use peerloop_protocols::judge::{AnyJudge, Diagnosis, Judge};
-use peerloop_protocols::{Garbage, Hashes, Host, Legality, Setup, Totals};
 
 use super::{Driver, Engine, Owners};
+use crate::basics::{Hashes, Host};
+use crate::interface::{Garbage, Legality, Setup, Totals};
+use crate::judge::{AnyJudge, Diagnosis, Judge};
 
 pub(super) struct TypedDriver<'a, S: Setup> {
     setup: &'a S,

@@ -1,26 +1,26 @@
 //! The one place where a protocol's type is hidden. Only what is behind [`Driver`] is compiled anew
 //! for each protocol: the event loop, the handlers, and the judge's look at each event.
+#![expect(missing_docs, reason = "most methods only pass a call on, under the same name")]
 
+pub mod bundled;
 mod engine;
-mod own_step;
-mod registry;
 mod setup;
 mod typed;
 
 use peerloop_core::{Clock, Command, Halt, NodeId, Point, Time};
-use peerloop_protocols::judge::{AnyJudge, Diagnosis};
-use peerloop_protocols::{Garbage, Host, Totals};
 
-pub(crate) use engine::Engine;
-pub(crate) use own_step::{AnyStep, Run};
-pub use own_step::{Controls, OwnStep};
-pub use registry::Registry;
-pub(crate) use setup::{AnyModel, AnySetup};
+use crate::basics::Host;
+use crate::interface::{Garbage, Totals};
+use crate::judge::{AnyJudge, Diagnosis};
 
-pub(crate) type Owners = Box<dyn Fn(Point) -> Option<NodeId>>;
+pub use engine::Engine;
+pub use setup::{AnySetup, erase, erase_overlay};
+
+/// Who owns a point.
+pub type Owners = Box<dyn Fn(Point) -> Option<NodeId>>;
 
 /// One run's simulation with its judge.
-pub(crate) trait Driver {
+pub trait Driver {
     fn sim(&self) -> &dyn Engine;
     fn judge(&self) -> &AnyJudge;
     fn both_mut(&mut self) -> (&mut dyn Engine, &mut AnyJudge);

@@ -1,17 +1,34 @@
-//! A protocol's or a model's parameters, with their type hidden.
+//! A protocol's parameters, with their type hidden.
+
+use std::sync::Arc;
 
 use peerloop_core::{
     Duration, Handling, Message, Network, Protocol, Record, Tap, describe_payload,
 };
-use peerloop_protocols::models::Model;
-use peerloop_protocols::{Abilities, About, Inspect, Legality, Picture, Setup};
 
 use super::Driver;
 use super::typed::TypedDriver;
-use crate::metrics::Metric;
+use crate::interface::{Abilities, About, Inspect, Legality, Overlay, Picture, Setup};
+use crate::placement::{Choices, Placed};
+
+/// (name, meaning)
+type Metric = (&'static str, &'static str);
+
+/// Hides a protocol's type.
+pub fn erase<S: Setup>(setup: S) -> Arc<dyn AnySetup> {
+    Arc::new(setup)
+}
+
+/// Hides an overlay's type, with the placement above it.
+pub fn erase_overlay<S: Setup<Node: Overlay>>(overlay: S, placement: Choices) -> Arc<dyn AnySetup> {
+    if const { S::Node::OWN_STORAGE } && placement == Choices::SINGLE {
+        return Arc::new(overlay);
+    }
+    Arc::new(Placed { overlay, placement })
+}
 
 /// A [`Setup`] with its type hidden.
-pub(crate) trait AnySetup: Send + Sync {
+pub trait AnySetup: Send + Sync {
     fn about(&self) -> About;
     fn metrics(&self) -> &'static [Metric];
     fn values(&self) -> &'static [Metric];
@@ -115,26 +132,5 @@ impl<S: Setup> AnySetup for S {
         tap: Option<&'a mut dyn Tap>,
     ) -> Box<dyn Driver + 'a> {
         Box::new(TypedDriver::new(self, seed, network, tap))
-    }
-}
-
-/// A [`Model`] with its type hidden.
-pub(crate) trait AnyModel: Send + Sync {
-    fn theory(&self) -> Vec<(&'static str, String)>;
-    fn run(&self, seed: u64) -> Vec<Option<f64>>;
-    fn digested(&self) -> usize;
-}
-
-impl<M: Model> AnyModel for M {
-    fn theory(&self) -> Vec<(&'static str, String)> {
-        Model::theory(self)
-    }
-
-    fn run(&self, seed: u64) -> Vec<Option<f64>> {
-        Model::run(self, seed)
-    }
-
-    fn digested(&self) -> usize {
-        M::DIGESTED
     }
 }

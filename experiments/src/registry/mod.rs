@@ -1,26 +1,36 @@
 //! The protocols that experiment files can name.
 
+mod model;
+mod own_step;
+
 use std::collections::BTreeMap;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use peerloop_core::Duration;
+use peerloop_protocols::driver::{AnySetup, bundled, erase, erase_overlay};
 use peerloop_protocols::models::{Bins, Covering, Model, Tree};
-use peerloop_protocols::placement::{Choices, Placed};
-use peerloop_protocols::{
-    About, Chord, Cone, Gossipsub, Groups, HypercubeTree, Invalid, Kademlia, Overlay, Relay, Setup,
-    SkipNet,
-};
+use peerloop_protocols::placement::Choices;
+use peerloop_protocols::{About, Invalid, Overlay, Setup};
 use serde::de::DeserializeOwned;
 
-use super::{AnyModel, AnySetup, AnyStep, OwnStep};
 use crate::file::DataFiles;
 use crate::file::document::{Shape, Value};
 use crate::metrics::{FINAL, Metric};
 use crate::problem::Problem;
 
+pub(crate) use model::AnyModel;
+pub(crate) use own_step::{AnyStep, Run};
+pub use own_step::{Controls, OwnStep};
+
 type ReadyModel = (About, &'static [Metric], Box<dyn AnyModel>);
 
-type ProtocolBuilder = fn(&Value, Choices) -> Result<Arc<dyn AnySetup>, Problem>;
+type Erased = Arc<dyn AnySetup>;
+
+// With the bounds of a plain function, so that a registry may cross threads and caught panics.
+type ProtocolBuilder = Box<
+    dyn Fn(&Value, Choices) -> Result<Erased, Problem> + Send + Sync + UnwindSafe + RefUnwindSafe,
+>;
 type ModelBuilder = fn(&Value, &mut DataFiles) -> Result<Box<dyn AnyModel>, Problem>;
 type StepBuilder = fn(&Value) -> Result<Arc<dyn AnyStep>, Problem>;
 
@@ -48,15 +58,15 @@ impl Registry {
     /// Those that come with peerloop.
     pub fn standard() -> Self {
         Self::default()
-            .with_overlay::<Cone>()
-            .with_overlay::<Chord>()
-            .with_overlay::<SkipNet>()
-            .with_overlay::<HypercubeTree>()
-            .with::<Groups>()
-            .with::<Kademlia>()
-            .with::<Gossipsub>()
+            .with_placed(bundled::cone)
+            .with_placed(bundled::chord)
+            .with_placed(bundled::skip_net)
+            .with_placed(bundled::hypercube_tree)
+            .with_plain(bundled::groups)
+            .with_plain(bundled::kademlia)
+            .with_plain(bundled::gossipsub)
             .yielding()
-            .with::<Relay>()
+            .with_plain(bundled::relay)
             .with_model::<Bins>()
             .with_model::<Covering>()
             .with_model::<Tree>()
@@ -69,26 +79,32 @@ impl Registry {
     }
 
     /// Adds a protocol that stores items in its own way, or not at all.
-    pub fn with<S: Setup + DeserializeOwned>(mut self) -> Self {
-        self.questions.insert(S::ABOUT.name, [S::VALUES, S::PROBES]);
-        enter(&mut self.protocols, S::ABOUT, S::METRICS, |value, placement| {
-            let refusal = format!("{} does not work with a `placement`", S::ABOUT.name);
-            value.require(placement == Choices::SINGLE, "", refusal)?;
-            Ok(Arc::new(read(value, S::validate)?))
-        });
-        self
+    pub fn with<S: Setup + DeserializeOwned>(self) -> Self {
+        self.with_plain(erase::<S>)
     }
 
     /// Adds an overlay, which then works with every placement.
-    pub fn with_overlay<S: Setup<Node: Overlay> + DeserializeOwned>(mut self) -> Self {
+    pub fn with_overlay<S: Setup<Node: Overlay> + DeserializeOwned>(self) -> Self {
+        self.with_placed(erase_overlay::<S>)
+    }
+
+    fn with_plain<S: Setup + DeserializeOwned>(self, erase: fn(S) -> Erased) -> Self {
+        self.with_builder::<S>(Box::new(move |value, placement| {
+            let refusal = format!("{} does not work with a `placement`", S::ABOUT.name);
+            value.require(placement == Choices::SINGLE, "", refusal)?;
+            Ok(erase(read(value, S::validate)?))
+        }))
+    }
+
+    fn with_placed<S: Setup + DeserializeOwned>(self, erase: fn(S, Choices) -> Erased) -> Self {
+        self.with_builder::<S>(Box::new(move |value, placement| {
+            Ok(erase(read(value, S::validate)?, placement))
+        }))
+    }
+
+    fn with_builder<S: Setup>(mut self, build: ProtocolBuilder) -> Self {
         self.questions.insert(S::ABOUT.name, [S::VALUES, S::PROBES]);
-        enter(&mut self.protocols, S::ABOUT, S::METRICS, |value, placement| {
-            let overlay = read(value, S::validate)?;
-            if const { S::Node::OWN_STORAGE } && placement == Choices::SINGLE {
-                return Ok(Arc::new(overlay));
-            }
-            Ok(Arc::new(Placed { overlay, placement }))
-        });
+        enter(&mut self.protocols, S::ABOUT, S::METRICS, build);
         self
     }
 

@@ -6,11 +6,12 @@ use peerloop_core::{
     Access, CutId, Impairment, LogFilter, Message, MessageId, Mishap, Network, NodeId, Pulse,
     Report, Simulation, Status, Time, Traffic, Usage, Wire, WireTraffic,
 };
-use peerloop_protocols::Inspect;
-use peerloop_protocols::judge::AnyNetwork;
+
+use crate::interface::Inspect;
+use crate::judge::AnyNetwork;
 
 /// Each method is that of [`Simulation`].
-pub(crate) trait Engine: AnyNetwork {
+pub trait Engine: AnyNetwork {
     fn now(&self) -> Time;
     fn events(&self) -> u64;
     fn traffic(&self) -> &[[Traffic; 3]];
