@@ -99,7 +99,7 @@ impl ConeNode {
         self.build_triangle(part.supervisor, ctx);
         for item in self.store.take(part.span) {
             if !self.disown(item, None) {
-                self.hand_over(part.supervisor.id, Body::ForwardData(item), ctx);
+                self.hand_over(part.supervisor.id, Body::ForwardData(Box::new(item)), ctx);
             }
         }
     }
@@ -134,7 +134,7 @@ impl ConeNode {
     /// Routes `item` to its supervisor, which sends it to the responsible node.
     pub(super) fn forward_data(&mut self, item: Item, ctx: &mut impl Context<Self>) {
         if let Some(next) = self.next_hop(item.point) {
-            return self.hand_over(next.id, Body::ForwardData(item), ctx);
+            return self.hand_over(next.id, Body::ForwardData(Box::new(item)), ctx);
         }
         let (owner, assignment) = self.assign(item.point);
         self.hand_over(owner.id, Body::StoreData(Box::new((item, assignment))), ctx);

@@ -122,7 +122,7 @@ impl ConeNode {
                 if let Body::BuildTriangle(host) = body
                     && to == asker.id
                 {
-                    hosts.push(*host);
+                    hosts.push(host.locate(self.hashes));
                 }
             }
             hosts.extend(self.spares[side as usize].ids.iter().map(|&id| self.as_spare(id)));

@@ -82,13 +82,13 @@ impl ConeNode {
         let [left, right] = Side::BOTH.map(|side| self.lists.side(side).first().copied());
         if let Some(heir) = right.or(left) {
             for item in self.store.take(Span::ALL) {
-                self.post(heir.id, Body::ForwardData(item), ctx);
+                self.post(heir.id, Body::ForwardData(Box::new(item)), ctx);
             }
             let supervisors = self.intervals.iter().map(|part| part.supervisor);
             let is_largest = Side::BOTH.into_iter().all(|side| self.lists.plus(side).is_empty());
             for host in supervisors.chain(left.filter(|_| is_largest)) {
                 if host.id != ctx.id() {
-                    self.post(heir.id, Body::BuildTriangle(host), ctx);
+                    self.post(heir.id, Body::BuildTriangle(host.into()), ctx);
                 }
             }
         }
@@ -130,13 +130,13 @@ impl ConeNode {
         let Some(departure) = &mut self.departure else { return };
         departure.anchor.take_if(|anchor| anchor.id == host.id);
         departure.contacts.insert(host.id, Contact::Silent);
-        self.send_to_anchor(Body::BuildTriangle(host), ctx);
+        self.send_to_anchor(Body::BuildTriangle(host.into()), ctx);
     }
 
     /// What a leaving node does with any message: it keeps nothing for itself.
     pub(super) fn pass_on(&mut self, mut body: Body, ctx: &mut impl Context<Self>) {
         if let Some(item) = body.cargo() {
-            self.send_to_anchor(Body::ForwardData(item), ctx);
+            self.send_to_anchor(Body::ForwardData(Box::new(item)), ctx);
         } else if let Some(errand) = body.errand() {
             self.send_to_anchor(Body::Route(Box::new(*errand)), ctx);
         } else if let Body::BuildTriangle(host) | Body::Goodbye(host) = body {
@@ -154,7 +154,7 @@ impl ConeNode {
         let contacts = std::mem::take(&mut departure.contacts);
         let waiting = std::mem::take(&mut departure.waiting);
         contacts.into_keys().for_each(|id| self.tell(id, ctx));
-        let items = self.store.take(Span::ALL).into_iter().map(Body::ForwardData);
+        let items = self.store.take(Span::ALL).into_iter().map(Box::new).map(Body::ForwardData);
         items.chain(waiting).for_each(|body| self.send_to_anchor(body, ctx));
     }
 
@@ -165,7 +165,7 @@ impl ConeNode {
         if let (Contact::Untold, Some(anchor)) = (*contact, departure.anchor) {
             *contact = Contact::Told;
             departure.last_news = ctx.now();
-            self.channel.send(id, Body::Goodbye(anchor), ctx);
+            self.channel.send(id, Body::Goodbye(anchor.into()), ctx);
         }
     }
 

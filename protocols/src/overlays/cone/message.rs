@@ -1,11 +1,12 @@
 //! CONE's messages.
 
+use std::fmt;
 use std::rc::Rc;
 
 use peerloop_core::{Duty, Item, Message, NodeId, Request};
 use serde::{Deserialize, Serialize};
 
-use crate::basics::{Host, Span};
+use crate::basics::{Hashes, Host, Span};
 use crate::parts::Delivery;
 use crate::parts::reliable::Payload;
 
@@ -16,7 +17,7 @@ pub(super) const LEAVING: f64 = 0.0;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Body {
     /// Store this node or delegate it.
-    BuildTriangle(Host),
+    BuildTriangle(Mention),
     /// The sender, then its larger nodes on the side away from the receiver.
     ListUpdate(Rc<[Host]>),
     /// Is the sender responsible for this interval?
@@ -24,7 +25,7 @@ pub enum Body {
     /// The parts of a checked interval for which the answer is not yes.
     UpdateInterval(Box<[Correction]>),
     /// Route this item to its supervisor.
-    ForwardData(Item),
+    ForwardData(Box<Item>),
     /// Store this item.
     StoreData(Box<(Item, Assignment)>),
     /// Route this request to the supervisor of its point.
@@ -38,13 +39,41 @@ pub enum Body {
     /// `Robust`: answers an offer, and so gives the sender's own word on its capacity.
     Claim(Span),
     /// `Robust`: the sender is leaving; keep in touch with this node in its place.
-    Goodbye(Host),
+    Goodbye(Mention),
     /// `Robust`: the nodes that follow the sender on the side away from the receiver.
     Spares(Box<[NodeId]>),
     /// `Robust`: the sender takes the receiver for its nearest neighbour, and asks for its lists.
     Survey,
     /// `Robust`: answers that.
     Horizon(Box<Horizon>),
+}
+
+/// A host without its position, which the receiver works out. That keeps every message small.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(rename = "Host")]
+pub struct Mention {
+    pub(super) id: NodeId,
+    capacity: f64,
+}
+
+impl Mention {
+    #[inline]
+    pub(super) fn locate(self, hashes: Hashes) -> Host {
+        hashes.host(self.id, self.capacity)
+    }
+}
+
+impl From<Host> for Mention {
+    #[inline]
+    fn from(Host { id, capacity, .. }: Host) -> Self {
+        Self { id, capacity }
+    }
+}
+
+impl fmt::Debug for Mention {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Host { id: self.id, position: Default::default(), capacity: self.capacity }.fmt(f)
+    }
 }
 
 /// What a node tells a neighbour that is in doubt.
@@ -212,7 +241,7 @@ impl Payload for Body {
     #[inline]
     fn cargo(&self) -> Option<Item> {
         match self {
-            Self::ForwardData(item) => Some(*item),
+            Self::ForwardData(item) => Some(**item),
             Self::StoreData(data) => Some(data.0),
             _ => None,
         }

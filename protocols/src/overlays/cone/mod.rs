@@ -172,7 +172,7 @@ impl Setup for Cone {
     }
 
     fn uproot(&self, node: &mut ConeNode) -> Vec<Packet<Body>> {
-        let parcel = |item| Packet::bare(0.0, Body::ForwardData(item));
+        let parcel = |item| Packet::bare(0.0, Body::ForwardData(Box::new(item)));
         node.store.take(Span::ALL).into_iter().map(parcel).collect()
     }
 

@@ -111,11 +111,13 @@ impl ConeNode {
     #[inline]
     pub(super) fn handle(&mut self, sender: Host, body: Body, ctx: &mut impl Context<Self>) {
         match body {
-            Body::BuildTriangle(host) | Body::Goodbye(host) => self.build_triangle(host, ctx),
+            Body::BuildTriangle(host) | Body::Goodbye(host) => {
+                self.build_triangle(host.locate(self.hashes), ctx)
+            }
             Body::ListUpdate(list) => self.list_update(sender, &list, ctx),
             Body::CheckInterval(span) => self.check_interval(span, sender, ctx),
             Body::UpdateInterval(corrections) => self.update_interval(&corrections, sender.id, ctx),
-            Body::ForwardData(item) => self.forward_data(item, ctx),
+            Body::ForwardData(item) => self.forward_data(*item, ctx),
             Body::StoreData(data) => self.store_data(data.0, data.1, ctx),
             Body::Route(errand) => self.route(errand, ctx),
             Body::Execute(order) => self.execute(order.0, order.1, ctx),
@@ -137,7 +139,7 @@ impl ConeNode {
         } else if let Some(errand) = body.errand() {
             self.route(Box::new(*errand), ctx);
         } else if let Body::BuildTriangle(host) = body {
-            self.build_triangle(host, ctx);
+            self.build_triangle(host.locate(self.hashes), ctx);
         }
     }
 
@@ -164,7 +166,7 @@ impl ConeNode {
             self.begin_doubt(true, ctx);
             self.verify(self.hashes.host(gateway, self.me().capacity), ctx);
         }
-        self.hand_over(gateway, Body::BuildTriangle(self.me()), ctx);
+        self.hand_over(gateway, Body::BuildTriangle(self.me().into()), ctx);
     }
 
     fn continue_joining(&mut self, ctx: &mut impl Context<Self>) {
@@ -172,7 +174,7 @@ impl ConeNode {
         if !self.lists.is_empty() {
             self.outgrow_gateway(gateway, ctx);
         } else if !self.is_robust() {
-            self.post(gateway, Body::BuildTriangle(self.me()), ctx);
+            self.post(gateway, Body::BuildTriangle(self.me().into()), ctx);
         } else if self.channel.is_idle() {
             self.gateway = None;
             ctx.report(Report::JoinFailed);
@@ -267,7 +269,7 @@ impl Protocol for ConeNode {
         }
         self.channel.prefetch(Some(&packet.frame), matches!(packet.frame, Frame::Data(..)));
         match packet.payload() {
-            Some(Body::BuildTriangle(host)) => side_of(host.position),
+            Some(Body::BuildTriangle(host)) => side_of(self.hashes.position(host.id)),
             Some(Body::ListUpdate(list)) => {
                 if !self.is_robust() {
                     side_of(self.hashes.position(from));

@@ -66,7 +66,7 @@ pub(super) fn garbage_message(
 ) -> Packet<Body> {
     let robust = variant == Variant::Robust;
     let body = match garbage.random.below(if robust { 8 } else { 4 }) {
-        0 => Body::BuildTriangle(garbage.host()),
+        0 => Body::BuildTriangle(garbage.host().into()),
         1 => Body::ListUpdate(garbage.some_hosts(5).into()),
         2 => Body::CheckInterval(garbage.span()),
         3 => {
@@ -76,7 +76,7 @@ pub(super) fn garbage_message(
         4 => Body::Offer(garbage.span()),
         5 => Body::Claim(garbage.span()),
         6 => Body::Spares(ids(garbage).into()),
-        _ => Body::Goodbye(garbage.host()),
+        _ => Body::Goodbye(garbage.host().into()),
     };
     let stamp = Stamp { id: garbage.random.bits(), sent_at: garbage.random.bits() as u32 };
     let frame = match robust.then(|| garbage.random.below(4)) {

@@ -52,7 +52,8 @@ impl ConeNode {
 
     /// The periodic half of BuildTriangle.
     pub(super) fn introduce_neighbours(&self, ctx: &mut impl Context<Self>) {
-        let mut introduce = |host: Host, to: Host| self.post(to.id, Body::BuildTriangle(host), ctx);
+        let mut introduce =
+            |host: Host, to: Host| self.post(to.id, Body::BuildTriangle(host.into()), ctx);
         let stars = Side::BOTH.map(|side| self.lists.star(side));
         let consecutive = stars.iter().flat_map(|star| star.windows(2).map(|w| (w[0], w[1])));
         let [pred, succ] = Side::BOTH.map(|side| self.lists.plus(side).first().copied());
@@ -100,7 +101,7 @@ impl ConeNode {
         let unlisted = rest.iter().filter(|own| list.iter().all(|host| host.id != own.id));
         let (first, unlisted): (_, Vec<Host>) = (first.id, unlisted.copied().collect());
         for host in unlisted {
-            ctx.repairing(|ctx| self.post(first, Body::BuildTriangle(host), ctx));
+            ctx.repairing(|ctx| self.post(first, Body::BuildTriangle(host.into()), ctx));
             if self.is_robust() && first == sender.id {
                 self.verify(host, ctx);
             }
@@ -120,13 +121,13 @@ impl ConeNode {
             && self.lists.plus(side)[0].id == host.id
             && is_larger(&former, &host)
         {
-            ctx.repairing(|ctx| self.post(host.id, Body::BuildTriangle(former), ctx));
+            ctx.repairing(|ctx| self.post(host.id, Body::BuildTriangle(former.into()), ctx));
         }
     }
 
     /// Hands a hidden host to the node of P* or S* that comes last before it.
     pub(super) fn delegate(&mut self, host: Host, ctx: &mut impl Context<Self>) {
         let next = self.lists.last_before(host.position).expect("a hidden host has one before it");
-        ctx.repairing(|ctx| self.hand_over(next.id, Body::BuildTriangle(host), ctx));
+        ctx.repairing(|ctx| self.hand_over(next.id, Body::BuildTriangle(host.into()), ctx));
     }
 }

@@ -52,7 +52,12 @@ impl Debtors {
         debtor.messages -= 1;
         match (debtor.messages, self.0.len()) {
             (0, 1) => self.0 = Vec::new(),
-            (0, _) => _ = self.0.remove(place),
+            (0, peers) => {
+                self.0.remove(place);
+                if 4 * peers < self.0.capacity() {
+                    self.0.shrink_to(2 * peers);
+                }
+            }
             _ => {}
         }
     }

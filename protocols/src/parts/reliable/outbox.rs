@@ -8,6 +8,8 @@ use serde::{Serialize, Serializer};
 
 /// Up to this many slots are searched for the next deadline, and moved to close a gap.
 const FEW: usize = 12;
+/// Among many, so many numbers in a row need only one entry in the heap of deadlines.
+const BATCH: u64 = 16;
 /// The deadline of a message that is not on its way.
 const NEVER: Time = Time(u64::MAX);
 
@@ -36,13 +38,21 @@ impl<P> Pending<P> {
     }
 }
 
+type Slot<P> = (u64, Option<Pending<P>>);
+
+/// (deadline, number) of the message that is due first.
+fn soonest<'a, P: 'a>(slots: impl IntoIterator<Item = &'a Slot<P>>) -> Option<(Time, u64)> {
+    let due = |(id, slot): &Slot<P>| Some((slot.as_ref()?.deadline, *id));
+    slots.into_iter().filter_map(due).min().filter(|due| due.0 != NEVER)
+}
+
 /// Messages are numbered in a row. An idle node keeps no memory for them.
 #[derive(Debug)]
 pub(super) struct Outbox<P> {
     /// The number of the next message; 0 until there has been one.
     next: u64,
     /// By number. Among many, a settled message leaves a gap, until most slots are gaps.
-    slots: Vec<(u64, Option<Pending<P>>)>,
+    slots: Vec<Slot<P>>,
     messages: usize,
     deadlines: Option<Box<Deadlines>>,
 }
@@ -50,7 +60,8 @@ pub(super) struct Outbox<P> {
 /// Those of many messages.
 #[derive(Debug, Default)]
 struct Deadlines {
-    /// (deadline, number). Those of settled messages are skipped when they come up.
+    /// (deadline, number). No message is due before every entry of its batch. An entry that is out
+    /// of date gives way to its batch's soonest when it comes up.
     heap: BinaryHeap<Reverse<(Time, u64)>>,
     /// Messages from this number on are not in the heap. Most are settled before anyone asks for
     /// the next deadline, and so never get there.
@@ -83,26 +94,28 @@ impl<P> Outbox<P> {
     #[inline(never)]
     fn make_room(&mut self) {
         self.slots.drain(..self.slots.iter().take_while(|slot| slot.1.is_none()).count());
-        self.slots.reserve_exact((self.slots.len() / 2).max(4));
+        let room = (self.slots.len() / 4).max(4);
+        self.slots.shrink_to(self.slots.len() + 2 * room);
+        self.slots.reserve_exact(room);
     }
 
     #[inline]
     pub fn get_mut(&mut self, id: u64) -> Option<&mut Pending<P>> {
-        let place = self.place(id)?;
+        let place = self.place(id).ok()?;
         self.slots[place].1.as_mut()
     }
 
     /// Removes message `id`, if it was for `peer`.
     #[inline]
     pub fn remove(&mut self, peer: NodeId, id: u64) -> Option<Pending<P>> {
-        let place = self.place(id)?;
+        let place = self.place(id).ok()?;
         let pending = self.slots[place].1.take_if(|pending| pending.to == peer)?;
         self.messages -= 1;
         if self.messages == 0 {
             (self.slots, self.deadlines) = (Vec::new(), None);
         } else if self.slots.len() <= FEW {
             self.slots.remove(place);
-        } else if self.messages <= self.slots.len() / 4 {
+        } else if self.messages <= self.slots.len() / 3 {
             self.close_gaps();
         }
         Some(pending)
@@ -111,7 +124,7 @@ impl<P> Outbox<P> {
     #[inline(never)]
     fn close_gaps(&mut self) {
         self.slots.retain(|(_, slot)| slot.is_some());
-        self.slots.shrink_to(self.messages * 3 / 2);
+        self.slots.shrink_to(self.messages * 5 / 4);
     }
 
     /// (number, message), oldest first.
@@ -135,28 +148,37 @@ impl<P> Outbox<P> {
     /// A message whose deadline has come. It has none until it is given another.
     pub fn take_overdue(&mut self, now: Time) -> Option<u64> {
         let (_, id) = self.most_urgent().filter(|&(deadline, _)| deadline <= now)?;
-        self.deadlines.iter_mut().for_each(|deadlines| _ = deadlines.heap.pop());
         self.get_mut(id)?.deadline = NEVER;
         Some(id)
     }
 
-    /// (deadline, number). If there is a heap, this is its top.
+    /// (deadline, number)
     fn most_urgent(&mut self) -> Option<(Time, u64)> {
-        let due = |(id, slot): &(u64, Option<Pending<P>>)| {
-            slot.as_ref().map(|pending| (pending.deadline, *id)).filter(|due| due.0 != NEVER)
-        };
         if self.slots.len() <= FEW {
             self.deadlines = None;
-            return self.slots.iter().filter_map(due).min();
+            return soonest(&self.slots);
         }
         let mut deadlines = self.deadlines.take().unwrap_or_default();
-        let unlisted = self.slots.iter().rev().take_while(|slot| slot.0 >= deadlines.unlisted);
-        deadlines.heap.extend(unlisted.filter_map(due).map(Reverse));
-        deadlines.unlisted = self.next;
-        while deadlines.heap.peek().is_some_and(|top| self.get_mut(top.0.1).is_none()) {
-            deadlines.heap.pop();
+        let Deadlines { heap, unlisted } = &mut *deadlines;
+        let new = self.since(std::mem::replace(unlisted, self.next));
+        let batches = new.chunk_by(|a, b| a.0 / BATCH == b.0 / BATCH);
+        heap.extend(batches.filter_map(soonest).map(Reverse));
+        while let Some(&Reverse(top)) = heap.peek() {
+            let first = top.1 - top.1 % BATCH;
+            let due = soonest(self.since(first).iter().take_while(|slot| slot.0 < first + BATCH));
+            if due == Some(top) {
+                break;
+            }
+            heap.pop();
+            // Twins need only one heir.
+            heap.extend(due.filter(|_| heap.peek() != Some(&Reverse(top))).map(Reverse));
         }
         self.deadlines.insert(deadlines).heap.peek().map(|top| top.0)
+    }
+
+    /// The slots from number `id` on.
+    fn since(&self, id: u64) -> &[Slot<P>] {
+        &self.slots[self.place(id).unwrap_or_else(|place| place)..]
     }
 
     /// What a new message, or the acknowledgement of `id`, will need.
@@ -176,11 +198,11 @@ impl<P> Outbox<P> {
     }
 
     #[inline(always)]
-    fn place(&self, id: u64) -> Option<usize> {
+    fn place(&self, id: u64) -> Result<usize, usize> {
         let guess = self.guess(id);
         match self.slots.get(guess) {
-            Some(slot) if slot.0 == id => Some(guess),
-            _ => self.slots.binary_search_by_key(&id, |slot| slot.0).ok(),
+            Some(slot) if slot.0 == id => Ok(guess),
+            _ => self.slots.binary_search_by_key(&id, |slot| slot.0),
         }
     }
 }
@@ -237,7 +259,7 @@ mod tests {
                 }
             }
             assert!(outbox.iter().map(|(id, _)| id).eq(plain.keys().copied()));
-            assert!(outbox.slots.len() <= FEW.max(4 * plain.len()));
+            assert!(outbox.slots.len() <= FEW.max(3 * plain.len()));
             most = most.max(plain.len());
         }
         assert!(most > 4 * FEW && outbox.slots.capacity() <= 2 * FEW);
