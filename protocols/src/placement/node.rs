@@ -361,6 +361,7 @@ impl<O: Overlay> Protocol for Dht<O> {
             }
             Soon::Timer(DhtTimer::Overlay(timer)) => self.overlay.prefetch(Soon::Timer(timer)),
             Soon::Message(_, DhtMessage::Storage(packet)) => {
+                self.channel.prefetch(Some(&packet.frame), true);
                 if let Some(Body::Routed(envelope)) = packet.payload() {
                     prefetch(&**envelope);
                 }
