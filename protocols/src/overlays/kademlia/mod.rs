@@ -9,6 +9,7 @@ mod download;
 mod lookup;
 mod maintenance;
 mod message;
+mod nearest;
 mod node;
 mod observer;
 mod rows;

@@ -2,6 +2,7 @@
 
 use serde::{Serialize, Serializer};
 
+use super::nearest::keep_nearest;
 use super::rows::{Rows, insert, position};
 use crate::protocol::*;
 
@@ -170,9 +171,7 @@ impl Table {
             let bucket = self.buckets[index].iter().filter(|&&id| wanted(id));
             found.extend(bucket.map(|&id| (self.peer(id).distance(target), id)));
             if found.len() >= count {
-                // Recorded traces hold the order that this leaves.
-                found.select_nth_unstable_by_key(count - 1, |&(distance, _)| distance);
-                found.truncate(count);
+                keep_nearest(&mut found, count);
                 break;
             }
         }
