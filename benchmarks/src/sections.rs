@@ -146,7 +146,7 @@ fn recording() -> Result<()> {
         ("10,000 nodes, converging", converge(10_000, "Robust")),
         ("10,000 nodes, legal", hold(10_000, "Cone", 30)),
     ] {
-        let all = in_turns(3, &[Job::Run(fields.clone(), &["--record"]), run(fields)])?;
+        let all = in_turns(7, &[Job::Run(fields.clone(), &["--record"]), run(fields)])?;
         let (ratio, size) = (all[0].whole / all[1].whole, all[0].trace_bytes / all[0].events);
         println!("| {name} | {ratio:.2} | {size:.1} |");
     }

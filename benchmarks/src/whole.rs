@@ -84,12 +84,17 @@ pub fn million() -> Result<()> {
 pub fn models() -> Result<()> {
     let covering =
         |process| format!("model: Covering(graph: Hypercube(dimension: 25), process: {process})");
-    once([
+    head("Model | Seconds | MiB");
+    for (name, fields) in [
         ("`Covering` on the hypercube of dimension 25, `One`", covering("One")),
         ("The same, `Two`", covering("Two")),
         (
             "`Bins`, 10,000 peers, 100 trials of 1,000,000 items",
             "runs: 100, model: Bins(peers: 10000, items: 1000000)".into(),
         ),
-    ])
+    ] {
+        let own = Job::Run(fields, &[]).measure()?;
+        println!("| {name} | {:.1} | {:.0} |", own.processor, own.mebibytes);
+    }
+    Ok(())
 }
