@@ -42,9 +42,11 @@ mod metrics;
 
 mod registry;
 
-mod plan;
+mod scenario;
 
 mod run;
+
+mod plan;
 
 mod results;
 

@@ -24,6 +24,6 @@ pub mod models;
 pub use basics::{Capacity, Hashes, Host, Positive, Size, Span};
 pub use interface::{
     Abilities, About, Garbage, Inspect, Invalid, Law, Legality, Overlay, Picture, Setup, Stance,
-    Totals,
+    Totals, Unit,
 };
 pub use overlays::{Chord, Cone, Gossipsub, Groups, HypercubeTree, Kademlia, Relay, SkipNet};

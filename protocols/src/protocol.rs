@@ -19,7 +19,7 @@ pub use peerloop_core::{
 pub use crate::basics::{Hashes, Host, Prefix, Span, Store};
 pub use crate::interface::{
     Abilities, About, Disowned, Garbage, Hop, Inspect, Invalid, Law, Leg, Legality, Look,
-    NoObserver, Overlay, Picture, Setup, Totals,
+    NoObserver, Overlay, Picture, Setup, Totals, Unit,
 };
 pub use crate::parts::reliable::{
     Call, Gone, LostContacts, Packet, Payload, Reliable, Retrying, Tick,

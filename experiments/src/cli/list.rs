@@ -1,9 +1,13 @@
 //! `peerloop list`.
 
+use std::collections::BTreeSet;
+
 use peerloop_protocols::About;
 
-use crate::metrics::{self, Metric};
+use crate::metrics::{Authored, Metric, Unit};
 use crate::registry::Registry;
+use crate::results::Overview;
+use crate::run::{Column, Of, When, tables};
 
 const PLACEMENTS: [(&str, &str); 2] = [
     ("Single(replicas:, refresh:, expiry:)", "each item at the owner of its point (default)"),
@@ -104,56 +108,91 @@ const CHURN_MODELS: [(&str, &str); 7] = [
     ),
 ];
 
+fn section(title: &str, rows: impl Iterator<Item = Vec<String>>) -> String {
+    let table = Overview { rows: rows.collect(), heads: 0, notes: Vec::new() };
+    if table.rows.is_empty() { String::new() } else { format!("{title}\n{}\n", table.text()) }
+}
+
+fn row(metric: &Metric) -> Vec<String> {
+    let unit = match metric.unit {
+        Unit::YesOrNo => "1 or 0",
+        Unit::Share => "0 to 1",
+        Unit::Count => "count",
+        Unit::Number => "number",
+        Unit::Seconds => "s",
+        Unit::Bytes => "B",
+        Unit::PerSecond => "1/s",
+        Unit::BytesPerSecond => "B/s",
+        _ => "any",
+    };
+    let least = Some(*metric.range().start()).filter(|&least| least > 0.0);
+    let unit = least.map_or(unit.into(), |least| format!("{unit} from {least}"));
+    vec![metric.name.into(), unit, metric.meaning.into()]
+}
+
+fn title(of: Of, when: When) -> String {
+    let whose = match of {
+        Of::Converge => "of Converge, as <step>.<metric>",
+        Of::Hold => "of Hold, and of all other steps that take time but Converge",
+        Of::Requests => "of Insert, Update, Delete, Lookup, Workload and Churn",
+        Of::Batch => "of Insert, Update, Delete and Lookup",
+        Of::Churn => "of Churn",
+        Of::Broadcast => "of Broadcast",
+        Of::Timed => "of every step that takes time",
+        Of::Run => "at the end, as final.<metric>",
+    };
+    match when {
+        When::Always => format!("Metrics {whose}"),
+        When::Links => format!("Metrics {whose}, with links"),
+        When::Faults => format!("Metrics {whose}, with `faults`"),
+        When::Probe(probe) => format!("Metrics {whose}, and over time, with `probes: [{probe:?}]`"),
+        When::EachClass => "Metrics of each class of host, as final.<class>_<metric>".into(),
+        When::EachValue => {
+            "Metrics of each value that a protocol records, as <step>.<value>_<metric>".into()
+        }
+    }
+}
+
 pub(super) fn list(registry: &Registry) -> String {
-    let protocols: Vec<Metric> =
-        registry.all().map(|(about, _)| (about.name, about.summary)).collect();
+    let protocols = Vec::from_iter(registry.all().map(|(about, ..)| (about.name, about.summary)));
     let own_steps = registry.own_steps().map(|(about, _)| (about.name, about.summary));
     let steps = Vec::from_iter(own_steps.chain(STEPS));
-    let probes = metrics::PROBES.map(metrics::of_probe).concat();
-    let sections: [(&str, &[Metric]); _] = [
-        ("Protocols and models (`new NAME` prints a file to start from)", &protocols),
-        ("Placements", &PLACEMENTS),
-        ("Starts", &STARTS),
-        ("Steps (each also takes name:)", &steps),
-        ("Single faults", &FAULTS),
-        ("Models of churn", &CHURN_MODELS),
-        ("Metrics of Converge, as <step>.<metric>", &metrics::CONVERGE),
-        ("Metrics of Hold, and of all other steps that take time", &metrics::HOLD),
-        ("Further metrics of Insert, Update, Delete, Lookup and Churn", &metrics::OPERATIONS),
-        ("Further metrics of Insert, Update, Delete and Lookup", &metrics::SPREAD),
-        ("Further metrics of Churn", &metrics::CHURN),
-        ("Further metrics of Broadcast", &metrics::BROADCAST),
-        (
-            "With `probes: [Degrees, Clustering, Paths, Components]`: over time, and for each step",
-            &probes,
-        ),
-        (
-            "Metrics of each value that a protocol records, as <step>.<value>_<metric>",
-            &metrics::VALUE,
-        ),
-        ("Metrics at the end, as final.<metric>", &metrics::FINAL),
-        ("With links: further metrics of every step that takes time", &metrics::LINKS),
-        ("With links: further metrics at the end", &metrics::FINAL_LINKS),
-        ("With `faults`: a further metric at the end", &metrics::FINAL_FAULTS),
-        ("Metrics of each class of host, as final.<class>_<metric>", &metrics::CLASS),
-    ];
-    let section = |(title, rows): (&str, &[Metric])| {
-        let width = rows.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
-        let rows: String =
-            rows.iter().map(|(name, meaning)| format!("  {name:width$}  {meaning}\n")).collect();
-        format!("{title}\n{rows}")
+    let plain = |title: &str, rows: &[Authored]| {
+        section(title, rows.iter().map(|&(name, meaning)| vec![name.into(), meaning.into()]))
     };
-    let of_protocols = registry.all().flat_map(|(About { name, .. }, metrics)| {
+    let mut text = [
+        plain("Protocols and models (`new NAME` prints a file to start from)", &protocols),
+        plain("Placements", &PLACEMENTS),
+        plain("Starts", &STARTS),
+        plain("Steps (each also takes name:)", &steps),
+        plain("Single faults", &FAULTS),
+        plain("Models of churn", &CHURN_MODELS),
+    ]
+    .concat();
+    let mut titles = BTreeSet::new();
+    for (of, when, _) in tables().filter(|&(of, when, _)| titles.insert(title(of, when))) {
+        let alike = tables().filter(|table| (table.0, table.1) == (of, when));
+        text += &section(&title(of, when), alike.flat_map(|table| table.2).map(row));
+    }
+    for (is_rate, time) in [(false, "at a moment, or so far"), (true, "since the row before")] {
+        let columns = Column::usual().filter(|column| column.is_rate == is_rate);
+        text += &section(
+            &format!("Columns of series.csv: {time}"),
+            columns.map(|all| row(&all.metric)),
+        );
+    }
+    for (About { name, .. }, metrics, unit) in registry.all() {
+        let own = |&(name, meaning): &Authored| row(&Metric::new(name, meaning, unit(name)));
         let [values, probes] = registry.questions(name);
-        [
-            (format!("Metrics of {name}, as final.<metric>"), metrics),
-            (format!("Values that {name} records"), values),
-            (format!("Probes of {name}: over time, and for each step"), probes),
-        ]
-    });
-    let of_steps = registry.own_steps();
-    let of_steps = of_steps.map(|(about, all)| (format!("Further metrics of {}", about.name), all));
-    let own = of_protocols.chain(of_steps).filter(|(_, rows)| !rows.is_empty());
-    let own = own.map(|(title, rows)| section((&title, rows)));
-    sections.map(section).into_iter().chain(own).collect::<Vec<_>>().join("\n")
+        text += &section(&format!("Metrics of {name}, as final.<metric>"), metrics.iter().map(own));
+        text += &plain(&format!("Values that {name} records"), values);
+        text += &section(
+            &format!("Probes of {name}: over time, and for each step"),
+            probes.iter().map(own),
+        );
+    }
+    for (about, metrics) in registry.own_steps() {
+        text += &plain(&format!("Further metrics of {}", about.name), metrics);
+    }
+    text.trim_end().to_owned() + "\n"
 }

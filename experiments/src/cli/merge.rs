@@ -11,8 +11,7 @@ use super::run::publish;
 use super::{Printed, note};
 use crate::problem::Problem;
 use crate::registry::Registry;
-use crate::results::batch::Batch;
-use crate::results::{Entry, Folder, Results, Shard, write_whole};
+use crate::results::{Entry, Folder, Manifest, Results, Shard, write_whole};
 
 #[derive(Args)]
 pub(super) struct Options {
@@ -31,7 +30,7 @@ pub(super) struct Options {
 
 pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
     let shards = whole_set(options)?;
-    let (experiment, is_of_0_1) = shards[0].1.experiment_of_any_release(registry)?;
+    let experiment = shards[0].1.experiment_of_any_release(registry)?;
     options.printing.check(&experiment)?;
     let mut entries: Vec<(&Folder, Entry)> = Vec::new();
     for (shard, folder) in &shards {
@@ -48,18 +47,18 @@ pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
             return Err(Problem::new(message)
                 .with_help("run that shard again, and it goes on where it stopped"));
         }
+        folder.migrate(&experiment, &mut finished)?;
         entries.extend(finished.into_iter().map(|entry| (folder, entry)));
     }
     entries.sort_by_key(|(_, entry)| entry.run.index);
-    if is_of_0_1 {
-        note(
-            "warning: peerloop 0.1 made these runs, so they lack its later corrections and metrics\n",
-        );
-        let plans =
-            experiment.points().iter().flat_map(|point| point.plan.seeds().map(|_| &point.plan));
-        plans
-            .zip(&mut entries)
-            .for_each(|(plan, (_, entry))| plan.migrate_from_0_1(&mut entry.run.outcome.values));
+    // It stays the shards', so that results of an earlier release are known as such.
+    let mut manifest = shards[0].1.manifest()?;
+    manifest.shard = None;
+    if manifest.release != Manifest::of(&experiment, None).release {
+        let theirs = &manifest.release;
+        note(&format!(
+            "warning: {theirs} made these runs, so they lack any later corrections and metrics\n"
+        ));
     }
     let extras = |entry: &Entry| (entry.has_trace, entry.has_snapshot);
     if let Some(pair) = entries.windows(2).find(|pair| extras(&pair[0].1) != extras(&pair[1].1)) {
@@ -73,9 +72,6 @@ pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
     }
 
     let out = Folder(options.out.clone());
-    // It keeps the shards' fingerprint, so that results of an earlier release stay known as such.
-    let mut manifest = shards[0].1.manifest()?;
-    manifest.shard = None;
     let journal = out.claim(&experiment, &manifest, options.force)?;
     for (folder, Entry { has_trace, has_snapshot, run, .. }) in &entries {
         let files = [
@@ -87,8 +83,7 @@ pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
             .filter(|(has, _)| *has)
             .try_for_each(|(_, path)| share(&path(folder, run.index), &path(&out, run.index)))?;
     }
-    let runs = Batch::default()
-        .resume(&experiment, entries.into_iter().map(|(_, entry)| entry.run).collect())?;
+    let runs = Vec::from_iter(entries.into_iter().map(|(_, entry)| entry.run));
     publish(&Results { experiment: &experiment, runs: &runs }, &out, journal, &options.printing)
 }
 
@@ -103,9 +98,12 @@ fn whole_set(options: &Options) -> Result<Vec<(Shard, Folder)>, Problem> {
         let shard = manifest.shard.ok_or_else(|| {
             Problem::new(format!("{name} is not a shard: it was run without --shard"))
         })?;
-        let (leader, fingerprint, count) =
-            first.get_or_insert((path.display(), manifest.fingerprint.clone(), shard.count));
-        let refusal = if manifest.fingerprint != *fingerprint {
+        let Manifest { fingerprint: own, release, .. } = manifest;
+        let (leader, fingerprint, count, usual) =
+            first.get_or_insert((path.display(), own.clone(), shard.count, release.clone()));
+        let refusal = if release.peerloop != usual.peerloop {
+            format!("{name} was made by {release}, but {leader} by {usual}")
+        } else if own != *fingerprint {
             format!(
                 "{name} is a shard of another experiment than {leader}, or of other settings, data or revisions"
             )

@@ -1,6 +1,9 @@
 //! Arithmetic over metrics and settings. It is our own, since results must not depend on the
 //! platform's maths.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 const LONGEST: usize = 1_000;
 
 type Function = (&'static str, usize, fn(f64, f64) -> f64);
@@ -39,8 +42,7 @@ fn harmonic(n: f64) -> f64 {
 #[derive(Clone, Debug)]
 pub(crate) enum Formula {
     Number(f64),
-    /// A metric, by its place among a run's values.
-    Metric(usize),
+    Metric(String),
     Apply(fn(f64, f64) -> f64, Box<[Formula; 2]>),
 }
 
@@ -68,10 +70,10 @@ impl Formula {
     }
 
     /// `None` if a metric has no value, or any part is not a finite number.
-    pub fn value(&self, metrics: &[Option<f64>]) -> Option<f64> {
+    pub fn value(&self, metrics: &BTreeMap<Arc<str>, f64>) -> Option<f64> {
         match self {
             Self::Number(number) => Some(*number),
-            Self::Metric(index) => metrics[*index],
+            Self::Metric(name) => metrics.get(&**name).copied(),
             Self::Apply(function, operands) => {
                 Some(function(operands[0].value(metrics)?, operands[1].value(metrics)?))
             }
@@ -161,13 +163,10 @@ mod tests {
 
     fn value(text: &str) -> Result<Option<f64>, String> {
         let resolve = |name: &str| {
-            ["a.b", "gap"]
-                .iter()
-                .position(|known| *known == name)
-                .map(Formula::Metric)
-                .ok_or("unknown".into())
+            let is_known = ["a.b", "gap"].contains(&name);
+            is_known.then(|| Formula::Metric(name.into())).ok_or("unknown".into())
         };
-        Formula::parse(text, &resolve).map(|formula| formula.value(&[Some(8.0), None]))
+        Formula::parse(text, &resolve).map(|formula| formula.value(&[("a.b".into(), 8.0)].into()))
     }
 
     #[test]

@@ -3,8 +3,8 @@
 use super::probe;
 use super::shrink::Shrinker;
 use crate::file::document::Value;
-use crate::plan::message_fields;
 use crate::run::{Draws, start_edges};
+use crate::scenario::message_fields;
 
 /// A longer list is not worth thinning, and is less clear than what it came from.
 const MOST_TO_THIN: usize = 50_000;

@@ -14,7 +14,7 @@ pub(crate) enum Failure {
     /// With its place in the source.
     Panic(Box<str>),
     Runaway,
-    Breach(Rule),
+    Breach(&'static Rule),
     /// In this step.
     Split(String),
     Timeout(String),
@@ -111,7 +111,7 @@ impl Failure {
         match self {
             Self::Panic(_) | Self::Runaway => "[]".into(),
             Self::Breach(rule) => {
-                format!(r#"[(metric: "{}", at_most: 0)]"#, Plan::breaches_metric(rule.law()))
+                format!(r#"[(metric: "{}", at_most: 0)]"#, rule.metric())
             }
             Self::Split(step) => format!(r#"[(metric: "{step}.components", at_most: 1)]"#),
             Self::Timeout(step) => format!(r#"[(metric: "{step}.ok", at_least: 1)]"#),
@@ -127,7 +127,7 @@ impl fmt::Display for Failure {
         match self {
             Self::Panic(place) => write!(f, "the protocol panics at {place}"),
             Self::Runaway => f.write_str("the protocol runs away"),
-            Self::Breach(rule) => write!(f, "the law of {} is broken: {rule}", rule.law()),
+            Self::Breach(rule) => write!(f, "the law of {} is broken: {}", rule.law(), rule.text),
             Self::Split(step) => write!(f, "the overlay has split in `{step}`"),
             Self::Timeout(step) => {
                 write!(f, "`{step}` does not converge in time, though the overlay is whole")

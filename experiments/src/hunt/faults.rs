@@ -5,8 +5,8 @@ use peerloop_protocols::Abilities;
 
 use super::recovery::{BREACHES, Recovery, expectations, own_steps, period_of, periods};
 use crate::file::document::Value;
-use crate::plan::Scenario;
 use crate::run::time_to_rest;
+use crate::scenario::Scenario;
 
 /// The longest fault, in periods: enough for a peer to be given up.
 const LONGEST: u64 = 30;

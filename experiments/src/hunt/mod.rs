@@ -11,10 +11,11 @@ mod shrink;
 mod variation;
 
 use crate::file::document::Value;
-use crate::plan::{Experiment, PlacedFault, Plan};
+use crate::plan::{Experiment, Plan};
 use crate::problem::Problem;
 use crate::registry::Registry;
 use crate::run::{Draws, Hooks, IsLate, Outcome};
+use crate::scenario::PlacedFault;
 pub(crate) use exhaustive::{Bounds, Coverage, FaultKind};
 pub(crate) use failure::Failure;
 pub(crate) use search::Effort;

@@ -4,7 +4,7 @@
 use peerloop_core::Duration;
 
 use crate::file::document::Value;
-use crate::plan::Scenario;
+use crate::scenario::Scenario;
 
 /// Begins the names of the steps after the faults, which shrinking must leave as they are.
 pub(super) const AFTER: &str = "after faults ";

@@ -5,7 +5,7 @@ use peerloop_core::{Purpose, Stream};
 use super::Lab;
 use super::recovery::{BREACHES, expectations};
 use crate::file::document::Value;
-use crate::plan::Scenario;
+use crate::scenario::Scenario;
 
 const PLACEMENTS: [&str; 9] = [
     "Single(replicas: 1)",

@@ -3,7 +3,6 @@
 use peerloop_core::Stream;
 
 use super::totals::ratio;
-use crate::file::schema::Probe;
 
 /// In a larger graph, clustering is that of so many random nodes.
 const MOST_CENTRES: usize = 2_000;
@@ -15,7 +14,7 @@ pub(crate) struct Graph {
     pub out_degrees: Vec<u32>,
     pub in_degrees: Vec<u32>,
     /// Edges that lead out of the graph.
-    dead: u64,
+    pub dead: u64,
     /// Sorted, without repeats.
     neighbours: Vec<Vec<u32>>,
 }
@@ -42,17 +41,7 @@ impl Graph {
         graph
     }
 
-    /// The values of [`of_probe`](super::of_probe).
-    pub fn measure(&self, probe: Probe, random: &mut Stream) -> Vec<Option<f64>> {
-        match probe {
-            Probe::Degrees => self.degrees().into(),
-            Probe::Clustering => vec![self.clustering(random)],
-            Probe::Paths => self.paths(random).into(),
-            Probe::Components => vec![self.largest_component()],
-        }
-    }
-
-    fn len(&self) -> usize {
+    pub fn len(&self) -> usize {
         self.neighbours.len()
     }
 
@@ -61,20 +50,18 @@ impl Graph {
         if all.len() <= most { all } else { random.sample(&all, most) }
     }
 
-    fn degrees(&self) -> [Option<f64>; 3] {
-        let degrees = || self.in_degrees.iter().map(|&degree| f64::from(degree));
-        let (edges, nodes) = (degrees().sum::<f64>(), self.len() as f64);
-        let mean = ratio(edges, nodes);
-        let variance = |mean| degrees().map(|own| (own - mean) * (own - mean)).sum::<f64>() / nodes;
-        [
-            mean,
-            mean.map(variance).map(libm::sqrt),
-            ratio(self.dead as f64, edges + self.dead as f64),
-        ]
+    pub fn edges(&self) -> u64 {
+        self.in_degrees.iter().copied().map(u64::from).sum()
+    }
+
+    pub fn degree_in_sd(&self) -> Option<f64> {
+        let mean = ratio(self.edges(), self.len())?;
+        let square = |&degree: &u32| (f64::from(degree) - mean) * (f64::from(degree) - mean);
+        ratio(self.in_degrees.iter().map(square).sum::<f64>(), self.len()).map(libm::sqrt)
     }
 
     /// Watts and Strogatz's. A node with fewer than two neighbours counts as 0.
-    fn clustering(&self, random: &mut Stream) -> Option<f64> {
+    pub fn clustering(&self, random: &mut Stream) -> Option<f64> {
         let (centres, mut near) = (self.some(MOST_CENTRES, random), vec![UNREACHED; self.len()]);
         let of = |&centre: &u32| {
             let around = &self.neighbours[centre as usize];
@@ -84,7 +71,7 @@ impl Graph {
             let degree = around.len() as f64;
             ratio(linked as f64, degree * (degree - 1.0)).unwrap_or(0.0)
         };
-        ratio(centres.iter().map(of).sum(), centres.len() as f64)
+        ratio(centres.iter().map(of).sum::<f64>(), centres.len())
     }
 
     /// Fills in the distances of the unreached nodes that `source` leads to, and returns those
@@ -104,7 +91,8 @@ impl Graph {
         order
     }
 
-    fn paths(&self, random: &mut Stream) -> [Option<f64>; 2] {
+    /// The mean length of the shortest ones, and the greatest.
+    pub fn paths(&self, random: &mut Stream) -> [Option<f64>; 2] {
         let from = |source| {
             let mut distances = vec![UNREACHED; self.len()];
             let reached = self.search(source, &mut distances);
@@ -116,16 +104,16 @@ impl Graph {
         let (sum, pairs) = all.iter().fold((0, 0), |both, one| (both.0 + one.0, both.1 + one.1));
         // The farthest node that any source has found is likely an end of the longest path.
         let farthest = all.iter().map(|one| one.2).max().filter(|_| pairs > 0);
-        [ratio(sum as f64, pairs as f64), farthest.map(|(_, end)| from(end).2.0.into())]
+        [ratio(sum, pairs), farthest.map(|(_, end)| from(end).2.0.into())]
     }
 
-    fn largest_component(&self) -> Option<f64> {
+    pub fn largest_component(&self) -> Option<f64> {
         let mut distances = vec![UNREACHED; self.len()];
         let size = |node| match distances[node as usize] {
             UNREACHED => self.search(node, &mut distances).len(),
             _ => 0,
         };
-        ratio((0..self.len() as u32).map(size).max()? as f64, self.len() as f64)
+        ratio((0..self.len() as u32).map(size).max(), self.len())
     }
 }
 
@@ -134,11 +122,13 @@ mod tests {
     use peerloop_core::Purpose;
 
     use super::*;
-    use crate::metrics::PROBES;
 
     fn all(graph: &Graph) -> Vec<Option<f64>> {
         let random = &mut Stream::new(1, Purpose::named("test"), 0);
-        PROBES.iter().flat_map(|&probe| graph.measure(probe, random)).collect()
+        let (edges, [length, diameter]) = (graph.edges(), graph.paths(random));
+        let (mean, dead) = (ratio(edges, graph.len()), ratio(graph.dead, edges + graph.dead));
+        let (spread, clustering) = (graph.degree_in_sd(), graph.clustering(random));
+        vec![mean, spread, dead, clustering, length, diameter, graph.largest_component()]
     }
 
     #[test]

@@ -1,18 +1,17 @@
-//! What can be measured: the metrics' names, and the forms that their values take.
+//! What a metric is, and the forms that measured values take. Each metric is declared by the
+//! monitor that measures it.
 
+mod catalogue;
+mod declaration;
 mod graph;
 mod histogram;
-mod names;
-mod series;
 pub(crate) mod statistics;
 mod totals;
 mod values;
-mod wording;
 
+pub(crate) use catalogue::{Catalogue, Readings};
+pub(crate) use declaration::{Authored, Metric, Number, Unit, metrics};
 pub(crate) use graph::Graph;
 pub(crate) use histogram::Histogram;
-pub(crate) use names::*;
-pub(crate) use series::{Sample, Series};
 pub(crate) use totals::{Totals, ratio};
 pub(crate) use values::Values;
-pub(crate) use wording::{in_words, is_share, is_yes_or_no};

@@ -1,6 +1,6 @@
 //! Statistics over the runs of one sweep point.
 
-use super::{is_share, is_yes_or_no};
+use super::declaration::Unit;
 use crate::file::schema::Stat;
 
 /// One metric's values.
@@ -8,6 +8,7 @@ pub(crate) struct Distribution {
     /// Those that are there, sorted.
     values: Vec<f64>,
     pub missing: usize,
+    pub unit: Unit,
 }
 
 impl FromIterator<Option<f64>> for Distribution {
@@ -17,11 +18,15 @@ impl FromIterator<Option<f64>> for Distribution {
             all.into_iter().inspect(|value| missing += usize::from(value.is_none())).flatten();
         let mut values: Vec<f64> = present.collect();
         values.sort_by(f64::total_cmp);
-        Self { values, missing }
+        Self { values, missing, unit: Unit::Unknown }
     }
 }
 
 impl Distribution {
+    pub fn of(self, unit: Unit) -> Self {
+        Self { unit, ..self }
+    }
+
     pub fn count(&self) -> usize {
         self.values.len()
     }
@@ -63,16 +68,16 @@ impl Distribution {
         Some(student(0.025, self.count() as f64 - 1.0) * libm::sqrt(variance))
     }
 
-    /// The 95% interval of the mean of `metric`. That of a share is Wilson's, which stays within 0
+    /// The 95% interval of the mean. That of a share is Wilson's, which stays within 0
     /// and 1: for so many trials as there are runs if each gives 0 or 1, and otherwise for so many
     /// as would give this variance.
-    pub fn interval(&self, metric: &str) -> Option<(f64, f64)> {
+    pub fn interval(&self) -> Option<(f64, f64)> {
         let (mean, margin) = (self.mean()?, self.margin()?);
         let is_within = |value: &f64| (0.0..=1.0).contains(value);
         // The square of the normal or Student's quantile, over the number of trials.
-        let weight = if is_yes_or_no(metric) && self.values.iter().all(is_within) {
+        let weight = if self.unit == Unit::YesOrNo && self.values.iter().all(is_within) {
             1.959964 * 1.959964 / self.count() as f64
-        } else if is_share(metric) && self.values.iter().all(is_within) && margin > 0.0 {
+        } else if self.unit.is_share() && self.values.iter().all(is_within) && margin > 0.0 {
             margin * margin / (mean * (1.0 - mean))
         } else {
             return Some((mean - margin, mean + margin));
@@ -183,15 +188,15 @@ mod tests {
 
     #[test]
     fn the_interval_of_a_share_stays_within_zero_and_one() {
-        let of = |values: &[f64], metric| {
+        let of = |values: &[f64], unit| {
             let all = Distribution::from_iter(values.iter().copied().map(Some));
-            all.interval(metric).map(|(low, high)| format!("{low:.4} {high:.4}")).unwrap()
+            all.of(unit).interval().map(|(low, high)| format!("{low:.4} {high:.4}")).unwrap()
         };
         let one_in_ten = [&[1.0][..], &[0.0; 9]].concat();
-        assert_eq!(of(&one_in_ten, "converge.ok"), "0.0179 0.4042");
-        assert_eq!(of(&[1.0; 10], "converge.ok"), "0.7225 1.0000");
-        assert_eq!(of(&[1.0, 1.0, 0.7], "lookup.success"), "0.2662 0.9955");
-        assert_eq!(of(&[1.0, 1.0, 0.7], "lookup.hops_mean"), "0.4697 1.3303");
+        assert_eq!(of(&one_in_ten, Unit::YesOrNo), "0.0179 0.4042");
+        assert_eq!(of(&[1.0; 10], Unit::YesOrNo), "0.7225 1.0000");
+        assert_eq!(of(&[1.0, 1.0, 0.7], Unit::Share), "0.2662 0.9955");
+        assert_eq!(of(&[1.0, 1.0, 0.7], Unit::Number), "0.4697 1.3303");
     }
 
     #[test]

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use super::histogram::Histogram;
 use super::totals::ratio;
-use super::{Histogram, VALUE};
 
 /// Quantiles keep the first 13 binary digits of a value, which is about 4 decimal ones.
 const DROPPED_BITS: u32 = 40;
@@ -36,6 +36,10 @@ impl Values {
         ratio(self.sum, self.count as f64).filter(|mean| mean.is_finite())
     }
 
+    pub fn min(&self) -> Option<f64> {
+        Some(self.range?.0)
+    }
+
     pub fn max(&self) -> Option<f64> {
         Some(self.range?.1)
     }
@@ -48,11 +52,6 @@ impl Values {
             seen as f64 >= wanted
         };
         Some(self.classes.values().find(reaches)?.0)
-    }
-
-    pub fn metrics(&self) -> [Option<f64>; VALUE.len()] {
-        let (least, most) = self.range.unzip();
-        [Some(self.count as f64), self.mean(), least, self.quantile(0.5), self.quantile(0.99), most]
     }
 
     /// Values are rounded to three digits, as in the other histograms.
@@ -76,10 +75,11 @@ mod tests {
     #[test]
     fn quantiles_keep_their_order_across_zero() {
         let mut values = Values::default();
-        assert_eq!(values.metrics(), [Some(0.0), None, None, None, None, None]);
+        let all = |v: &Values| [v.mean(), v.min(), v.quantile(0.5), v.quantile(0.99), v.max()];
+        assert_eq!((values.count(), all(&values)), (0, [None; 5]));
         (-49..=50).rev().for_each(|tenths| values.add(f64::from(tenths) / 10.0));
-        let [count, mean, rest @ ..] = values.metrics().map(Option::unwrap);
-        assert!(count == 100.0 && (mean - 0.05).abs() < 1e-12);
+        let [mean, rest @ ..] = all(&values).map(Option::unwrap);
+        assert!(values.count() == 100 && (mean - 0.05).abs() < 1e-12);
         assert_eq!(rest, [-4.9, 0.0, 4.9, 5.0]);
         assert_eq!(values.histogram("x".into()).unwrap().counts[..2], [(-4.9, 1), (-4.8, 1)]);
     }

@@ -1,16 +1,17 @@
 //! Checking one sweep point, and making its plan.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
 
 use super::misplaced::relocate;
 use super::results::{check_watches, derive, expectations, formula};
-use super::{Plan, Scenario, Subject, Theory};
+use super::{Plan, Subject, Theory};
 use crate::file::DataFiles;
 use crate::file::document::{Shape, Value};
 use crate::file::schema::{self, NETWORK_FIELDS, Step};
+use crate::metrics::Catalogue;
 use crate::problem::Problem;
 use crate::registry::Registry;
+use crate::scenario::Scenario;
 
 /// A path such as `placement.replicas` may lead into a value that the file leaves out. That value
 /// is then the default one, or the only kind that has such a field.
@@ -94,32 +95,30 @@ impl Plan {
                     format!("a model has no network, so `{field}` does not go with `model`");
                 document.require(document.get(field).is_none(), field, message)?;
             }
-            let (about, metrics, trial) = registry.model(named, data_files)?;
-            (
-                about,
-                crate::metrics::named("final.", &[metrics]),
-                trial.theory(),
-                Subject::Model(trial),
-            )
+            let (about, own, trial) = registry.model(named, data_files)?;
+            let mut metrics = Catalogue::default();
+            for &(name, meaning) in own {
+                let added = metrics.add_authors(format!("final.{name}"), meaning, trial.unit(name));
+                added.expect("a model's metrics have different names");
+            }
+            (about, metrics, trial.theory(), Subject::Model(trial))
         } else {
             let scenario = Scenario::build(&file, document, data_files, registry)?;
-            (
-                scenario.protocol.about(),
-                scenario.metrics(),
-                scenario.protocol.theory(),
-                Subject::Network(Box::new(scenario)),
-            )
+            let metrics = scenario.catalogue().map_err(|name| {
+                let is_of = |class: &&schema::HostClass| {
+                    name.starts_with(&format!("final.{}_", class.name))
+                };
+                let (path, whose) = match file.hosts.iter().find(is_of) {
+                    Some(_) => ("hosts", "a class"),
+                    None => ("protocol", "a metric, probe or value of the protocol or a step"),
+                };
+                document
+                    .origin_of(path)
+                    .problem(format!("the name `{name}` is taken; rename {whose}"))
+            })?;
+            let protocol = scenario.protocol.clone();
+            (protocol.about(), metrics, protocol.theory(), Subject::Network(Box::new(scenario)))
         };
-        let mut names = BTreeSet::new();
-        if let Some(name) = metrics.iter().find(|name| !names.insert(*name)) {
-            let (path, cause) = match file.hosts.is_empty() || !name.starts_with("final.") {
-                true => ("protocol", "the name of a probe, a value or a step's metric"),
-                false => ("hosts", "a class's name"),
-            };
-            return Err(document
-                .origin_of(path)
-                .problem(format!("{cause} makes a second metric `{name}`")));
-        }
         let derived = derive(document, &mut metrics)?;
         let usable = |(metric, text): (_, String)| {
             Some(Theory { metric, formula: formula(&text, document, &metrics).ok()?, text })

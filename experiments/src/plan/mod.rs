@@ -2,47 +2,28 @@
 //! without running is found here.
 
 mod build;
-mod churn;
-mod extent;
-mod faults;
-mod hosts;
-mod idle;
 mod misplaced;
-mod network;
 mod reference;
-mod released;
 mod results;
-mod scenario;
-mod script;
-mod steps;
+mod runs;
 mod sweep;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use peerloop_core::{Duration, MessageId};
 use peerloop_protocols::About;
 use peerloop_protocols::driver::AnySetup;
-use peerloop_traces::data::EdgeList;
 use peerloop_traces::trace::Files;
 
 use crate::file::formula::Formula;
-use crate::file::schema::{Capacity, Clocks, Expectation, Probe, Start, Step, Watch};
-use crate::problem::Origin;
-use crate::registry::{AnyModel, AnyStep};
-pub(crate) use churn::{PlannedChurn, Steady, Window};
-pub(crate) use faults::{Action, Moment, PlacedFault, message_fields};
-pub(crate) use hosts::{Conditions, Hosts};
-pub(crate) use script::{Deed, Script};
+use crate::file::schema::{Expectation, Watch};
+use crate::metrics::Catalogue;
+use crate::registry::AnyModel;
+use crate::run::Column;
+use crate::scenario::Scenario;
 pub(crate) use sweep::Recipe;
 pub use sweep::{Experiment, SweepPoint};
 
-/// The most nodes in one run, those that join included.
-const MOST_NODES: usize = 20_000_000;
-/// The most edges of a random start.
-const MOST_EDGES: u64 = 200_000_000;
-/// The most items in one run.
-const MOST_ITEMS: u64 = 200_000_000;
 /// The most runs in one experiment.
 const MOST_RUNS: u64 = 1_000_000;
 /// The most sweep points in one experiment.
@@ -58,10 +39,9 @@ pub struct Plan {
     pub(crate) subject: Subject,
     pub(crate) expect: Vec<Expectation>,
     pub(crate) watch: Option<Vec<Watch>>,
-    /// Every metric's full name, in the order of a run's values.
-    pub(crate) metrics: Arc<[String]>,
-    /// The formulas of the last of those.
-    pub(crate) derived: Vec<Formula>,
+    pub(crate) metrics: Arc<Catalogue>,
+    /// The last of those, with their formulas.
+    derived: Vec<(String, Formula)>,
     pub(crate) theory: Vec<Theory>,
     /// The RON that gives this plan, and the data files that it names.
     pub(crate) text: String,
@@ -78,39 +58,6 @@ pub(crate) struct Theory {
 pub(crate) enum Subject {
     Network(Box<Scenario>),
     Model(Box<dyn AnyModel>),
-}
-
-/// A network and what happens to it.
-pub(crate) struct Scenario {
-    pub nodes: u32,
-    pub protocol: Arc<dyn AnySetup>,
-    pub capacity: Capacity,
-    pub start: Start,
-    /// The graph of `start: Edges`.
-    pub graph: Option<Arc<EdgeList>>,
-    pub network: Conditions,
-    /// `None` without links.
-    pub hosts: Option<Hosts>,
-    pub drops: Vec<MessageId>,
-    pub faults: Vec<PlacedFault>,
-    pub clocks: Clocks,
-    pub steps: Vec<PlannedStep>,
-    pub sample_every: Duration,
-    pub probes: Vec<Probe>,
-}
-
-pub(crate) struct PlannedStep {
-    pub name: String,
-    pub step: Step,
-    /// For `SetNetwork`: all settings from then on.
-    pub network: Option<Conditions>,
-    /// For `Churn`.
-    pub churn: Option<PlannedChurn>,
-    /// For `Workload`.
-    pub script: Option<Script>,
-    /// For a step of another crate.
-    pub own: Option<Arc<dyn AnyStep>>,
-    pub origin: Origin,
 }
 
 impl Plan {
@@ -131,6 +78,11 @@ impl Plan {
     /// The columns that it adds to the time series.
     pub(crate) fn probes(&self) -> Vec<&'static str> {
         self.scenario().map_or(Vec::new(), Scenario::probe_names)
+    }
+
+    /// All columns of the series of a run that has these probes.
+    pub(crate) fn columns(&self, probes: &[String]) -> Vec<Column> {
+        self.scenario().map_or_else(|| Column::usual().collect(), |all| all.columns(probes))
     }
 
     pub(crate) fn files(&self) -> Files {

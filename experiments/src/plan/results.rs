@@ -4,13 +4,14 @@ use super::SweepPoint;
 use crate::file::document::{Shape, Value};
 use crate::file::formula::Formula;
 use crate::file::schema::{Better, Expectation, Figure, Watch};
-use crate::metrics::Sample;
+use crate::metrics::{Catalogue, Unit};
 use crate::problem::Problem;
+use crate::run::Column;
 
 /// A name in it is a metric, or the path of a number or duration in the file.
 pub(super) fn formula(text: &str, document: &Value, metrics: &[String]) -> Result<Formula, String> {
     Formula::parse(text, &|name| {
-        let metric = metrics.iter().position(|metric| metric == name).map(Formula::Metric);
+        let metric = metrics.iter().find(|metric| *metric == name).cloned().map(Formula::Metric);
         let unknown = || {
             Problem::unknown("metric, or number that the file gives,", name, metrics).to_string()
         };
@@ -19,7 +20,10 @@ pub(super) fn formula(text: &str, document: &Value, metrics: &[String]) -> Resul
 }
 
 /// Adds the names of the derived metrics to `metrics`, and gives their formulas.
-pub(super) fn derive(document: &Value, metrics: &mut Vec<String>) -> Result<Vec<Formula>, Problem> {
+pub(super) fn derive(
+    document: &Value,
+    metrics: &mut Catalogue,
+) -> Result<Vec<(String, Formula)>, Problem> {
     let pairs = document
         .get("derive")
         .map_or(Ok(&[][..]), |map| map.pairs(r#"{"ratio": "final.messages / nodes"}"#))?;
@@ -34,12 +38,11 @@ pub(super) fn derive(document: &Value, metrics: &mut Vec<String>) -> Result<Vec<
             "a metric's name begins with a letter, and has only letters, digits and `_`",
         )?;
         let name = format!("derived.{name}");
-        key.require(!metrics.contains(&name), "", format!("the name `{name}` is taken"))?;
-        formulas.push(
-            formula(&text.read::<String>()?, document, metrics)
-                .map_err(|cause| text.origin.problem(cause))?,
-        );
-        metrics.push(name);
+        let formula = formula(&text.read::<String>()?, document, metrics);
+        let is_free = metrics.get(&name).is_none()
+            && metrics.add_authors(name.clone(), "", Unit::Unknown).is_ok();
+        key.require(is_free, "", format!("the name `{name}` is taken"))?;
+        formulas.push((name, formula.map_err(|cause| text.origin.problem(cause))?));
     }
     Ok(formulas)
 }
@@ -132,7 +135,7 @@ pub(super) fn figures(
     metrics.sort_unstable();
     metrics.dedup();
     let probes = points.iter().flat_map(|point| point.plan.probes());
-    let columns = Sample::COLUMNS.map(|column| column.0).into_iter().chain(probes);
+    let columns = Column::usual().map(|column| column.metric.name).chain(probes);
     let (columns, mut figures) =
         (Vec::from_iter(columns.map(String::from)), list.read::<Vec<Figure>>()?);
     let axes = [swept, &["time_s".into()], &metrics].concat();

@@ -13,6 +13,7 @@ use super::{MOST_POINTS, MOST_RUNS, Plan};
 use crate::file::document::{Shape, Value};
 use crate::file::schema::Figure;
 use crate::file::{DataFiles, decode};
+use crate::metrics::Metric;
 use crate::problem::{Origin, Problem, Source};
 use crate::registry::Registry;
 
@@ -131,17 +132,34 @@ impl Experiment {
         self.data_files.files.keys().map(String::as_str).collect()
     }
 
-    /// Differs whenever the runs could: by the plans, their data, or the program's behaviour.
-    pub(crate) fn fingerprint(&self) -> String {
-        self.fingerprint_by(ENGINE_REVISION, |plan| (plan.about.revision, plan.metrics.to_vec()))
+    /// Each run's sweep point, plan and seed, by its number.
+    pub(crate) fn runs(&self) -> impl Iterator<Item = (usize, &Plan, u64)> {
+        let plans = self.points.iter().map(|point| &point.plan).enumerate();
+        plans.flat_map(|(place, plan)| plan.seeds().map(move |seed| (place, plan, seed)))
     }
 
-    /// `of_plan` gives a plan's revision and metrics.
-    pub(super) fn fingerprint_by(
-        &self,
-        engine: u32,
-        of_plan: impl Fn(&Plan) -> (u32, Vec<String>),
-    ) -> String {
+    /// A metric of any sweep point, a column of the series, or whatever else has this name.
+    pub(crate) fn metric(&self, name: &str) -> Metric {
+        let of_plan = |plan: &Plan| {
+            let columns =
+                plan.columns(&Vec::from_iter(plan.probes().into_iter().map(String::from)));
+            columns.iter().map(|column| column.metric).find(|metric| metric.name == name)
+        };
+        let mut plans = self.points.iter().map(|point| &point.plan);
+        let known = match name.contains('.') {
+            true => plans.find_map(|plan| plan.metrics.get(name)),
+            false => plans.find_map(of_plan),
+        };
+        known.unwrap_or_else(|| Metric::authored(name, "", crate::metrics::Unit::Unknown))
+    }
+
+    /// Differs whenever the runs could: by the plans, their data, or the program's behaviour.
+    pub(crate) fn fingerprint(&self) -> String {
+        self.fingerprint_by(ENGINE_REVISION, |plan| plan.about.revision)
+    }
+
+    /// With other revisions than this program's.
+    pub(crate) fn fingerprint_by(&self, engine: u32, revision: impl Fn(&Plan) -> u32) -> String {
         let fold = |sum: u64, bytes: &[u8]| {
             bytes.iter().fold(mix(sum), |sum, &byte| mix(sum ^ u64::from(byte)))
         };
@@ -149,9 +167,7 @@ impl Experiment {
             let document = ["expect", "watch"]
                 .iter()
                 .fold(Value::of(&point.plan.text), |document, field| document.without(field));
-            let (revision, metrics) = of_plan(&point.plan);
-            let text = format!("{revision} {document} {}", metrics.join(" "));
-            fold(sum, text.as_bytes())
+            fold(sum, format!("{} {document}", revision(&point.plan)).as_bytes())
         });
         let files = self.data_files.files.values();
         format!("{:016x}", files.fold(of_points, |sum, bytes| fold(sum, bytes)))
@@ -216,10 +232,15 @@ impl Experiment {
             let values: Vec<String> = swept.map(|(_, value)| value.label()).collect();
             let plan = apply(document.clone(), chosen)
                 .and_then(|at| Plan::build(&at, &mut data_files, registry));
-            let plan = plan.map_err(|problem| match index {
+            let mut plan = plan.map_err(|problem| match index {
                 0 => problem,
                 _ => problem.during(format!("at {}", describe(&paths, &values))),
             })?;
+            if let Some(SweepPoint { plan: last, .. }) = points.last()
+                && last.metrics == plan.metrics
+            {
+                plan.metrics = last.metrics.clone();
+            }
             runs += u64::from(plan.runs);
             if runs > MOST_RUNS {
                 let message = format!("that makes more than the limit of {MOST_RUNS} runs");

@@ -16,14 +16,14 @@ use serde::de::DeserializeOwned;
 
 use crate::file::DataFiles;
 use crate::file::document::{Shape, Value};
-use crate::metrics::{FINAL, Metric};
+use crate::metrics::{Authored, Unit};
 use crate::problem::Problem;
 
 pub(crate) use model::AnyModel;
 pub(crate) use own_step::{AnyStep, Run};
 pub use own_step::{Controls, OwnStep};
 
-type ReadyModel = (About, &'static [Metric], Box<dyn AnyModel>);
+type ReadyModel = (About, &'static [Authored], Box<dyn AnyModel>);
 
 type Erased = Arc<dyn AnySetup>;
 
@@ -36,7 +36,8 @@ type StepBuilder = fn(&Value) -> Result<Arc<dyn AnyStep>, Problem>;
 
 struct Entry<B> {
     about: About,
-    metrics: &'static [Metric],
+    metrics: &'static [Authored],
+    unit: fn(&str) -> Unit,
     build: B,
     /// Another of its name may take its place.
     yields: bool,
@@ -50,7 +51,7 @@ pub struct Registry {
     protocols: Vec<Entry<ProtocolBuilder>>,
     models: Vec<Entry<ModelBuilder>>,
     /// By protocol: the values that it records, and its probes.
-    questions: BTreeMap<&'static str, [&'static [Metric]; 2]>,
+    questions: BTreeMap<&'static str, [&'static [Authored]; 2]>,
     steps: Vec<Entry<StepBuilder>>,
 }
 
@@ -104,21 +105,24 @@ impl Registry {
 
     fn with_builder<S: Setup>(mut self, build: ProtocolBuilder) -> Self {
         self.questions.insert(S::ABOUT.name, [S::VALUES, S::PROBES]);
-        enter(&mut self.protocols, S::ABOUT, S::METRICS, build);
+        enter(&mut self.protocols, S::ABOUT, (S::METRICS, S::unit), build);
         self
     }
 
     /// Adds a step, for all protocols. If peerloop has one of that name, this takes its place.
     pub fn with_step<S: OwnStep + DeserializeOwned>(mut self) -> Self {
-        enter(&mut self.steps, About::new(S::NAME, S::SUMMARY), S::METRICS, |value| {
-            Ok(Arc::new(read(&value.without("name"), S::validate)?))
-        });
+        enter(
+            &mut self.steps,
+            About::new(S::NAME, S::SUMMARY),
+            (S::METRICS, |_| Unit::Unknown),
+            |value| Ok(Arc::new(read(&value.without("name"), S::validate)?)),
+        );
         self
     }
 
     /// Adds a process without a network.
     fn with_model<M: Model + DeserializeOwned>(mut self) -> Self {
-        enter(&mut self.models, M::ABOUT, M::METRICS, |value, data_files| {
+        enter(&mut self.models, M::ABOUT, (M::METRICS, M::unit), |value, data_files| {
             let mut model = read(value, M::validate)?;
             if let Some(path) = model.graph_file() {
                 let graph = data_files
@@ -136,18 +140,20 @@ impl Registry {
         self
     }
 
-    /// The protocols, then the models, each with its own metrics.
-    pub(crate) fn all(&self) -> impl Iterator<Item = (About, &'static [Metric])> {
-        let protocols = self.protocols.iter().map(|entry| (entry.about, entry.metrics));
-        protocols.chain(self.models.iter().map(|entry| (entry.about, entry.metrics)))
+    /// The protocols, then the models, each with its own metrics and their units.
+    pub(crate) fn all(
+        &self,
+    ) -> impl Iterator<Item = (About, &'static [Authored], fn(&str) -> Unit)> {
+        let protocols = self.protocols.iter().map(|entry| (entry.about, entry.metrics, entry.unit));
+        protocols.chain(self.models.iter().map(|entry| (entry.about, entry.metrics, entry.unit)))
     }
 
     /// The values that a protocol records, and its probes.
-    pub(crate) fn questions(&self, protocol: &str) -> [&'static [Metric]; 2] {
+    pub(crate) fn questions(&self, protocol: &str) -> [&'static [Authored]; 2] {
         self.questions.get(protocol).copied().unwrap_or_default()
     }
 
-    pub(crate) fn own_steps(&self) -> impl Iterator<Item = (About, &'static [Metric])> {
+    pub(crate) fn own_steps(&self) -> impl Iterator<Item = (About, &'static [Authored])> {
         self.steps.iter().map(|entry| (entry.about, entry.metrics))
     }
 
@@ -185,22 +191,24 @@ fn flaw(protocol: &dyn AnySetup) -> Option<String> {
         names.sort_unstable();
         names.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| pair[0])
     }
-    let metrics = FINAL.iter().chain(protocol.metrics()).map(|(name, _)| *name).collect();
     if !(1..=256).contains(&protocol.kinds().len()) {
         Some("must have from 1 to 256 kinds of message".into())
     } else if let Some(kind) = repeated(protocol.kinds()) {
         Some(format!(
             "has the kind of message `{kind}` twice, perhaps once from its placement or its channel; rename one"
         ))
-    } else if let Some(metric) = repeated(metrics) {
-        Some(format!("has a metric `{metric}`, but that name is taken"))
     } else {
         (protocol.period() == Some(Duration::ZERO))
             .then(|| "needs a period longer than zero".into())
     }
 }
 
-fn enter<B>(entries: &mut Vec<Entry<B>>, about: About, metrics: &'static [Metric], build: B) {
+fn enter<B>(
+    entries: &mut Vec<Entry<B>>,
+    about: About,
+    (metrics, unit): (&'static [Authored], fn(&str) -> Unit),
+    build: B,
+) {
     let name = about.name;
     let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic())
         && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
@@ -211,7 +219,7 @@ fn enter<B>(entries: &mut Vec<Entry<B>>, about: About, metrics: &'static [Metric
         entries.iter().all(|entry| entry.about.name != name),
         "the name `{name}` is taken; change it in `Setup::ABOUT`"
     );
-    entries.push(Entry { about, metrics, build, yields: false });
+    entries.push(Entry { about, metrics, unit, build, yields: false });
 }
 
 fn find<'a, B>(

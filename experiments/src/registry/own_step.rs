@@ -5,7 +5,7 @@ use std::any::Any;
 use peerloop_core::{Duration, NodeId, Stream, Time};
 use peerloop_protocols::Invalid;
 
-use crate::metrics::Metric;
+use crate::metrics::Authored;
 use crate::problem::Problem;
 
 /// A step of your own, with its parameters as files write them. Derive `Deserialize` for it, and
@@ -83,12 +83,12 @@ impl Controls<'_> {
 
 /// An [`OwnStep`] with its type hidden.
 pub(crate) trait AnyStep: Send + Sync {
-    fn metrics(&self) -> &'static [Metric];
+    fn metrics(&self) -> &'static [Authored];
     fn run(&self, controls: &mut Controls<'_>) -> Result<Vec<Option<f64>>, Problem>;
 }
 
 impl<S: OwnStep> AnyStep for S {
-    fn metrics(&self) -> &'static [Metric] {
+    fn metrics(&self) -> &'static [Authored] {
         S::METRICS
     }
 

@@ -49,9 +49,10 @@ impl Subject<'_> {
                 let now =
                     point.runs.iter().map(|run| (run.seed, run.outcome.metric(&watch.metric)));
                 let (before, now) = (baseline.values(pinned, &watch.metric), now.collect());
-                let is_required = plan.watch.is_some();
+                let (is_required, declared) =
+                    (plan.watch.is_some(), plan.metrics.get(&watch.metric)?);
                 (before.is_some() || is_required || !is_later(plan, &watch.metric))
-                    .then(|| Comparison::new(watch, is_required, before, now))
+                    .then(|| Comparison::new(watch, declared, is_required, before, now))
             }));
             pending.push((point, case, comparisons));
         }

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use super::{Grade, chance};
 use crate::file::schema::{Better, Watch};
-use crate::metrics::{self, statistics::Distribution};
+use crate::metrics::Metric;
+use crate::metrics::statistics::Distribution;
 use crate::plan::{Plan, Subject};
 use crate::results::rounded;
 use crate::words::counted;
@@ -12,8 +13,6 @@ use crate::words::counted;
 /// Watched in every step that has them, unless the file has `watch`.
 const USUAL: [&str; 6] =
     ["time_s", "messages_per_node", "success", "illegal_s", "messages_per_node_s", "items_lost"];
-/// Metrics of which more is better. They are shares, and a tenth less would be far too much.
-const SHARES: [&str; 5] = ["ok", "success", "legal", "legal_share", "availability"];
 
 /// Pairs whose chance is below this keep a change open, whatever further seeds show.
 const SUSPICIOUS: f64 = 0.05;
@@ -23,6 +22,7 @@ pub(super) type BySeed = BTreeMap<u64, Option<f64>>;
 
 pub(super) struct Comparison {
     pub metric: String,
+    is_share: bool,
     better: Better,
     tolerance: f64,
     /// The file names it, so it must be comparable.
@@ -73,15 +73,20 @@ fn spread<'a>(values: impl IntoIterator<Item = &'a Option<f64>>) -> Distribution
 }
 
 impl Comparison {
-    pub fn new(watch: Watch, is_required: bool, before: Option<BySeed>, now: BySeed) -> Self {
-        let is_share = SHARES.contains(&own_name(&watch.metric))
-            || is_of_broadcast(&watch.metric, &["coverage", "complete", "largest_component"]);
+    pub fn new(
+        watch: Watch,
+        declared: Metric,
+        is_required: bool,
+        before: Option<BySeed>,
+        now: BySeed,
+    ) -> Self {
+        // Of a share of successes, a tenth less would be far too much.
         let (better, tolerance) =
-            if is_share { (Better::Higher, 0.01) } else { (Better::Lower, 0.1) };
+            if declared.is_success { (Better::Higher, 0.01) } else { (Better::Lower, 0.1) };
         let (better, tolerance) =
             (watch.better.unwrap_or(better), watch.tolerance.unwrap_or(tolerance));
-        let (metric, added) = (watch.metric, BySeed::new());
-        Self { metric, better, tolerance, is_required, before, now, added }
+        let (metric, is_share, added) = (watch.metric, declared.unit.is_share(), BySeed::new());
+        Self { metric, is_share, better, tolerance, is_required, before, now, added }
     }
 
     /// Whether chance could make it regress.
@@ -138,7 +143,7 @@ impl Comparison {
         let (pairs_were, pairs_are) = change.means_of_pairs().unwrap_or_default();
         let by_pairs = is_beyond(pairs_were, pairs_are).then(|| {
             let sign = (pairs_are - pairs_were).signum();
-            sides * chance::paired(&change.pairs, sign, metrics::is_share(&self.metric))
+            sides * chance::paired(&change.pairs, sign, self.is_share)
         });
         let by_all = is_beyond(change.was, change.is).then(|| {
             sides * chance::unpaired(&change.before, &change.now, (change.is - change.was).signum())

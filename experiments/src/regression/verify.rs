@@ -40,10 +40,11 @@ impl Plan {
         let quick = self.run(seed)?;
         let thorough = self.run_with(seed, Hooks { doubting: true, ..Hooks::default() })?;
         let mut samples = quick.series.iter().zip(&thorough.series);
-        let mut values = self.metrics.iter().zip(quick.values.iter().zip(&thorough.values));
         let difference = if let Some((sample, _)) = samples.find(|(a, b)| a != b) {
             format!("the series differs from {} s on", sample.totals.time_s())
-        } else if let Some((metric, _)) = values.find(|(_, (a, b))| a != b) {
+        } else if let Some(metric) =
+            self.metrics.iter().find(|name| quick.metric(name) != thorough.metric(name))
+        {
             format!("`{metric}` differs")
         } else if quick.digest != thorough.digest {
             "the digest differs".into()

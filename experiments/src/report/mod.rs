@@ -13,7 +13,7 @@ mod sweeps;
 mod timeline;
 mod verdict;
 
-use crate::metrics;
+use crate::metrics::{Metric, Unit};
 use crate::plan::Experiment;
 use crate::problem::Problem;
 use crate::results::{Folder, PointResults, Results, stands_out, write_whole};
@@ -63,57 +63,48 @@ pub(crate) fn write_report(results: &Results<'_>, folder: &Folder) -> Result<(),
     })
 }
 
-/// As in "Lookup: mean hops".
-fn title_of(metric: &str) -> String {
-    let words = metrics::in_words(metric);
-    let title = match metric.split_once('.') {
-        Some(("final", _)) => format!("at the end: {words}"),
-        Some((step, _)) if step != "derived" => format!("{step}: {words}"),
-        _ => words,
-    };
-    let mut letters = title.chars();
-    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
-}
-
 fn slug(title: &str) -> String {
     let words = title.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty());
     words.collect::<Vec<_>>().join("-").to_lowercase().chars().take(60).collect()
 }
 
-/// The meaning of a lone built-in metric, as a sentence.
-fn describe(metrics: &[String]) -> String {
-    let [metric] = metrics else { return String::new() };
-    let of_steps = [
-        &metrics::CONVERGE[..],
-        &metrics::HOLD,
-        &metrics::OPERATIONS,
-        &metrics::SPREAD,
-        &metrics::CHURN,
-        &metrics::LINKS,
-        &metrics::BROADCAST,
-    ]
-    .concat();
-    let at_end = [&metrics::FINAL[..], &metrics::FINAL_LINKS, &metrics::FINAL_FAULTS].concat();
-    let known = match metric.split_once('.') {
-        Some(("derived", _)) | None => None,
-        Some((step, name)) => {
-            if step == "final" { &at_end } else { &of_steps }.iter().find(|known| known.0 == name)
-        }
-    };
-    // Some meanings lean on the one before them in the list.
-    let stands_alone = |meaning: &&str| {
-        !["its ", "their ", "those ", "the same", "that ", "and ", "the one", "1 if"]
-            .iter()
-            .any(|word| meaning.starts_with(word))
-    };
-    known.map(|known| known.1).filter(stands_alone).map_or(String::new(), |meaning| {
-        format!("{}{}.", meaning[..1].to_uppercase(), &meaning[1..])
-    })
+fn capitalized(text: &str) -> String {
+    let mut letters = text.chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).collect()
 }
 
 impl<'a> Sheet<'a> {
     fn of(results: &'a Results<'a>) -> Self {
         Self { results, experiment: results.experiment, points: results.points().collect() }
+    }
+
+    fn in_words(&self, metric: &str) -> String {
+        self.experiment.metric(metric).in_words(metric)
+    }
+
+    fn is_share(&self, metric: &str) -> bool {
+        self.experiment.metric(metric).unit.is_share()
+    }
+
+    /// As in "Lookup: mean hops".
+    fn title_of(&self, metric: &str) -> String {
+        let words = self.in_words(metric);
+        capitalized(&match metric.split_once('.') {
+            Some(("final", _)) => format!("at the end: {words}"),
+            Some((step, _)) if step != "derived" => format!("{step}: {words}"),
+            _ => words,
+        })
+    }
+
+    /// The meaning of a lone metric, as a sentence. That of one run's 1 or 0 is not that of a mean.
+    fn describe(&self, metrics: &[String]) -> String {
+        let [name] = metrics else { return String::new() };
+        let Metric { meaning, unit, .. } = self.experiment.metric(name);
+        if meaning.is_empty() || unit == Unit::YesOrNo {
+            String::new()
+        } else {
+            capitalized(meaning).replace('`', "") + "."
+        }
     }
 
     /// Those that answer the file's question: its own, and some that it takes from `rest`.

@@ -1,10 +1,10 @@
 //! Figures over virtual time, of all runs together.
 
 use super::chart::{Chart, Datum, Estimate, Line, Scale, Style};
-use super::{Drawing, MOST_LINES, Sheet, timeline, title_of};
+use super::{Drawing, MOST_LINES, Sheet, timeline};
 use crate::file::schema::{Figure, Step};
-use crate::metrics::{Sample, in_words};
 use crate::results::PointResults;
+use crate::run::{Column, Sample};
 
 /// A curve has about this many points at most; rates are then over longer intervals.
 const MOST_SAMPLES: usize = 250;
@@ -35,25 +35,23 @@ const ON_LINKS: [(&str, &str); 6] = [
     ("Waiting in queues", "queueing_delay_s"),
 ];
 
-/// Whether a column is over the time since the row before, and not of one moment.
-fn is_rate(column: &str) -> bool {
-    let rates = ["success", "latency_mean_s", "legal_share", "queueing_delay_s"];
-    Sample::COLUMNS.iter().any(|known| known.0 == column)
-        && (rates.contains(&column)
-            || column.ends_with("_per_node_s")
-            || column.ends_with("_utilization"))
+fn column(point: &PointResults<'_>, name: &str) -> Option<Column> {
+    let columns = point.point.plan.columns(&point.runs[0].outcome.probes);
+    columns.into_iter().find(|column| column.metric.name == name)
 }
 
 /// (time, value)
 type Curve = Vec<(f64, Option<f64>)>;
 
-fn curves(point: &PointResults<'_>, column: &str) -> Vec<Curve> {
-    let requests =
-        if ["success", "latency_mean_s"].contains(&column) { FEWEST_REQUESTS } else { 0 };
-    let probes = point.point.plan.probes();
+fn curves(point: &PointResults<'_>, column: Column) -> Vec<Curve> {
+    let requests = if ["success", "latency_mean_s"].contains(&column.metric.name) {
+        FEWEST_REQUESTS
+    } else {
+        0
+    };
     let of_run = |series: Vec<Sample>| {
         let values = Sample::with_changes(&series).filter_map(|(sample, since)| {
-            let value = sample.value(column, &probes, &since);
+            let value = column.value(sample, &since);
             (value.is_some() || since.micros > 0).then_some((sample.totals.time_s(), value))
         });
         values.collect()
@@ -62,8 +60,8 @@ fn curves(point: &PointResults<'_>, column: &str) -> Vec<Curve> {
 }
 
 /// At the times of the longest run. A run that has ended keeps its last state, and has no rates.
-fn medians<'a>(point: &PointResults<'a>, column: &str) -> Vec<Datum<'a>> {
-    let (curves, is_rate) = (curves(point, column), is_rate(column));
+fn medians<'a>(point: &PointResults<'a>, column: Column) -> Vec<Datum<'a>> {
+    let (curves, is_rate) = (curves(point, column), column.is_rate);
     let end = |curve: &&Curve| curve.last().map_or(0.0, |last| last.0);
     let Some(longest) = curves.iter().max_by(|a, b| end(a).total_cmp(&end(b))) else {
         return Vec::new();
@@ -98,24 +96,23 @@ impl<'a> Sheet<'a> {
 
     /// Also says whether anything in it changes.
     pub fn over_time(&self, figure: &Figure) -> (Drawing<'a>, bool) {
-        let (columns, mut lines) = (figure.y.all(), Vec::new());
+        let (columns, mut lines, mut are_rates) = (figure.y.all(), Vec::new(), true);
         let (points, omission) = self.some_points(MOST_LINES / 2 / columns.len());
         for point in &points {
-            let probes = point.point.plan.probes();
-            let has = |name: &&String| {
-                probes.contains(&name.as_str())
-                    || Sample::COLUMNS.iter().any(|known| known.0 == *name)
-            };
-            for name in columns.iter().filter(has) {
+            for (name, column) in
+                columns.iter().filter_map(|name| Some((name, column(point, name)?)))
+            {
+                are_rates &= column.is_rate;
                 let label = figure.line_label(&self.label(point, None), name);
-                let (look, data) = (lines.len(), medians(point, name));
+                let (look, data) = (lines.len(), medians(point, column));
                 lines.push(Line { label, of: name.clone(), style: Style::Curve, look, data });
             }
         }
         let width = lines.iter().filter_map(|line| line.data.last()).map(|last| last.x.value);
         let (shades, unmarked) = timeline::shades(&points, width.fold(0.0, f64::max));
-        let (x, y) = (figure.x_scale("virtual time (s)", false), figure.y_scale(columns));
-        let method = match columns.iter().all(|column| is_rate(column)) {
+        let (x, y) =
+            (figure.x_scale(self, "virtual time (s)", false), figure.y_scale(self, columns));
+        let method = match are_rates {
             _ if points.iter().all(|point| point.runs.len() == 1) => "One run each.",
             true => {
                 "Medians of the runs, with bands from the 10th to the 90th percentile, while half of them have a value."
@@ -181,7 +178,7 @@ impl<'a> Sheet<'a> {
             let chart = Chart {
                 x: Scale { label: "time since the step began (s)".into(), ..Scale::default() },
                 y: Scale {
-                    label: in_words(ok),
+                    label: self.in_words(ok),
                     is_share: true,
                     max: Some(1.0),
                     ..Scale::default()
@@ -192,7 +189,8 @@ impl<'a> Sheet<'a> {
             let caption = format!(
                 "All runs. A curve that stays below 1 has runs that never converged.{omission}"
             );
-            let names = [&format!("converged in {step}"), &format!("{}, over time", title_of(ok))];
+            let names =
+                [&format!("converged in {step}"), &format!("{}, over time", self.title_of(ok))];
             Some(Drawing::of(&chart, "time_s", names.map(String::as_str), &caption))
         };
         let has_runs = points.iter().any(|point| point.runs.len() > 1);

@@ -96,7 +96,7 @@ impl Sheet<'_> {
                 let values = point.distribution(metric);
                 let [min, median, max] =
                     [Stat::Min, Stat::Median, Stat::Max].map(|stat| values.stat(stat));
-                let (low, high) = values.interval(metric).unzip();
+                let (low, high) = values.interval().unzip();
                 let cells =
                     [values.mean(), low, high, min, median, max, Some(values.missing as f64)];
                 format!(

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use super::chart::{Bar, Chart, Datum, Estimate, Line, Scale, Style, bars};
 use super::drawing::Row;
-use super::{Drawing, MOST_LINES, Sheet, title_of};
-use crate::metrics::{in_words, is_share};
+use super::{Drawing, MOST_LINES, Sheet};
 use crate::results::PointResults;
 
 /// With fewer runs, their distribution says no more than the table does.
@@ -73,17 +72,19 @@ impl<'a> Sheet<'a> {
         let label = format!("share of {whole}{}", if is_hops { "" } else { " up to there" });
         let chart = Chart {
             x: Scale {
-                label: in_words(name),
+                label: self.in_words(name),
                 is_log,
-                is_share: is_share(name),
+                is_share: self.is_share(name),
                 ..Scale::default()
             },
             y: Scale { label, is_share: true, ..Scale::default() },
             lines,
             shades: Vec::new(),
         };
-        let names =
-            [format!("distribution of {name}"), format!("{}, as a distribution", title_of(name))];
+        let names = [
+            format!("distribution of {name}"),
+            format!("{}, as a distribution", self.title_of(name)),
+        ];
         Drawing::of(&chart, name, [&names[0], &names[1]], &format!("All runs together.{omission}"))
     }
 

@@ -1,27 +1,32 @@
 //! What a file's figure says of its axes and labels, or else what suits its metrics.
 
+use super::Sheet;
 use super::chart::Scale;
 use crate::file::schema::Figure;
-use crate::metrics::{in_words, is_share};
 
 impl Figure {
-    pub(super) fn x_scale(&self, usual_label: &str, is_usually_log: bool) -> Scale {
+    pub(super) fn x_scale(
+        &self,
+        sheet: &Sheet<'_>,
+        usual_label: &str,
+        is_usually_log: bool,
+    ) -> Scale {
         Scale {
             label: self.x_label.as_deref().unwrap_or(usual_label).into(),
             is_log: self.log_x.unwrap_or(is_usually_log && self.x_min.is_none_or(|min| min > 0.0)),
-            is_share: is_share(&self.x),
+            is_share: sheet.is_share(&self.x),
             min: self.x_min,
             max: self.x_max,
         }
     }
 
-    pub(super) fn y_scale(&self, metrics: &[String]) -> Scale {
-        let mut words = Vec::from_iter(metrics.iter().map(|metric| in_words(metric)));
+    pub(super) fn y_scale(&self, sheet: &Sheet<'_>, metrics: &[String]) -> Scale {
+        let mut words = Vec::from_iter(metrics.iter().map(|metric| sheet.in_words(metric)));
         words.dedup();
         Scale {
             label: self.y_label.clone().unwrap_or_else(|| words.join(", ")),
             is_log: self.log_y,
-            is_share: metrics.iter().all(|metric| is_share(metric)),
+            is_share: metrics.iter().all(|metric| sheet.is_share(metric)),
             min: self.y_min,
             max: self.y_max,
         }

@@ -2,9 +2,8 @@
 
 use super::chart::{Bar, Chart, Datum, Estimate, Line, Style, bars};
 use super::drawing::Row;
-use super::{Drawing, MOST_LINES, Sheet, describe, title_of};
+use super::{Drawing, MOST_LINES, Sheet};
 use crate::file::schema::{Better, Figure};
-use crate::metrics::in_words;
 use crate::results::{PointResults, differs};
 
 const MOST_BARS: usize = 60;
@@ -22,7 +21,7 @@ const FURTHER: [&str; 9] = [
 ];
 
 fn estimate(point: &PointResults<'_>, metric: &str) -> Option<Estimate> {
-    Estimate::mean(&point.distribution(metric), metric)
+    Estimate::mean(&point.distribution(metric))
 }
 
 /// The sweep points of one line, with what they share.
@@ -46,7 +45,8 @@ impl<'a> Sheet<'a> {
         let all =
             [self.experiment.named_metrics(), self.experiment.headline_metrics(), further].concat();
         let draw = |metric: &String| {
-            let (drawings, title) = (self.compare(&Figure::plain(metric, x)), title_of(metric));
+            let (drawings, title) =
+                (self.compare(&Figure::plain(metric, x)), self.title_of(metric));
             drawings.into_iter().map(move |drawing| Drawing { title: title.clone(), ..drawing })
         };
         let varying =
@@ -131,7 +131,7 @@ impl<'a> Sheet<'a> {
         }
         let xs = self.points.iter().filter_map(|point| x_of(point, figure, axis)).map(|x| x.value);
         let (least, most) = (xs.clone().fold(f64::INFINITY, f64::min), xs.fold(0.0, f64::max));
-        let label = axis.map_or_else(|| in_words(&figure.x), |axis| self.axis_label(axis));
+        let label = axis.map_or_else(|| self.in_words(&figure.x), |axis| self.axis_label(axis));
         // Against a metric, the points of the last numeric path are joined.
         let groups = match figure.frontier {
             Some(better) => self.frontiers(figure, better),
@@ -139,12 +139,12 @@ impl<'a> Sheet<'a> {
         };
         let draw = |part: &[Group<'_, 'a>]| {
             let chart = Chart {
-                x: figure.x_scale(&label, least > 0.0 && most >= 16.0 * least),
-                y: figure.y_scale(metrics),
+                x: figure.x_scale(self, &label, least > 0.0 && most >= 16.0 * least),
+                y: figure.y_scale(self, metrics),
                 lines: lines(figure, axis, part),
                 shades: Vec::new(),
             };
-            let mut caption = format!("{} {}", describe(metrics), self.method());
+            let mut caption = format!("{} {}", self.describe(metrics), self.method());
             caption.extend(figure.frontier.map(|_| " Only the sweep points are drawn that no other of their protocol beats in both."));
             caption.extend(
                 (groups.len() > part.len())
@@ -167,7 +167,7 @@ impl<'a> Sheet<'a> {
             y: (metric.clone(), estimate(point, metric)),
         };
         let all = Vec::from_iter(points.clone().map(bar));
-        let mut caption = format!("{} {}", describe(metrics), self.method());
+        let mut caption = format!("{} {}", self.describe(metrics), self.method());
         let is_partial = all.iter().flat_map(|bar| &bar.parts).any(|mean| mean.is_partial);
         caption.extend(
             is_partial.then_some(" A hollow bar is a mean over only the runs that have a value."),
@@ -180,7 +180,7 @@ impl<'a> Sheet<'a> {
             name: figure.name.clone(),
             title: figure.name.clone(),
             caption,
-            svg: bars(&all, &[], &figure.y_scale(metrics)),
+            svg: bars(&all, &[], &figure.y_scale(self, metrics)),
             rows: points.map(row).collect(),
         }
     }
@@ -202,7 +202,7 @@ fn predict<'a>(point: &PointResults<'a>, metric: &str) -> Option<(&'a str, Optio
         .iter()
         .find(|theory| metric.rsplit('.').next() == Some(theory.metric))?;
     let values: crate::metrics::statistics::Distribution =
-        point.runs.iter().map(|run| theory.formula.value(&run.outcome.values)).collect();
+        point.runs.iter().map(|run| theory.formula.value(&run.outcome.metrics)).collect();
     Some((&theory.text, values.mean()))
 }
 

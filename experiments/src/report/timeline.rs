@@ -2,9 +2,9 @@
 
 use super::chart::Shade;
 use crate::file::schema::Step;
-use crate::plan::{Action, Moment, PlacedFault, Scenario};
 use crate::results::PointResults;
 use crate::run::Outcome;
+use crate::scenario::{Action, Moment, PlacedFault, Scenario};
 
 /// Runs agree on a time if they differ by no more than this share of the figure's width.
 const LEEWAY: f64 = 0.04;

@@ -7,6 +7,7 @@ use peerloop_protocols::Stance;
 use super::Sheet;
 use crate::report::svg::escape;
 use crate::results::{Overview, Run};
+use crate::run::rules;
 use crate::words::counted;
 
 const MOST_FAILURES: usize = 20;
@@ -86,14 +87,15 @@ impl Sheet<'_> {
                 point.point.plan.breaches(&run.outcome, Stance::Waived).next().is_some()
             })
         });
+        let is_watched =
+            |run: &Run| rules().all(|rule| run.outcome.metric(&rule.metric()).is_some());
         match waived.count() {
             _ if !breaches.is_empty() => {
                 let sentence = format!("Runs that break a law: {}", breaches.len());
                 folded("failed", &sentence, &excerpt(breaches.into_iter()))
             }
-            _ if self.points.iter().all(|point| point.point.plan.protocol().is_none()) => {
-                String::new()
-            }
+            // No law has watched a model, or a run of 0.1.
+            _ if !self.results.runs.iter().any(is_watched) => String::new(),
             0 => "<div class=\"ok\">No run broke a law.</div>\n".into(),
             count => {
                 format!("<div>{} broke only laws that are waived.</div>\n", counted(count, "run"))

@@ -14,7 +14,7 @@ use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use crate::plan::{Experiment, Plan};
 use crate::problem::Problem;
-use crate::results::{Entry, Folder, Journal, PROGRAM, Run, Shard};
+use crate::results::{Entry, Folder, Journal, PROGRAM, Release, Run, Shard};
 use crate::run::{Hooks, Outcome};
 
 const MOST_THREADS: usize = 1_024;
@@ -91,34 +91,22 @@ impl Batch<'_> {
         experiment: &Experiment,
         mut finished: Vec<Run>,
     ) -> Result<Vec<Run>, Problem> {
-        let points = experiment.points().iter().enumerate();
-        let all = points
-            .flat_map(|(place, point)| {
-                point.plan.seeds().map(move |seed| (place, &point.plan, seed))
-            })
-            .enumerate();
-        let mut tasks = Vec::new();
-        for (index, (place, plan, seed)) in
-            all.filter(|(index, _)| self.shard.is_none_or(|shard| shard.has(*index)))
-        {
-            match finished.binary_search_by_key(&index, |run| run.index) {
-                Ok(found) => finished[found].outcome.names = plan.metrics.clone(),
-                Err(_) => {
-                    tasks.push((index, plan, seed, place < MOST_ANIMATED && seed == plan.seed))
-                }
-            }
-        }
+        let is_due = |index: usize| {
+            self.shard.is_none_or(|shard| shard.has(index))
+                && finished.binary_search_by_key(&index, |run| run.index).is_err()
+        };
+        let tasks = Vec::from_iter(experiment.runs().enumerate().filter(|task| is_due(task.0)));
         let bar = progress_bar(tasks.len(), self.log == LogFilter::Nobody);
         // Logs of parallel runs would be interleaved.
         let jobs = self.jobs.or(NonZeroUsize::new((self.log != LogFilter::Nobody).into()));
-        let runs = in_parallel(&pool(jobs)?, &tasks, |&(index, plan, seed, is_first)| {
+        let runs = in_parallel(&pool(jobs)?, &tasks, |&(index, (place, plan, seed))| {
             let _span = tracing::error_span!("run", index).entered();
             let progress = |step: &str, time: Time| {
                 bar.set_message(format!("run {index}: {step} at {:.0}s", time.as_secs_f64()))
             };
             let hooks = Hooks {
                 log: self.log.clone(),
-                frames: is_first && self.out.is_some(),
+                frames: place < MOST_ANIMATED && seed == plan.seed && self.out.is_some(),
                 progress: (!bar.is_hidden()).then_some(&progress),
                 ..Hooks::default()
             };
@@ -153,6 +141,7 @@ impl Batch<'_> {
             outcome: execute(plan, seed, trace.as_deref(), snapshot.as_deref(), hooks)?,
         };
         journal.append(&Entry {
+            release: Release::of([plan]),
             program: *PROGRAM,
             has_trace: self.record,
             has_snapshot: self.snapshot,

@@ -2,10 +2,10 @@
 
 use super::{PointResults, Results};
 use crate::file::schema::Step;
-use crate::metrics::named;
-use crate::plan::{Plan, Scenario};
+use crate::plan::Plan;
 use crate::problem::Problem;
 use crate::registry::Registry;
+use crate::scenario::Scenario;
 
 /// What is usually wanted of a step.
 fn headlines_of(step: &Step, scenario: &Scenario) -> &'static [&'static str] {
@@ -47,12 +47,12 @@ fn own(plan: &Plan, bundled: &Registry) -> Vec<String> {
     for planned in &scenario.steps {
         let prefix = format!("{}.", planned.name);
         if let Step::Own(metrics) = planned.step {
-            all.extend(named(&prefix, &[metrics]));
+            all.extend(metrics.iter().map(|(name, _)| format!("{prefix}{name}")));
         }
         all.extend(scenario.probe_names().iter().map(|probe| format!("{prefix}{probe}")));
     }
-    if bundled.all().all(|(about, _)| about.name != plan.about.name) {
-        all.extend(named("final.", &[scenario.protocol.metrics()]));
+    if bundled.all().all(|(about, ..)| about.name != plan.about.name) {
+        all.extend(scenario.protocol.metrics().iter().map(|(name, _)| format!("final.{name}")));
         all.extend(scenario.protocol.values().iter().map(|(name, _)| format!("final.{name}_mean")));
     }
     all
@@ -76,7 +76,7 @@ impl crate::plan::Experiment {
     fn gather(&self, names: impl Fn(&Plan) -> Vec<String>) -> Vec<String> {
         let mut seen = std::collections::BTreeSet::new();
         let of_plan = |plan: &Plan| {
-            Vec::from_iter(names(plan).into_iter().filter(|name| plan.metrics.contains(name)))
+            Vec::from_iter(names(plan).into_iter().filter(|name| plan.metrics.get(name).is_some()))
         };
         let all = self.points().iter().flat_map(|point| of_plan(&point.plan));
         all.filter(|name| seen.insert(name.clone())).collect()
@@ -122,7 +122,7 @@ pub(crate) fn differs(points: &[PointResults<'_>], metric: &str) -> bool {
 pub(crate) fn stands_out(points: &[PointResults<'_>], metric: &str) -> bool {
     let ends = |point: &PointResults<'_>| {
         let values = point.distribution(metric);
-        values.interval(metric).or(values.mean().map(|mean| (mean, mean)))
+        values.interval().or(values.mean().map(|mean| (mean, mean)))
     };
     let all = Vec::from_iter(points.iter().filter_map(ends));
     let highest_low = all.iter().map(|ends| ends.0).fold(f64::NEG_INFINITY, f64::max);

@@ -10,13 +10,15 @@ use serde::{Deserialize, Serialize};
 
 use super::file::DRAFT;
 use super::journal::{Entry, Journal, Lock};
+use super::release::{Release, name_values};
 use super::write_whole;
 use crate::file::DataFiles;
-use crate::plan::{Experiment, Recipe};
+use crate::plan::{Experiment, Plan, Recipe};
 use crate::problem::Problem;
 use crate::registry::Registry;
 
-const FORMAT: u32 = 1;
+/// Format 1 has no `release`, and its journals do not name their metrics.
+const FORMAT: u32 = 2;
 const MANIFEST: &str = "experiment.json";
 const JOURNAL: &str = "journal";
 const LOCK: &str = "lock";
@@ -76,6 +78,8 @@ pub(crate) struct Manifest {
     pub name: String,
     pub fingerprint: String,
     pub shard: Option<Shard>,
+    #[serde(default)]
+    pub release: Release,
 }
 
 impl Manifest {
@@ -85,6 +89,7 @@ impl Manifest {
             name: experiment.name().into(),
             fingerprint: experiment.fingerprint(),
             shard,
+            release: Release::of(experiment.points().iter().map(|point| &point.plan)),
         }
     }
 }
@@ -101,14 +106,32 @@ pub(crate) struct Folder(pub PathBuf);
 
 impl Folder {
     pub fn manifest(&self) -> Result<Manifest, Problem> {
-        let manifest: Manifest = read_json(&self.0.join(MANIFEST))?;
-        let message = format!("{} was written by a newer peerloop", self.0.display());
-        if manifest.format > FORMAT { Err(Problem::new(message)) } else { Ok(manifest) }
+        let mut manifest: Manifest = read_json(&self.0.join(MANIFEST))?;
+        if manifest.format > FORMAT {
+            return Err(Problem::new(format!(
+                "{} was written by a newer peerloop",
+                self.0.display()
+            )));
+        } else if manifest.release.peerloop.is_empty() {
+            let has = |name| self.0.join(JOURNAL).join(name).exists();
+            let number = if has(EXTRAS) {
+                "0.2"
+            } else if has("recipe.json") {
+                "0.1"
+            } else {
+                "0.1 or 0.2"
+            };
+            manifest.release.peerloop = number.into();
+        }
+        Ok(manifest)
     }
 
     /// What it holds that writing `wanted` there would destroy.
     pub fn obstacle(&self, wanted: &Manifest) -> Option<String> {
         match self.manifest() {
+            Ok(found) if found.release.peerloop != wanted.release.peerloop => {
+                Some(format!("results of \"{}\" by {}", found.name, found.release))
+            }
             Ok(found) if found.fingerprint != wanted.fingerprint => Some(format!(
                 "the results of another experiment, or of another version of \"{}\"",
                 found.name
@@ -179,21 +202,17 @@ impl Folder {
 
     /// The experiment whose runs are under way here.
     pub fn experiment(&self, registry: &Registry) -> Result<Experiment, Problem> {
-        match self.experiment_of_any_release(registry)? {
-            (experiment, false) => Ok(experiment),
-            (_, true) => Err(Problem::new(format!(
-                "{} was written by peerloop 0.1, which gives other results",
-                self.0.display()
-            ))
-            .with_help("finish its runs with that version; this one merges its finished shards")),
+        let (experiment, theirs) =
+            (self.experiment_of_any_release(registry)?, self.manifest()?.release);
+        let (folder, ours) = (self.0.display(), Manifest::of(&experiment, None).release);
+        if theirs == ours {
+            return Ok(experiment);
         }
+        Err(Problem::new(format!("{folder} was begun by {theirs}, but this is {ours}"))
+            .with_help("finish its runs with that release; this one merges its finished shards"))
     }
 
-    /// The same, and whether version 0.1 wrote it.
-    pub fn experiment_of_any_release(
-        &self,
-        registry: &Registry,
-    ) -> Result<(Experiment, bool), Problem> {
+    pub fn experiment_of_any_release(&self, registry: &Registry) -> Result<Experiment, Problem> {
         let within = self.0.join(JOURNAL);
         if !within.exists() {
             return Err(Problem::new(format!(
@@ -205,15 +224,30 @@ impl Folder {
         let file = |(index, path)| Ok((path, read(&within.join(format!("{index}.data")))?));
         let files = paths.into_iter().enumerate().map(file).collect::<Result<_, Problem>>()?;
         let experiment = Experiment::read(recipe, DataFiles::of(files), registry)?;
-        let fingerprint = self.manifest()?.fingerprint;
-        let is_of_0_1 = experiment.fingerprint() != fingerprint;
-        if is_of_0_1 && experiment.fingerprint_of_0_1() != fingerprint {
+        let Manifest { fingerprint, release, .. } = self.manifest()?;
+        let revision = |plan: &Plan| release.revisions.get(plan.about.name).copied().unwrap_or(0);
+        if release
+            .engine_revision
+            .is_some_and(|engine| experiment.fingerprint_by(engine, revision) != fingerprint)
+        {
+            let folder = self.0.display();
             return Err(Problem::new(format!(
-                "{} was written by a version of peerloop that gives other results, or is damaged",
-                self.0.display()
+                "{folder} is damaged: its journal has another experiment"
             )));
         }
-        Ok((experiment, is_of_0_1))
+        Ok(experiment)
+    }
+
+    /// Gives the finished runs of a shard of any release the form that they have today.
+    pub fn migrate(&self, experiment: &Experiment, entries: &mut [Entry]) -> Result<(), Problem> {
+        if self.manifest()?.format > 1 {
+            return Ok(());
+        }
+        name_values(
+            &self.0.join("runs.csv"),
+            experiment,
+            entries.iter_mut().map(|entry| &mut entry.run),
+        )
     }
 
     fn journal(&self) -> PathBuf {

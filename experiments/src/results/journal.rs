@@ -8,7 +8,7 @@ use std::sync::{LazyLock, Mutex};
 
 use serde::{Deserialize, Serialize};
 
-use super::Run;
+use super::{Release, Run};
 use crate::problem::Problem;
 
 /// Tells builds apart. Somebody who works on a protocol must not get runs of its last version.
@@ -28,6 +28,8 @@ fn checksum_of_program() -> io::Result<u32> {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Entry<R = Run> {
+    #[serde(default)]
+    pub release: Release,
     pub program: u32,
     pub has_trace: bool,
     pub has_snapshot: bool,

@@ -21,7 +21,7 @@ impl Results<'_> {
         let numbers = numbers.map(|(axis, name)| (name, json!(point.point.numbers[axis])));
         let statistics = |metric: &String| {
             let values = point.distribution(metric);
-            let (low, high) = values.interval(metric).unzip();
+            let (low, high) = values.interval().unzip();
             let [min, median, max] = [0.0, 0.5, 1.0].map(|q| values.quantile(q));
             let all = json!({
                 "count": values.count(), "missing": values.missing, "mean": values.mean(),

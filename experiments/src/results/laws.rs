@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use peerloop_protocols::{Law, Stance};
+use peerloop_protocols::Stance;
 
 use super::{PointResults, Results, Run};
 use crate::plan::Plan;
 use crate::problem::Problem;
+use crate::run::{Rule, rules};
 
 /// A run that took longer than this to set up is not worth setting up twice.
 const CHEAP_SECONDS: f64 = 1.0;
@@ -15,7 +16,7 @@ impl PointResults<'_> {
     /// For each law on which the protocol takes this stance and that some runs break: two lines
     /// that say so, and the seed of the first.
     pub fn breaches(&self, stance: Stance) -> Vec<([String; 2], u64)> {
-        let of_law = |law: Law| {
+        let of_law = |law: &str| {
             let first = |run: &Run| {
                 let mut all = self.point.plan.breaches(&run.outcome, stance);
                 Some((run.seed, all.find(|breach| breach.rule.law() == law)?.to_string()))
@@ -26,7 +27,9 @@ impl PointResults<'_> {
             let line = format!("the law of {law} is broken in {count} of {runs} runs");
             Some(([line, format!("  with seed {seed}: {example}")], seed))
         };
-        Law::ALL.into_iter().filter_map(of_law).collect()
+        let mut laws = Vec::from_iter(rules().map(Rule::law));
+        laws.dedup();
+        laws.into_iter().filter_map(of_law).collect()
     }
 }
 

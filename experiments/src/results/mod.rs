@@ -11,12 +11,14 @@ mod json;
 mod laws;
 mod numbers;
 mod overview;
+mod release;
 mod summary;
 mod tables;
 
 use serde::{Deserialize, Serialize};
 
 use crate::file::schema::Expectation;
+use crate::metrics::Unit;
 use crate::metrics::statistics::Distribution;
 use crate::plan::{Experiment, SweepPoint};
 use crate::run::Outcome;
@@ -26,6 +28,7 @@ pub(crate) use folder::{Extras, Folder, Manifest, Shard};
 pub(crate) use journal::{Entry, Journal, PROGRAM};
 pub(crate) use numbers::{rounded, with_digits};
 pub(crate) use overview::Overview;
+pub(crate) use release::Release;
 pub(crate) use tables::{cell, plain};
 
 /// A finished run.
@@ -65,7 +68,9 @@ impl<'a> Results<'a> {
 
 impl PointResults<'_> {
     pub fn distribution(&self, metric: &str) -> Distribution {
-        self.runs.iter().map(|run| run.outcome.metric(metric)).collect()
+        let values =
+            Distribution::from_iter(self.runs.iter().map(|run| run.outcome.metric(metric)));
+        values.of(self.point.plan.metrics.get(metric).map_or(Unit::Unknown, |metric| metric.unit))
     }
 
     /// The sweep point with which `expectation` compares this one.

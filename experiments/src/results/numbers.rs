@@ -1,7 +1,7 @@
 //! Numbers for people. Files and `--json` have them in full.
 
+use crate::metrics::Unit;
 use crate::metrics::statistics::Distribution;
-use crate::metrics::{is_share, is_yes_or_no};
 
 /// Four digits.
 pub(crate) fn rounded(value: Option<f64>) -> String {
@@ -30,30 +30,29 @@ pub(crate) fn beside(value: f64, bounds: [f64; 2]) -> String {
     texts.find(is_fair).unwrap_or_else(|| value.to_string())
 }
 
-/// The mean of `metric` with its 95% interval, as one cell of a table.
-pub(crate) fn estimate(values: &Distribution, metric: &str) -> String {
+/// The mean with its 95% interval, as one cell of a table.
+pub(crate) fn estimate(values: &Distribution) -> String {
     let (Some(mean), runs) = (values.mean(), values.count() + values.missing) else {
         return "-".into();
     };
     let shown = with_digits(mean, 3);
-    let text = match values
-        .margin()
-        .filter(|&margin| margin > 1e-9 * mean.abs())
-        .zip(values.interval(metric))
-    {
-        _ if is_yes_or_no(metric) && runs > 1 => {
-            format!("{:.0} of {}", mean * values.count() as f64, values.count())
-        }
-        Some((margin, (low, high))) if is_share(metric) && margin > mean.min(1.0 - mean) => {
-            format!("{shown} ({} to {})", with_digits(low, 2), with_digits(high, 2))
-        }
-        Some((margin, _)) => {
-            // The mean has no more digits than its interval supports: one, or two if that is 1 or 2.
-            let decimals = (-libm::log10(margin / 3.0).floor()).max(0.0) as usize;
-            format!("{mean:.decimals$} ± {margin:.decimals$}")
-        }
-        None => shown,
-    };
+    let text =
+        match values.margin().filter(|&margin| margin > 1e-9 * mean.abs()).zip(values.interval()) {
+            _ if values.unit == Unit::YesOrNo && runs > 1 => {
+                format!("{:.0} of {}", mean * values.count() as f64, values.count())
+            }
+            Some((margin, (low, high)))
+                if values.unit.is_share() && margin > mean.min(1.0 - mean) =>
+            {
+                format!("{shown} ({} to {})", with_digits(low, 2), with_digits(high, 2))
+            }
+            Some((margin, _)) => {
+                // The mean has no more digits than its interval supports: one, or two if that is 1 or 2.
+                let decimals = (-libm::log10(margin / 3.0).floor()).max(0.0) as usize;
+                format!("{mean:.decimals$} ± {margin:.decimals$}")
+            }
+            None => shown,
+        };
     match values.missing {
         0 => text,
         _ => format!("{text} ({} of {runs} runs)", values.count()),
@@ -73,11 +72,12 @@ mod tests {
 
     #[test]
     fn a_cell_says_how_sure_its_mean_is() {
-        let cell =
-            |values: &[Option<f64>], metric| estimate(&values.iter().copied().collect(), metric);
-        assert_eq!(cell(&[Some(1.0), Some(0.0), Some(0.0)], "a.ok"), "1 of 3");
-        assert_eq!(cell(&[Some(6.1), Some(6.4), Some(6.3)], "a.periods"), "6.3 ± 0.4");
-        assert_eq!(cell(&[Some(9.735), None], "a.periods"), "9.73 (1 of 2 runs)");
-        assert_eq!(cell(&[Some(1.0), Some(1.0), Some(0.7)], "a.success"), "0.9 (0.27 to 0.996)");
+        let cell = |values: &[Option<f64>], unit| {
+            estimate(&Distribution::from_iter(values.iter().copied()).of(unit))
+        };
+        assert_eq!(cell(&[Some(1.0), Some(0.0), Some(0.0)], Unit::YesOrNo), "1 of 3");
+        assert_eq!(cell(&[Some(6.1), Some(6.4), Some(6.3)], Unit::Number), "6.3 ± 0.4");
+        assert_eq!(cell(&[Some(9.735), None], Unit::Number), "9.73 (1 of 2 runs)");
+        assert_eq!(cell(&[Some(1.0), Some(1.0), Some(0.7)], Unit::Share), "0.9 (0.27 to 0.996)");
     }
 }

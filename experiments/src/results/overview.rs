@@ -49,10 +49,7 @@ fn of_one_point(point: &PointResults<'_>, metrics: &[String]) -> Overview {
     let row = |metric: &String| {
         let values = point.distribution(metric);
         let cell = |&stat| values.stat(stat).map_or("-".into(), |value| with_digits(value, 3));
-        [metric.clone(), estimate(&values, metric)]
-            .into_iter()
-            .chain(stats.iter().map(cell))
-            .collect()
+        [metric.clone(), estimate(&values)].into_iter().chain(stats.iter().map(cell)).collect()
     };
     let head =
         (!stats.is_empty()).then(|| ["", "mean", "min", "median", "max"].map(String::from).into());
@@ -73,9 +70,8 @@ impl Results<'_> {
         let mut notes = Vec::new();
         if is_free && points.len() > 1 && metrics.iter().any(|metric| differs(&points, metric)) {
             let same = Vec::from_iter(metrics.extract_if(.., |metric| !differs(&points, metric)));
-            let cell = |metric: &String| {
-                format!("{metric} {}", estimate(&points[0].distribution(metric), metric))
-            };
+            let cell =
+                |metric: &String| format!("{metric} {}", estimate(&points[0].distribution(metric)));
             let cells = Vec::from_iter(same.iter().map(cell));
             let lines = cells.chunks(3).take(3);
             notes.extend(lines.map(|cells| format!("at every point: {}", cells.join(", "))));
@@ -102,7 +98,7 @@ impl Results<'_> {
     ) -> Overview {
         let paths = self.experiment.swept_paths();
         let row = |point: &PointResults<'_>| {
-            let cells = metrics.iter().map(|metric| estimate(&point.distribution(metric), metric));
+            let cells = metrics.iter().map(|metric| estimate(&point.distribution(metric)));
             point.point.values.iter().cloned().chain(cells).collect()
         };
         let head = [paths, metrics].concat();

@@ -6,9 +6,8 @@ use std::path::Path;
 use peerloop_core::Traffic;
 
 use super::{Results, Run, write_whole};
-use crate::metrics::Sample;
 use crate::problem::Problem;
-use crate::run::{HostRow, StepTraffic};
+use crate::run::{Column, HostRow, Sample, StepTraffic};
 
 type Table<'w> = csv::Writer<&'w mut dyn Write>;
 type Filler<'a> = fn(&Results<'a>, &mut Table<'_>) -> csv::Result<()>;
@@ -128,7 +127,7 @@ impl<'a> Results<'a> {
         for point in self.points() {
             for metric in point.point.plan.metrics.iter() {
                 let values = point.distribution(metric);
-                let (low, high) = values.interval(metric).unzip();
+                let (low, high) = values.interval().unzip();
                 let numbers = [values.mean(), low, high]
                     .into_iter()
                     .chain(quantiles.map(|(_, q)| values.quantile(q)))
@@ -159,18 +158,21 @@ impl<'a> Results<'a> {
     }
 
     fn series_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
-        let (usual, probes) = (Sample::COLUMNS.map(|column| column.0), self.probes());
-        table.write_record([&["run", "time_s", "step"][..], &usual, &probes].concat())?;
+        let mut names = Vec::from_iter(Column::usual().map(|column| column.metric.name));
+        names
+            .extend(Vec::from_iter(self.probes().into_iter().filter(|name| !names.contains(name))));
+        table.write_record([&["run", "time_s", "step"][..], &names].concat())?;
         for point in self.points() {
-            let own = point.point.plan.probes();
+            let own = point.point.plan.columns(&point.runs[0].outcome.probes);
+            let columns = Vec::from_iter(
+                names.iter().map(|name| own.iter().find(|one| one.metric.name == *name)),
+            );
             for run in point.runs {
                 for (sample, since) in Sample::with_changes(&run.outcome.series) {
                     let time = sample.totals.time_s().to_string();
                     let keys = [run.index.to_string(), time, sample.step.to_string()];
-                    let usual = Sample::COLUMNS.map(|(_, value)| value(sample, &since));
-                    let probed = probes.iter().map(|name| sample.value(name, &own, &since));
-                    let cells = usual.into_iter().chain(probed).map(cell);
-                    table.write_record(keys.into_iter().chain(cells))?;
+                    let values = columns.iter().map(|&column| column?.value(sample, &since));
+                    table.write_record(keys.into_iter().chain(values.map(cell)))?;
                 }
             }
         }

@@ -3,10 +3,10 @@
 
 use super::guard::guarded;
 use super::hooks::Hooks;
-use super::world::World;
+use super::stage::Director;
 use crate::file::schema::{Start, Step};
 use crate::memory::Memory;
-use crate::plan::{PlannedStep, Scenario};
+use crate::scenario::{PlannedStep, Scenario};
 
 const NODES: u32 = 2048;
 const ITEMS: u32 = 4096;
@@ -44,20 +44,7 @@ impl Scenario {
             Start::Edges { .. } => Start::RandomTree,
             ref other => other.clone(),
         };
-        Self {
-            nodes,
-            protocol: self.protocol.clone(),
-            capacity: self.capacity.clone(),
-            start,
-            graph: None,
-            network: self.network.clone(),
-            hosts: self.hosts.clone(),
-            drops: Vec::new(),
-            faults: Vec::new(),
-            steps: Vec::new(),
-            probes: Vec::new(),
-            ..*self
-        }
+        self.bare(nodes, start)
     }
 }
 
@@ -70,10 +57,10 @@ pub(crate) fn least_memory(scenarios: &[&Scenario]) -> Vec<u64> {
     let mut worlds = Vec::new();
     let mut measure = |pilot, has_items: bool| {
         let before = Memory::now().used;
-        let mut world = World::new(pilot, 1, Hooks::default());
+        let mut world = Director::new(pilot, 1, &mut Hooks::default(), Box::leak(Box::new(())));
         let grown = guarded("", true, || {
             world.start()?;
-            world.hold((world.period() * 2).min(peerloop_core::Duration::from_secs(2)))?;
+            world.hold((world.plan.period() * 2).min(peerloop_core::Duration::from_secs(2)))?;
             let with_nodes = Memory::now().used;
             if has_items {
                 world.insert_plain_items(ITEMS.min(2 * world.plan.nodes))?;

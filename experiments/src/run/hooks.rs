@@ -1,11 +1,12 @@
 //! Looking into a run.
 
+use std::collections::BTreeMap;
 use std::io::Write;
+use std::sync::Mutex;
 
 use peerloop_core::{LogFilter, MessageId, NodeId, Tap, Time};
 
-use super::{Opening, References};
-use crate::plan::PlacedFault;
+use crate::scenario::PlacedFault;
 
 /// Ways to look into a run. None of them changes it, but `faults`.
 #[derive(Default)]
@@ -48,6 +49,39 @@ pub(crate) struct Draws {
     pub nodes: Vec<(String, Vec<NodeId>)>,
     /// For each of `faults` that has struck a node: the events until then, and the time.
     pub moments: Vec<(u64, Time)>,
+}
+
+pub(crate) struct Opening {
+    pub time: Time,
+    pub place: Place,
+}
+
+pub(crate) enum Place {
+    Message {
+        id: MessageId,
+        /// Its receiver is off, so it will miss that even after a restart.
+        misses: bool,
+    },
+    Between {
+        /// How many have been handled.
+        events: u64,
+        /// Who handled the last one. `None` if a step or a fault has had a node do something since.
+        node: Option<NodeId>,
+        members: Vec<NodeId>,
+        leavers: Vec<NodeId>,
+    },
+}
+
+/// The upkeep of the networks that runs of one plan were compared with, which is the same for all.
+/// By the step, which stands for the network's settings; the capacities; the items; and the seed.
+pub(crate) type References = Mutex<BTreeMap<(String, Vec<u64>, u32, u64), Upkeep>>;
+
+/// What an overlay sends of its own accord.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Upkeep {
+    /// For each node and period.
+    pub messages: f64,
+    pub keeps_repairing: bool,
 }
 
 pub(crate) type IsLate<'a> = &'a (dyn Fn() -> bool + Sync);

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use peerloop_core::{Handling, Pulse};
 
-use crate::plan::PlacedFault;
 use crate::problem::{Kind, Problem};
+use crate::scenario::PlacedFault;
 
 /// Gives the real seconds that one handler may take; 0 for any number, as under a debugger.
 const SETTING: &str = "PEERLOOP_HANDLER_SECONDS";

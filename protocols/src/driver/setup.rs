@@ -8,7 +8,7 @@ use peerloop_core::{
 
 use super::Driver;
 use super::typed::TypedDriver;
-use crate::interface::{Abilities, About, Inspect, Legality, Overlay, Picture, Setup};
+use crate::interface::{Abilities, About, Inspect, Legality, Overlay, Picture, Setup, Unit};
 use crate::placement::{Choices, Placed};
 
 /// (name, meaning)
@@ -33,6 +33,7 @@ pub trait AnySetup: Send + Sync {
     fn metrics(&self) -> &'static [Metric];
     fn values(&self) -> &'static [Metric];
     fn probes(&self) -> &'static [Metric];
+    fn unit(&self, metric: &str) -> Unit;
     fn has_observer(&self) -> bool;
     fn abilities(&self) -> Abilities;
     fn period(&self) -> Option<Duration>;
@@ -71,6 +72,10 @@ impl<S: Setup> AnySetup for S {
 
     fn probes(&self) -> &'static [Metric] {
         S::PROBES
+    }
+
+    fn unit(&self, metric: &str) -> Unit {
+        S::unit(metric)
     }
 
     fn has_observer(&self) -> bool {

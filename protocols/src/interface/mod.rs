@@ -7,6 +7,7 @@ mod law;
 mod legality;
 mod overlay;
 mod setup;
+mod unit;
 
 pub use about::{Abilities, About, Invalid};
 pub use garbage::Garbage;
@@ -15,3 +16,4 @@ pub use law::{Law, Stance};
 pub use legality::{Legality, Look, NoObserver};
 pub use overlay::{Disowned, Hop, Leg, Overlay};
 pub use setup::{Picture, Setup, Totals};
+pub use unit::Unit;

@@ -3,7 +3,7 @@
 use peerloop_core::{Duration, Protocol, Traffic};
 
 use crate::basics::{Hashes, Host};
-use crate::interface::{Abilities, About, Garbage, Inspect, Invalid, Legality};
+use crate::interface::{Abilities, About, Garbage, Inspect, Invalid, Legality, Unit};
 
 /// What a run has added up.
 #[non_exhaustive]
@@ -56,6 +56,12 @@ pub trait Setup: Send + Sync + 'static {
     /// Parameters for `hunt --faults` to vary where a file leaves them out, each with some values
     /// in RON.
     const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = &[];
+
+    /// What one of [`Self::METRICS`] or [`Self::PROBES`] counts. A share gets intervals and axes
+    /// that stay within 0 and 1.
+    fn unit(_metric: &str) -> Unit {
+        Unit::Unknown
+    }
 
     /// Checks the parameters.
     fn validate(&self) -> Result<(), Invalid> {

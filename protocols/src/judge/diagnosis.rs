@@ -51,8 +51,9 @@ impl AnyJudge {
         groups
     }
 
+    /// Of a node that runs.
     fn is_member(&self, id: NodeId) -> bool {
-        self.standings[id.index()] != Standing::Outsider
+        !self.leavers.contains(&id)
     }
 
     fn explain(

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use peerloop_core::NodeId;
 
-use super::Copies;
+use super::{AnyNetwork, grown};
 use crate::basics::Change;
 
 #[derive(Clone, Copy, Default)]
@@ -30,21 +30,21 @@ struct Entry {
     crashed: bool,
 }
 
-/// Where the items are. Each item that was ever stored counts in exactly one field.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Account {
-    /// Stored by some running node.
-    pub stored: u64,
+/// Where an item is that was once stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Whereabouts {
+    /// At some running node.
+    Stored,
     /// Only in a message, a pending handover or a replica.
-    pub in_transit: u64,
+    InTransit,
     /// Gone, as the user asked.
-    pub deleted: u64,
+    Deleted,
     /// Gone because nobody inserted it again in time.
-    pub expired: u64,
-    /// Gone with as many crashed nodes as it was kept on.
-    pub lost_in_crash: u64,
+    Expired,
+    /// Gone, and a node that had it has crashed since it was last stored.
+    LostAfterCrash,
     /// Gone in any other way.
-    pub lost_by_protocol: u64,
+    Lost,
 }
 
 /// Follows items by key. Keys are numbered from 0.
@@ -171,37 +171,24 @@ impl Ledger {
         &mut self.entry(key).in_channels
     }
 
-    /// `lost` gets the key of each lost item, and whether crashes explain that.
-    pub(super) fn account(
-        &self,
-        held: &BTreeSet<u64>,
-        copies: &Copies,
-        mut lost: impl FnMut(u64, bool),
-    ) -> Account {
-        let mut account = Account::default();
-        for (key, entry) in (0..).zip(&self.entries).filter(|(_, entry)| entry.was_stored) {
-            *match entry {
-                Entry { copies: 1.., .. } => &mut account.stored,
-                _ if entry.in_channels > 0 || held.contains(&key) => &mut account.in_transit,
-                Entry { doomed: true, .. } => &mut account.deleted,
-                Entry { expired: true, .. } => &mut account.expired,
-                Entry { crashed: true, .. } if copies.margin(key) == 0 => {
-                    lost(key, true);
-                    &mut account.lost_in_crash
-                }
-                _ => {
-                    lost(key, false);
-                    &mut account.lost_by_protocol
-                }
-            } += 1;
-        }
-        account
+    /// Each item that was ever stored, by key.
+    pub fn account(&self, sim: &dyn AnyNetwork) -> impl Iterator<Item = (u64, Whereabouts)> {
+        let nodes = sim.running().into_iter().map(|id| sim.node(id));
+        let aside = nodes.flat_map(|node| [node.cargo(), node.replicas()].concat());
+        let aside = BTreeSet::from_iter(aside.map(|item| item.key));
+        let place = move |key, entry: &Entry| match entry {
+            Entry { copies: 1.., .. } => Whereabouts::Stored,
+            _ if entry.in_channels > 0 || aside.contains(&key) => Whereabouts::InTransit,
+            Entry { doomed: true, .. } => Whereabouts::Deleted,
+            Entry { expired: true, .. } => Whereabouts::Expired,
+            Entry { crashed: true, .. } => Whereabouts::LostAfterCrash,
+            _ => Whereabouts::Lost,
+        };
+        let stored = (0..).zip(&self.entries).filter(|(_, entry)| entry.was_stored);
+        stored.map(move |(key, entry)| (key, place(key, entry)))
     }
 
     fn entry(&mut self, key: u64) -> &mut Entry {
-        if self.entries.len() <= key as usize {
-            self.entries.resize(key as usize + 1, Entry::default());
-        }
-        &mut self.entries[key as usize]
+        grown(&mut self.entries, key as usize)
     }
 }

@@ -8,11 +8,9 @@ mod copies;
 mod diagnosis;
 mod edges;
 mod history;
-mod invariants;
 mod ledger;
 mod necessity;
 mod publications;
-mod restorations;
 mod review;
 mod routes;
 mod view;
@@ -25,15 +23,13 @@ use peerloop_core::{Item, Message, NodeId, Observer, Time};
 use crate::basics::{Change, Span, Store};
 use crate::interface::{Inspect, Legality, Look};
 pub use components::components;
-pub use copies::Copies;
+pub use copies::{Copies, CopyChange, Fate};
 pub use diagnosis::Diagnosis;
 pub use edges::Edges;
 pub use history::History;
-pub use invariants::BrokenInvariants;
-pub use ledger::{Account, Ledger};
+pub use ledger::{Ledger, Whereabouts};
 use necessity::Necessity;
 pub use publications::{Publications, Reach};
-pub use restorations::Restorations;
 use review::Unreviewed;
 use routes::Trails;
 pub use routes::{Route, Trail};
@@ -68,11 +64,10 @@ pub struct Judge<L: ?Sized> {
     history: History,
     trails: Trails,
     necessity: Necessity,
-    restorations: Restorations,
     /// The broadcasts that are under way.
     pub publications: Publications,
-    /// For the run to take.
-    pub broken_invariants: BrokenInvariants,
+    /// When, who and what, for the events after which a node broke a rule of its author's.
+    broken_invariants: Vec<(Time, NodeId, String)>,
     /// Verdicts on nodes that were given again because the definition has no
     /// [`Legality::update_member`].
     pub needless_verdicts: u64,
@@ -105,9 +100,8 @@ impl<L> Judge<L> {
             history: History::default(),
             trails: Trails::default(),
             necessity: Necessity::default(),
-            restorations: Restorations::default(),
             publications: Publications::default(),
-            broken_invariants: BrokenInvariants::default(),
+            broken_invariants: Vec::new(),
             needless_verdicts: 0,
             now: Time::ZERO,
             unreviewed: Unreviewed::Start,
@@ -148,10 +142,15 @@ impl<L: ?Sized> Judge<L> {
         &self.edges
     }
 
-    /// Net changes of edges, and the longest restoration, count from here.
+    /// Net changes of edges count from here.
     pub fn mark(&mut self) {
         self.edges.mark();
-        self.restorations.longest = Default::default();
+    }
+
+    /// What has happened since the last call, if anything: to copies, and to nodes' invariants.
+    pub fn take_news(&mut self) -> Option<(Vec<CopyChange>, Vec<(Time, NodeId, String)>)> {
+        let (copies, broken) = (&mut self.copies.changes, &mut self.broken_invariants);
+        (copies.len() + broken.len() > 0).then(|| (std::mem::take(copies), std::mem::take(broken)))
     }
 
     /// The items.
@@ -170,24 +169,16 @@ impl<L: ?Sized> Judge<L> {
         self.necessity.data
     }
 
-    /// How soon lost copies were replaced.
-    pub fn restorations(&self) -> &Restorations {
-        &self.restorations
-    }
-
     fn add_copy(&mut self, item: Item, id: NodeId, redundancy: u32) {
-        let before = self.copies.nodes(item.key);
-        self.copies.add(item.key, id, redundancy);
-        if self.copies.nodes(item.key) > before {
+        if self.copies.add(item.key, id, self.now, redundancy) {
             self.necessity.data_arrives(item, id);
-            self.restorations.gain(item.key, before + 1, redundancy, self.now);
         }
     }
 
     /// See [`Ledger::doom`].
     pub fn doom(&mut self, key: u64) {
         self.ledger.doom(key);
-        self.copies.exempt(key);
+        self.copies.note(key, Fate::Ended);
     }
 
     /// Which nodes have which items.
@@ -219,7 +210,12 @@ impl<L: ?Sized> Judge<L> {
     }
 
     /// The way of an open request.
-    pub fn trail(&mut self, id: u64) -> Option<&mut Trail> {
+    pub fn trail(&self, id: u64) -> Option<&Trail> {
+        self.trails.get(id)
+    }
+
+    /// The same, for what a node reports of it.
+    pub fn trail_mut(&mut self, id: u64) -> Option<&mut Trail> {
         self.trails.slot(id)?.as_mut()
     }
 
@@ -231,17 +227,12 @@ impl<L: ?Sized> Judge<L> {
 
     #[inline]
     fn trail_of(&mut self, message: &impl Message) -> Option<&mut Trail> {
-        if self.trails.is_empty() { None } else { self.trail(message.request()?) }
+        if self.trails.is_empty() { None } else { self.trail_mut(message.request()?) }
     }
 
     /// The definition that it judges by.
     pub fn legality(&self) -> &L {
         &self.legality
-    }
-
-    /// Where every item is.
-    pub fn account(&self, sim: &dyn AnyNetwork) -> Account {
-        self.ledger.account(&copies::keys_aside(sim), &self.copies, |_, _| ())
     }
 
     #[inline(never)]
@@ -304,10 +295,10 @@ impl<L: ?Sized> Judge<L> {
                         self.misplaced.insert((id, item));
                     }
                 } else if change == Change::Rewritten {
-                    self.copies.touch(item.key);
+                    self.copies.note(item.key, Fate::Touched);
                 } else {
                     if change == Change::Expired {
-                        self.copies.exempt(item.key);
+                        self.copies.note(item.key, Fate::Ended);
                     }
                     self.copies.remove(item.key, id);
                     let was_misplaced = self.misplaced.remove(&(id, item));
@@ -338,6 +329,14 @@ impl<L: ?Sized> Judge<L> {
     }
 }
 
+/// The entry at `index`, which is made if need be.
+pub fn grown<T: Clone + Default>(table: &mut Vec<T>, index: usize) -> &mut T {
+    if table.len() <= index {
+        table.resize(index + 1, T::default());
+    }
+    &mut table[index]
+}
+
 fn stored(store: Option<&Store>) -> impl Iterator<Item = Item> {
     store.into_iter().flat_map(|store| store.within(Span::ALL))
 }
@@ -354,7 +353,7 @@ impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
             self.recheck(id, node);
         }
         if let Some(fault) = node.broken_invariant() {
-            self.broken_invariants.add(self.now, id, &fault);
+            self.broken_invariants.push((self.now, id, fault));
         }
     }
 

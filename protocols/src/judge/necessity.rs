@@ -4,6 +4,7 @@
 
 use peerloop_core::{Item, NodeId};
 
+use super::grown;
 use crate::basics::Prefix;
 
 #[derive(Clone, Copy, Default)]
@@ -34,11 +35,6 @@ pub(super) struct Necessity {
     contents: Vec<Option<History>>,
     /// In units of size.
     pub data: u128,
-}
-
-fn grown<T: Clone + Default>(table: &mut Vec<T>, index: usize) -> &mut T {
-    table.resize(table.len().max(index + 1), T::default());
-    &mut table[index]
 }
 
 impl Necessity {

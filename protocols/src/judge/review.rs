@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use peerloop_core::{Item, NodeId, Simulation, Status, Time};
 
-use super::{AnyJudge, AnyNetwork, AnyNode, Judge, Standing, stored};
+use super::{AnyJudge, AnyNetwork, AnyNode, Fate, Judge, Standing, stored};
 use crate::basics::Host;
 use crate::interface::{Inspect, Legality, Look};
 
@@ -23,9 +23,8 @@ impl AnyJudge {
         self.history.arrives(id);
         stored(node.store()).for_each(|item| self.ledger.restore(item.key));
         for item in stored(node.store()).chain(replicas.iter().copied()) {
-            self.copies.add(item.key, id, redundancy);
+            self.copies.add(item.key, id, self.now, redundancy);
             self.necessity.data_is_not_owed(item.key);
-            self.restorations.gain(item.key, self.copies.nodes(item.key), redundancy, self.now);
         }
     }
 
@@ -39,7 +38,7 @@ impl AnyJudge {
         let kept = stored(node.store()).chain(node.replicas());
         kept.for_each(|item| self.necessity.data_departs(item, redundancy.max(copies)));
         stored(node.store()).for_each(|item| self.necessity.holder_departs(item, copies));
-        stored(node.store()).for_each(|item| self.copies.touch(item.key));
+        stored(node.store()).for_each(|item| self.copies.note(item.key, Fate::Touched));
         self.history.departs(host);
         self.publications.departs(host.id);
         self.history.has_leavers |= !crash;
@@ -63,9 +62,8 @@ impl AnyJudge {
         if crash {
             let keys = BTreeSet::from_iter(kept.iter().chain(&node.cargo()).map(|item| item.key));
             for key in keys {
-                self.copies.crash(key, id, self.history.copies_clock);
-                self.restorations.lose(key, self.copies.nodes(key), redundancy, self.now);
-                if self.copies.nodes(key) == 0 {
+                self.copies.note(key, Fate::Crashed(id, self.now, redundancy));
+                if self.copies.holders(key).is_empty() {
                     self.necessity.data_is_not_owed(key);
                 }
             }

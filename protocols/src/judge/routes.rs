@@ -127,6 +127,10 @@ impl Trails {
         self.first + self.window.len() as u64 - 1
     }
 
+    pub fn get(&self, id: u64) -> Option<&Trail> {
+        self.window.get(usize::try_from(id.checked_sub(self.first)?).ok()?)?.as_ref()
+    }
+
     pub fn slot(&mut self, id: u64) -> Option<&mut Option<Trail>> {
         self.window.get_mut(usize::try_from(id.checked_sub(self.first)?).ok()?)
     }

@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::{Model, load_quantiles, max_over_fair};
 use crate::basics::{Capacity, Hashes, Host, Size};
-use crate::interface::{About, Invalid, Legality};
+use crate::interface::{About, Invalid, Legality, Unit};
 use crate::overlays::cone::{ConeGraph, Height, Variant};
 use crate::placement::Ties;
 
@@ -188,9 +188,9 @@ impl Model for Bins {
 
     const METRICS: &'static [(&'static str, &'static str)] = &[
         ("load_min", "the fewest items at one peer"),
-        ("load_p1", "the 1st percentile"),
-        ("load_p99", "the 99th percentile"),
-        ("load_max", "the most"),
+        ("load_p1", "the 1st percentile of the items at a peer"),
+        ("load_p99", "the 99th percentile of the items at a peer"),
+        ("load_max", "the most items at one peer"),
         (
             "load_max_over_fair",
             "the greatest ratio of a peer's share of items to its share of capacity",
@@ -198,9 +198,17 @@ impl Model for Bins {
         ("arc_max", "the largest share of the ring that one peer owns, times the number of peers"),
         ("largest_share", "the share of the items that the peers of the greatest capacity hold"),
         ("intervals_mean", "with cones, the separate intervals that a peer is responsible for"),
-        ("intervals_max", "the most at one peer"),
+        ("intervals_max", "the most separate intervals at one peer"),
     ];
     const DIGESTED: usize = 7;
+
+    fn unit(metric: &str) -> Unit {
+        match metric {
+            "largest_share" => Unit::Share,
+            "load_max_over_fair" | "arc_max" | "intervals_mean" => Unit::Number,
+            _ => Unit::Count,
+        }
+    }
 
     fn validate(&self) -> Result<(), Invalid> {
         let each = if let Space::VirtualPeers { count } = self.space { count } else { 1 };

@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::Model;
 use super::graph::{self, Graph, Lists};
-use crate::interface::{About, Invalid};
+use crate::interface::{About, Invalid, Unit};
 
 /// What a step does.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -128,12 +128,19 @@ impl Model for Covering {
     const METRICS: &'static [(&'static str, &'static str)] = &[
         ("nodes", "the graph's nodes"),
         ("steps", "steps until all were covered"),
-        ("steps_per_node", "the same over the number of nodes"),
+        ("steps_per_node", "steps until all were covered, over the number of nodes"),
         ("first_wasted_step", "the number of the first step that covered nothing"),
-        ("first_wasted_per_node", "the same over the number of nodes"),
+        ("first_wasted_per_node", "the first step that covered nothing, over the number of nodes"),
         ("acceptance_max", "the greatest probability with which `Rejection` had to accept a step"),
     ];
     const DIGESTED: usize = 5;
+
+    fn unit(metric: &str) -> Unit {
+        match metric {
+            "steps_per_node" | "first_wasted_per_node" | "acceptance_max" => Unit::Number,
+            _ => Unit::Count,
+        }
+    }
 
     fn validate(&self) -> Result<(), Invalid> {
         let is_defined =

@@ -10,7 +10,7 @@ pub use covering::Covering;
 pub use tree::Tree;
 
 use crate::basics::Capacity;
-use crate::interface::{About, Invalid};
+use crate::interface::{About, Invalid, Unit};
 
 /// A process that turns a seed into numbers.
 pub trait Model: Send + Sync + 'static {
@@ -21,6 +21,9 @@ pub trait Model: Send + Sync + 'static {
     /// How many of those make up a run's digest. Set it when you add metrics at the end, so that
     /// stored baselines keep their digests.
     const DIGESTED: usize = Self::METRICS.len();
+
+    /// What one of those counts.
+    fn unit(metric: &str) -> Unit;
 
     /// Checks the parameters.
     fn validate(&self) -> Result<(), Invalid>;

@@ -6,7 +6,7 @@ use peerloop_core::{Purpose, Stream};
 use serde::Deserialize;
 
 use super::Model;
-use crate::interface::{About, Invalid};
+use crate::interface::{About, Invalid, Unit};
 use crate::overlays::hypercube_tree::SplitRule;
 
 const DEEPEST: usize = 127;
@@ -165,14 +165,21 @@ impl Model for Tree {
 
     const METRICS: &'static [(&'static str, &'static str)] = &[
         ("leaves", "leaves at the end"),
-        ("depth_min", "the depth of the shallowest of them"),
-        ("depth_max", "the depth of the deepest"),
-        ("spread", "the difference"),
-        ("spread_before", "the same before the deletions"),
-        ("spread_max", "its greatest value from then on"),
-        ("spread_rise", "the most by which it rose above an earlier value"),
+        ("depth_min", "the depth of the shallowest leaf"),
+        ("depth_max", "the depth of the deepest leaf"),
+        ("spread", "the greatest depth less the least"),
+        ("spread_before", "the spread before the deletions"),
+        ("spread_max", "the greatest spread during the deletions"),
+        ("spread_rise", "the most by which the spread rose above an earlier value"),
         ("repeated", "the share of deletions in which the first sibling was no leaf"),
     ];
+
+    fn unit(metric: &str) -> Unit {
+        match metric {
+            "repeated" => Unit::Share,
+            _ => Unit::Count,
+        }
+    }
 
     fn validate(&self) -> Result<(), Invalid> {
         Invalid::unless(self.depth <= 24, "depth", "must be at most 24")?;

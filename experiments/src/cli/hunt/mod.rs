@@ -244,7 +244,7 @@ fn symptoms(outcome: &Outcome, case: &Case) -> String {
         .and_then(|metric| Some(format!("{metric} is {}", outcome.metric(metric)?)));
     let breaches = outcome.breaches.iter().filter(|breach| match case.failure {
         Failure::Breach(rule) => breach.rule == rule,
-        _ => case.failure.metric() == Some(&Plan::breaches_metric(breach.rule.law())),
+        _ => case.failure.metric() == Some(&breach.rule.metric()),
     });
     let breaches = breaches.map(|breach| format!("at {}: {}", breach.time, breach.details));
     let is_loss = case.failure.metric().is_some_and(|name| name.starts_with("final.items_lost"));

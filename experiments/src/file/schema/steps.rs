@@ -235,13 +235,19 @@ impl Step {
         }
     }
 
-    /// Whether it is instant, and yet has metrics of what it does beside the following steps.
-    pub fn works_in_background(&self) -> bool {
+    /// Whether time passes in it. The others are instant.
+    pub fn takes_time(&self) -> bool {
         match self {
-            Self::Broadcast(step) => step.background,
-            Self::Workload(step) => step.background,
-            _ => false,
+            Self::Broadcast(step) => !step.background,
+            Self::Workload(step) => !step.background,
+            Self::Converge(_) | Self::Churn(_) | Self::Own(_) => true,
+            _ => self.awaits_answers() || self.holds_for().is_some(),
         }
+    }
+
+    /// Whether it makes requests among members that stay the same, and waits for their answers.
+    pub fn awaits_answers(&self) -> bool {
+        matches!(self, Self::Insert(_) | Self::Update(_) | Self::Delete(_) | Self::Lookup(_))
     }
 
     /// How long the step's fault goes on beside the following steps.

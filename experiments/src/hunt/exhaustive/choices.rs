@@ -4,8 +4,8 @@ use clap::ValueEnum;
 use peerloop_core::{Duration, Mishap, NodeId, Time};
 use peerloop_protocols::Abilities;
 
-use crate::plan::{Action, Moment, PlacedFault};
 use crate::run::{Opening, Place};
+use crate::scenario::{Action, Moment, PlacedFault};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub(crate) enum FaultKind {

@@ -11,9 +11,10 @@ use crate::file::schema::Step;
 use crate::hunt::recovery::{Recovery, expectations, own_steps, period_of, stable_for};
 use crate::hunt::search::{Finding, Trial};
 use crate::hunt::{Lab, probe, with_placed};
-use crate::plan::{PlacedFault, Plan, Scenario};
+use crate::plan::Plan;
 use crate::problem::{Kind, Problem};
 use crate::run::{Hooks, IsLate, Outcome, References, time_to_rest};
+use crate::scenario::{PlacedFault, Scenario};
 
 /// The least length of a window whose end is not given, in periods.
 const SHORTEST_WINDOW: u64 = 2;

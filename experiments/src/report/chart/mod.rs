@@ -35,8 +35,8 @@ impl From<f64> for Estimate {
 
 impl Estimate {
     /// With its 95% interval.
-    pub fn mean(values: &Distribution, metric: &str) -> Option<Self> {
-        let (ends, runs) = (values.interval(metric), Some(values.count()));
+    pub fn mean(values: &Distribution) -> Option<Self> {
+        let (ends, runs) = (values.interval(), Some(values.count()));
         Some(Self { value: values.mean()?, ends, runs, is_partial: values.missing > 0 })
     }
 

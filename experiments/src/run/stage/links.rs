@@ -1,0 +1,151 @@
+//! The network's settings, and each node's class and link.
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+
+use peerloop_core::{Latency, NodeId, Purpose, Stream, Time, Usage};
+use peerloop_protocols::driver::Engine;
+
+use crate::file::schema::{HostClass, Throttle};
+use crate::metrics::Totals;
+use crate::scenario::{Conditions, Hosts, Scenario};
+
+/// 2^64 over the golden ratio. Its multiples fill the unit interval evenly.
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+
+#[derive(Clone, Copy)]
+pub(in crate::run) struct Node {
+    class: u8,
+    /// Its place among those of its class.
+    ordinal: u32,
+    /// How long it has run, up to when it was last switched on, if it is on now.
+    micros: u64,
+    pub on_since: Option<Time>,
+}
+
+impl Node {
+    pub fn running_micros(&self, now: Time) -> u64 {
+        self.micros + self.on_since.map_or(0, |since| (now - since).0)
+    }
+}
+
+/// The fields of [`Totals`] that take a look at every node, in its order.
+type Sums = (u128, i128, i128, u128, u64);
+
+pub(in crate::run) struct Links<'a> {
+    /// As it is now.
+    pub network: &'a Conditions,
+    hosts: Option<&'a Hosts>,
+    /// By id. There are none in a run without links.
+    pub nodes: Vec<Node>,
+    /// How many there have been of each class.
+    counts: BTreeMap<u8, u32>,
+    /// Those in force, by number, with their nodes in order.
+    pub(super) throttles: BTreeMap<u64, (Vec<NodeId>, Throttle)>,
+    /// As of a time and a number of events. The end of a step asks for them many times.
+    sums: Cell<Option<((Time, u64), Sums)>>,
+}
+
+impl<'a> Links<'a> {
+    pub(super) fn new(plan: &'a Scenario) -> Self {
+        let (nodes, counts, throttles, sums) = Default::default();
+        Self { network: &plan.network, hosts: plan.hosts.as_ref(), nodes, counts, throttles, sums }
+    }
+
+    /// Packets may enter downlinks while neither the time nor the number of events changes.
+    pub(super) fn forget_sums(&mut self) {
+        self.sums.set(None);
+    }
+
+    pub(super) fn note_power(&mut self, id: NodeId, is_on: bool, now: Time) {
+        if let Some(node) = self.nodes.get_mut(id.index()) {
+            (node.micros, node.on_since) = (node.running_micros(now), is_on.then_some(now));
+        }
+    }
+
+    /// Gives the next node its class, and returns its capacity if the class has one. A random draw
+    /// would miss the shares by far in a small network.
+    pub(super) fn classify(&mut self, id: NodeId, class: Option<&str>, seed: u64) -> Option<f64> {
+        let (hosts, offset) = (self.hosts?, Stream::new(seed, Purpose::named("classes"), 0).bits());
+        let point = offset.wrapping_add(GOLDEN.wrapping_mul(id.0.into()));
+        let total: f64 = hosts.classes.iter().map(|class| class.share).sum();
+        let mut left = total * (point >> 11) as f64 / (1u64 << 53) as f64;
+        let drawn = hosts.classes.iter().position(|class| {
+            left -= class.share;
+            left < 0.0
+        });
+        let drawn = drawn.or_else(|| hosts.classes.iter().rposition(|class| class.share > 0.0));
+        let class = class.and_then(|name| hosts.class_called(name)).or(drawn).unwrap_or(0) as u8;
+        let count = self.counts.entry(class).or_default();
+        let ordinal = std::mem::replace(count, *count + 1);
+        self.nodes.push(Node { class, ordinal, micros: 0, on_since: None });
+        Some(self.class_of(id)?.capacity.as_ref()?.of(id, ordinal as usize, seed))
+    }
+
+    /// Brings a node's link and site up to date.
+    pub(super) fn connect(&self, id: NodeId, sim: &mut dyn Engine) {
+        let Some(&Node { class, ordinal, .. }) = self.nodes.get(id.index()) else { return };
+        let common = self.network.common;
+        let usual = self.class_of(id).map_or(common, |class| class.over(common));
+        let own = self.throttles.values().filter(|(nodes, _)| nodes.binary_search(&id).is_ok());
+        sim.set_access(id, own.fold(usual, |access, (_, throttle)| throttle.over(access)));
+        let sites = self.network.sites.get(usize::from(class));
+        if let Some(sites) = sites.filter(|sites| !sites.is_empty()) {
+            sim.set_site(id, sites[ordinal as usize % sites.len()]);
+        }
+    }
+
+    pub fn class_of(&self, id: NodeId) -> Option<&'a HostClass> {
+        self.hosts?.classes.get(usize::from(self.nodes[id.index()].class))
+    }
+
+    pub fn site_of(&self, id: NodeId, sim: &dyn Engine) -> Option<String> {
+        let Latency::Matrix(matrix) = &self.network.channels.latency else { return None };
+        Some(matrix.label(sim.site(id)?))
+    }
+
+    pub(super) fn is_reachable(&self, id: NodeId) -> bool {
+        self.class_of(id).is_none_or(|class| class.reachable != Some(false))
+    }
+
+    /// Whether no message is lost at random, and every class can be reached.
+    pub(super) fn are_sound(&self) -> bool {
+        let mut classes = self.hosts.iter().flat_map(|hosts| &hosts.classes);
+        let channels = &self.network.channels;
+        channels.loss == 0.0
+            && channels.burst.is_none()
+            && classes.all(|class| class.reachable != Some(false))
+    }
+
+    /// Each node, with what its uplink and its downlink have done so far.
+    pub fn usages(&self, sim: &dyn Engine) -> impl Iterator<Item = (NodeId, Node, [Usage; 2])> {
+        let nodes = (0..).map(NodeId).zip(&self.nodes);
+        nodes.map(|(id, &node)| (id, node, sim.usage(id).unwrap_or_default()))
+    }
+
+    /// `totals` with what links add.
+    pub(super) fn totals(&self, sim: &dyn Engine, mut totals: Totals) -> Totals {
+        for [maintenance, repair, requests] in sim.wire_traffic() {
+            totals.more_maintenance += maintenance.more_bytes;
+            totals.more_repair += repair.more_bytes;
+            totals.more_requests += requests.more_bytes;
+            totals.overflowed += maintenance.overflowed + repair.overflowed + requests.overflowed;
+            totals.blocked += maintenance.blocked + repair.blocked + requests.blocked;
+        }
+        let moment = (sim.now(), sim.events());
+        let add = |sums: Sums, (_, node, [up, down]): (_, Node, [Usage; 2])| {
+            (
+                sums.0 + u128::from(node.running_micros(moment.0)),
+                sums.1 + i128::from(up.busy as i64),
+                sums.2 + i128::from(down.busy as i64),
+                sums.3 + u128::from((up.waited + down.waited) as u64),
+                sums.4 + up.packets,
+            )
+        };
+        let known = self.sums.get().filter(|known| known.0 == moment);
+        let sums = known.map_or_else(|| self.usages(sim).fold(Sums::default(), add), |all| all.1);
+        self.sums.set(Some((moment, sums)));
+        let (running_micros, uplink_micros, downlink_micros, waited_micros, packets) = sums;
+        Totals { running_micros, uplink_micros, downlink_micros, waited_micros, packets, ..totals }
+    }
+}

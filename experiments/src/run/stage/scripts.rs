@@ -1,0 +1,49 @@
+//! The step `Workload`: requests at the times that a file gives, perhaps beside other steps.
+
+use peerloop_core::{Operation, Stream, Time};
+
+use super::acting::Stage;
+use crate::scenario::{Deed, Script};
+
+pub(super) struct Playing<'a> {
+    pub script: &'a Script,
+    pub next: usize,
+    pub began: Time,
+    /// That of its first item.
+    pub first_key: u64,
+    pub batch: usize,
+    pub random: Stream,
+}
+
+impl Playing<'_> {
+    fn next_due(&self) -> Option<Time> {
+        self.script.requests.get(self.next).map(|request| self.began + request.0)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Scripts<'a>(pub Vec<Playing<'a>>);
+
+impl Scripts<'_> {
+    pub fn next_due(&self) -> Option<Time> {
+        self.0.iter().filter_map(Playing::next_due).min()
+    }
+
+    /// Issues the requests that are due.
+    pub fn tend(&mut self, stage: &mut Stage<'_>) {
+        for playing in &mut self.0 {
+            while playing.next_due().is_some_and(|due| due <= stage.now()) {
+                let (_, deed, item) = playing.script.requests[playing.next];
+                let item = stage.item(playing.first_key + u64::from(item));
+                let operation = match deed {
+                    Deed::Insert => Operation::Insert(item),
+                    Deed::Update(version) => Operation::Update(item, version),
+                    Deed::Search => Operation::Search(item),
+                    Deed::Delete => Operation::Delete(item),
+                };
+                stage.issue(playing.batch, operation, &mut playing.random);
+                playing.next += 1;
+            }
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! When the overlay counts as settled, and when all is calm.
+
+use peerloop_core::Time;
+
+use super::acting::Stage;
+use crate::run::fact::Fact;
+
+/// Periods in a legal state after which what no definition covers, such as spares, is right too.
+const SETTLED_AFTER: u64 = 10;
+
+#[derive(Default)]
+pub(super) struct Settling {
+    /// The scene's spell, and when it will have lasted for long enough.
+    spell: Option<((u64, u64), Time)>,
+    /// The upsets, the clock of the copies and the leavers when that was last told.
+    told: Option<(u64, u64, usize)>,
+    /// The spell and the number of requests, while it is calm.
+    calm: Option<((u64, u64), u64)>,
+}
+
+impl Settling {
+    /// Call it before and after time passes.
+    pub fn watch(&mut self, stage: &mut Stage<'_>, is_fault_lasting: bool) {
+        let (spell, now) = (stage.spell(), stage.now());
+        if spell != self.spell.map(|known| known.0) {
+            self.spell = spell.map(|spell| (spell, now + stage.plan.period() * SETTLED_AFTER));
+        }
+        if self.spell.is_some_and(|(_, due)| due <= now) {
+            self.declare_settled(stage);
+        }
+        let is_calm = |_: &_| {
+            !is_fault_lasting
+                && stage.workload.next_deadline().is_none()
+                && stage.links.are_sound()
+                && !stage.members.is_empty()
+        };
+        let calm = spell.filter(is_calm).map(|spell| (spell, stage.workload.issued));
+        if std::mem::replace(&mut self.calm, calm) != calm {
+            stage.tell(Fact::Calm(calm.is_some()));
+        }
+    }
+
+    pub fn declare_settled(&mut self, stage: &mut Stage<'_>) {
+        let (judge, history) = (stage.judge(), stage.judge().history());
+        let state = (history.upsets, judge.copies().clock(), judge.leavers().len());
+        let is_new_era = history.changes() > 0 || !history.is_orderly;
+        if self.told.replace(state) != Some(state) {
+            stage.tell(Fact::WillSettle);
+        }
+        stage.era += u64::from(is_new_era);
+        stage.judge_mut().settle();
+    }
+}

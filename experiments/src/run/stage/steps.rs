@@ -1,0 +1,116 @@
+//! Carrying out the steps.
+
+use peerloop_core::{Duration, Operation};
+
+use super::director::Director;
+use crate::file::schema::Step;
+use crate::problem::Problem;
+use crate::run::fact::Fact;
+use crate::scenario::PlannedStep;
+
+impl<'a> Director<'a> {
+    /// All steps, and then whatever they have left under way.
+    pub fn play(&mut self) -> Result<(), Problem> {
+        self.tell(Fact::Started);
+        for (index, planned) in self.plan.steps.iter().enumerate() {
+            self.carry_out(index, planned).map_err(|problem| problem.or_at(&planned.origin))?;
+        }
+        let due = self.broadcasts.next_due().or(self.scripts.next_due());
+        if due.is_some() || self.workload.next_deadline().is_some() {
+            self.step = "final";
+            while let Some(due) = self.scripts.next_due() {
+                self.hold_until(due)?;
+            }
+            self.await_answers()?;
+            while let Some(due) = self.broadcasts.next_due() {
+                self.advance(due)?;
+            }
+            self.close_step();
+        }
+        self.require_cargo()?;
+        self.tell(Fact::Ended);
+        Ok(())
+    }
+
+    fn carry_out(&mut self, index: usize, planned: &'a PlannedStep) -> Result<(), Problem> {
+        self.step = &planned.name;
+        let random = &mut self.stream("step", index as u64);
+        match &planned.step {
+            Step::Converge(step) => return self.converge(step.within, step.stable_for),
+            Step::Insert(step) => self.insert(step, random)?,
+            Step::Update(step) => {
+                let pace = (step.per_second, step.timeout);
+                self.change_items(step.items, pace, random, Operation::Update)?
+            }
+            Step::Delete(step) => {
+                let pace = (step.per_second, step.timeout);
+                self.change_items(step.items, pace, random, |item, _| Operation::Delete(item))?
+            }
+            Step::Lookup(step) => {
+                let question = self.questions(step.of, step.popularity);
+                self.operate(step.count.into(), (step.per_second, step.timeout), random, &question)?
+            }
+            Step::Churn(step) if let Some(model) = &planned.churn => {
+                self.churn(index, step, model, random)?
+            }
+            Step::Broadcast(step) => {
+                let end = self.broadcasts.begin(&mut self.stage, (index, step), random.clone())?;
+                if !step.background {
+                    self.hold_until(end)?;
+                }
+            }
+            Step::Workload(step) if let Some(script) = &planned.script => {
+                let end = self.begin_script(script, step.timeout, random.clone())?;
+                if !step.background {
+                    self.hold_until(end)?;
+                    self.await_answers()?;
+                }
+            }
+            _ if let Some(own) = &planned.own => self.own_step(&**own, random)?,
+            step => {
+                planned.network.iter().for_each(|network| self.set_network(network));
+                let chosen = self.faults.disturb(&mut self.stage, step, random)?;
+                self.draws.nodes.extend(chosen.map(|nodes| (planned.name.clone(), nodes)));
+                self.settle();
+                step.holds_for().map(|time| self.hold(time)).transpose()?;
+            }
+        }
+        // An instant step leaves the meter running, so the next step counts its effects.
+        if planned.step.takes_time() {
+            self.tell(Fact::Measured);
+            self.close_step();
+        }
+        Ok(())
+    }
+
+    /// Runs until the state has been legal for `stable_for`, having turned so within `within`.
+    pub(super) fn converge(
+        &mut self,
+        within: Duration,
+        stable_for: Duration,
+    ) -> Result<(), Problem> {
+        let deadline = self.deadline(within)?;
+        self.settle();
+        let (mut is_legal, mut limit, mut reached) = (false, deadline, false);
+        loop {
+            if !self.judge().is_legal() {
+                if (reached && limit == deadline) || self.now() > deadline {
+                    self.tell(Fact::Unconverged);
+                    break;
+                }
+                (is_legal, limit) = (false, deadline);
+            } else {
+                if !std::mem::replace(&mut is_legal, true) {
+                    self.tell(Fact::Measured);
+                    limit = self.now() + stable_for;
+                }
+                if self.now() >= limit {
+                    break;
+                }
+            }
+            reached = self.advance(limit)?;
+        }
+        self.close_step();
+        Ok(())
+    }
+}

@@ -1,0 +1,57 @@
+//! Whether an answer is right, and how things have stood since its question.
+
+use peerloop_core::{Answer, Item, NodeId, Operation};
+
+use super::scene::Scene;
+use crate::run::fact::Request;
+
+impl Scene<'_> {
+    pub(super) fn is_yes(&self, answer: Answer) -> bool {
+        answer.found && answer.owner < self.sim().next_id()
+    }
+
+    /// A node's claim of success counts only if the judge has seen it come true.
+    pub(super) fn is_right(&self, request: &Request, answer: Answer) -> bool {
+        let (ledger, copies) = (self.judge().ledger(), self.judge().copies());
+        match request.operation {
+            _ if !self.is_yes(answer) => false,
+            Operation::Insert(item) => ledger.was_stored(item.key),
+            Operation::Search(item) => {
+                let was_there = copies.has_held(answer.owner, item.key, request.clock);
+                (was_there || self.keeps_aside(answer.owner, item)) && !self.is_stale(item, answer)
+            }
+            Operation::Update(item, _) => {
+                ledger.has_existed_since(item.key, request.mark)
+                    || self.sim().running().into_iter().any(|id| self.keeps_aside(id, item))
+            }
+            Operation::Delete(item) => !ledger.is_stored(item.key),
+            Operation::Locate(point) => self.driver.is_answer(answer.owner, point),
+            _ => unreachable!("no step asks for anything else"),
+        }
+    }
+
+    pub fn is_stale(&self, item: Item, answer: Answer) -> bool {
+        answer.found && answer.version < self.workload.version(item.key)
+    }
+
+    /// By key, since a placement keeps an item under other points.
+    fn keeps_aside(&self, id: NodeId, item: Item) -> bool {
+        let node = self.sim().node(id);
+        node.replicas().iter().chain(&node.cargo()).any(|held| held.key == item.key)
+    }
+
+    /// Whether the state has been legal ever since the question, and no live node given up.
+    pub fn was_legal_throughout(&self, request: &Request) -> bool {
+        request.spell.is_some() && request.spell == self.spell()
+    }
+
+    /// Whether nothing that would mislead any protocol has happened since the overlay was settled.
+    pub fn is_orderly(&self) -> bool {
+        self.judge().history().is_within(self.setup.departures_borne())
+    }
+
+    /// The same, if the judge's history covers the request.
+    pub fn was_orderly(&self, request: &Request) -> bool {
+        request.era == self.era && self.is_orderly()
+    }
+}
