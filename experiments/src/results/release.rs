@@ -76,7 +76,11 @@ pub(super) fn name_values<'a>(
         }
         outcome.metrics =
             Readings::from_iter(cells.into_iter().map(|(name, value)| (name.into(), value)));
-        outcome.probes = plan.probes().into_iter().map(String::from).collect();
+        let is_named = |probe: &&str| names.iter().any(|name| name.ends_with(&format!(".{probe}")));
+        let had = outcome.series.first().map_or(0, |sample| sample.probes.len());
+        let probes =
+            plan.probes().into_iter().filter(|probe| had == plan.probes().len() || is_named(probe));
+        outcome.probes = probes.map(String::from).collect();
     }
     Ok(())
 }

@@ -9,6 +9,7 @@ mod gossipsub;
 #[path = "../../../protocols/src/overlays/kademlia/mod.rs"]
 mod kademlia;
 mod library;
+mod metrics;
 mod questions;
 mod reader;
 mod released;
