@@ -13,12 +13,12 @@ use std::sync::Arc;
 
 use peerloop_protocols::About;
 use peerloop_protocols::driver::AnySetup;
+use peerloop_protocols::models::AnyModel;
 use peerloop_traces::trace::Files;
 
 use crate::file::formula::Formula;
 use crate::file::schema::{Expectation, Watch};
 use crate::metrics::Catalogue;
-use crate::registry::AnyModel;
 use crate::run::Column;
 use crate::scenario::Scenario;
 pub(crate) use sweep::Recipe;

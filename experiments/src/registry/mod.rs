@@ -1,6 +1,5 @@
 //! The protocols that experiment files can name.
 
-mod model;
 mod own_step;
 
 use std::collections::BTreeMap;
@@ -9,7 +8,7 @@ use std::sync::Arc;
 
 use peerloop_core::Duration;
 use peerloop_protocols::driver::{AnySetup, bundled, erase, erase_overlay};
-use peerloop_protocols::models::{Bins, Covering, Model, Tree};
+use peerloop_protocols::models::{AnyModel, Bins, Covering, Model, Tree};
 use peerloop_protocols::placement::Choices;
 use peerloop_protocols::{About, Invalid, Overlay, Setup};
 use serde::de::DeserializeOwned;
@@ -19,7 +18,6 @@ use crate::file::document::{Shape, Value};
 use crate::metrics::{Authored, Unit};
 use crate::problem::Problem;
 
-pub(crate) use model::AnyModel;
 pub(crate) use own_step::{AnyStep, Run};
 pub use own_step::{Controls, OwnStep};
 

@@ -1,6 +1,7 @@
 //! The lowest floor: hosts, ranges of the key space, and a node's store of items.
 
 mod capacity;
+mod erased;
 mod host;
 pub(crate) mod prefix;
 mod size;
@@ -8,6 +9,7 @@ mod span;
 mod store;
 
 pub use capacity::{Capacity, Positive};
+pub(crate) use erased::erased;
 pub use host::{Hashes, Host};
 pub use prefix::Prefix;
 pub use size::Size;

@@ -9,7 +9,7 @@ pub use bins::Bins;
 pub use covering::Covering;
 pub use tree::Tree;
 
-use crate::basics::Capacity;
+use crate::basics::{Capacity, erased};
 use crate::interface::{About, Invalid, Unit};
 
 /// A process that turns a seed into numbers.
@@ -50,6 +50,17 @@ pub trait Model: Send + Sync + 'static {
 
     /// One trial. It gives a value, or none, for each of [`Self::METRICS`].
     fn run(&self, seed: u64) -> Vec<Option<f64>>;
+}
+
+erased! {
+    /// A [`Model`] with its type hidden.
+    #[expect(missing_docs, reason = "each method is that of `Model`")]
+    pub trait AnyModel: [Send + Sync] for [M: Model] M {
+        fn theory(&self) -> Vec<(&'static str, String)> { Model::theory(self) }
+        fn run(&self, seed: u64) -> Vec<Option<f64>> { Model::run(self, seed) }
+        fn digested(&self) -> usize { M::DIGESTED }
+        fn unit(&self, metric: &str) -> Unit { M::unit(metric) }
+    }
 }
 
 /// The metrics `load_min`, `load_p1`, `load_p99` and `load_max`. A percentile is the least load
