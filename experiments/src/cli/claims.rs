@@ -32,12 +32,8 @@ pub(super) struct Options {
 }
 
 pub(super) fn claims(options: &Options, registry: &Registry) -> Printed {
-    let files = options
-        .paths
-        .iter()
-        .map(|path| experiments_in(path))
-        .collect::<Result<Vec<_>, _>>()?
-        .concat();
+    let files = options.paths.iter().map(|path| experiments_in(path));
+    let files = files.collect::<Result<Vec<_>, _>>()?.concat();
     let load = |file: &PathBuf| {
         Input { file: file.clone(), set: Vec::new(), full: options.full }.load(registry)
     };
@@ -50,23 +46,12 @@ pub(super) fn claims(options: &Options, registry: &Registry) -> Printed {
             page.add(file, &Results { experiment, runs: &batch.run(experiment)? });
             continue;
         };
-        let folder = Folder(out.join(format!(
-            "{}-{}",
-            file.file_stem().unwrap_or_default().display(),
-            &experiment.fingerprint()[..8]
-        )));
-        let journal = folder.claim(experiment, &Manifest::of(experiment, None), false)?;
-        let finished = folder
-            .finished()?
-            .into_iter()
-            .filter(|entry| batch.accepts(entry))
-            .map(|entry| entry.run)
-            .collect();
-        let results = Results {
-            experiment,
-            runs: &Batch { out: Some((&folder, &journal)), ..batch }
-                .resume(experiment, finished)?,
-        };
+        let (stem, wanted) = (file.file_stem().unwrap_or_default(), Manifest::of(experiment, None));
+        let folder = Folder(out.join(format!("{}-{}", stem.display(), &wanted.fingerprint[..8])));
+        let (journal, (usable, _)) =
+            (folder.claim(experiment, &wanted, false)?, batch.usable(&folder)?);
+        let runs = Batch { out: Some((&folder, &journal)), ..batch }.resume(experiment, usable)?;
+        let results = Results { experiment, runs: &runs };
         results.write_files(&folder.0).and_then(|()| write_report(&results, &folder))?;
         page.add(file, &results);
     }

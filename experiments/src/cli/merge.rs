@@ -37,7 +37,7 @@ pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
         let mut finished = folder.finished()?;
         finished
             .retain(|entry| shard.has(entry.run.index) && entry.run.index < experiment.run_count());
-        let wanted = (0..experiment.run_count()).filter(|&run| shard.has(run)).count();
+        let wanted = shard.size(&experiment);
         if finished.len() < wanted {
             let message = format!(
                 "shard {shard} in {} has only {} of its {wanted} runs",

@@ -171,7 +171,7 @@ fn check(input: &Input, registry: &Registry) -> Printed {
 }
 
 fn new(protocol: &str, registry: &Registry) -> Printed {
-    let all: Vec<_> = registry.all().map(|(about, ..)| about).collect();
+    let all: Vec<_> = registry.all().map(|(about, _)| about).collect();
     let about = all.iter().find(|about| about.name.eq_ignore_ascii_case(protocol));
     let unknown = || {
         Problem::unknown(
@@ -185,7 +185,7 @@ fn new(protocol: &str, registry: &Registry) -> Printed {
 }
 
 fn completions(shell: clap_complete::Shell, registry: &Registry) -> String {
-    let names = PossibleValuesParser::new(registry.all().map(|(about, ..)| about.name));
+    let names = PossibleValuesParser::new(registry.all().map(|(about, _)| about.name));
     let mut command = Command::command()
         .mut_subcommand("new", |new| new.mut_arg("protocol", |arg| arg.value_parser(names)));
     let mut script = Vec::new();

@@ -83,20 +83,13 @@ pub(super) fn run(options: &Options, registry: &Registry) -> Printed {
         return slurm::submit(options, &experiment, &folder, &batch);
     }
 
-    let (usable, stale): (Vec<_>, Vec<_>) =
-        folder.finished()?.into_iter().partition(|entry| batch.accepts(entry));
-    if usable.len() + stale.len() > 0 {
-        let again = (!stale.is_empty()).then(|| {
-            format!("; {} more were made by another build or with other options", stale.len())
-        });
-        note(&format!(
-            "resuming after {}{}\n",
-            counted(usable.len(), "finished run"),
-            again.unwrap_or_default()
-        ));
+    let (usable, stale) = batch.usable(&folder)?;
+    if usable.len() + stale > 0 {
+        let again = format!("; {stale} more were made by another build or with other options");
+        let again = if stale > 0 { &again } else { "" };
+        note(&format!("resuming after {}{again}\n", counted(usable.len(), "finished run")));
     }
-    let runs = Batch { out: Some((&folder, &journal)), ..batch }
-        .resume(&experiment, usable.into_iter().map(|entry| entry.run).collect())?;
+    let runs = Batch { out: Some((&folder, &journal)), ..batch }.resume(&experiment, usable)?;
     let results = Results { experiment: &experiment, runs: &runs };
     warn_unless_repeatable(&results);
     let Some(shard) = shard else { return publish(&results, &folder, journal, &options.printing) };

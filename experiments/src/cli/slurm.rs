@@ -50,42 +50,25 @@ pub(super) fn submit(
     let root =
         std::path::absolute(&folder.0).map_err(|error| Problem::cannot_write(&folder.0, error))?;
     let part = |index: usize| Folder(root.join(format!("shards/{index}")));
-    let earlier = part(0)
-        .manifest()
-        .ok()
-        .filter(|manifest| manifest.fingerprint == experiment.fingerprint())
-        .and_then(|manifest| manifest.shard);
-    let count = options
-        .cluster
-        .shards
-        .map(usize::from)
-        .or(earlier.map(|shard| shard.count))
-        .unwrap_or(USUAL_SHARDS)
-        .min(experiment.run_count());
-    let mut unfinished = Vec::new();
+    let earlier = part(0).manifest().ok().filter(|all| all.fingerprint == experiment.fingerprint());
+    let earlier = earlier.and_then(|manifest| Some(manifest.shard?.count));
+    let count = options.cluster.shards.map(usize::from).or(earlier).unwrap_or(USUAL_SHARDS);
+    let (count, mut unfinished) = (count.min(experiment.run_count()), Vec::new());
     for shard in (0..count).map(|index| Shard { index, count }) {
-        let part = part(shard.index);
-        if part.manifest().is_err()
-            || part.obstacle(&Manifest::of(experiment, Some(shard))).is_some()
-        {
-            part.claim(experiment, &Manifest::of(experiment, Some(shard)), options.force)?;
+        let (part, wanted) = (part(shard.index), Manifest::of(experiment, Some(shard)));
+        if part.manifest().is_err() || part.obstacle(&wanted).is_some() {
+            part.claim(experiment, &wanted, options.force)?;
         }
-        let finished = part.finished()?.iter().filter(|entry| batch.accepts(entry)).count();
-        unfinished.extend(
-            (finished < (0..experiment.run_count()).filter(|&run| shard.has(run)).count())
-                .then_some(shard.index),
-        );
+        unfinished
+            .extend((batch.usable(&part)?.0.len() < shard.size(experiment)).then_some(shard.index));
     }
 
     let program = std::env::current_exe()
         .map_err(|error| Problem::new(format!("cannot tell where this program is: {error}")))?;
     let (program, out, jobs) =
         (quoted(&program)?, quoted(&root)?, options.jobs.map_or(1, usize::from));
-    let flags: String = [(batch.record, " --record"), (batch.snapshot, " --snapshot")]
-        .iter()
-        .filter(|flag| flag.0)
-        .map(|flag| flag.1)
-        .collect();
+    let flags = [(batch.record, " --record"), (batch.snapshot, " --snapshot")];
+    let flags = String::from_iter(flags.iter().filter(|flag| flag.0).map(|flag| flag.1));
     let (size, mut text, mut ids) = (array_size()?, String::new(), String::new());
     // The numbers in an array must be below its greatest size, so later arrays begin anew at 0.
     for shards in unfinished.chunk_by(|a, b| a / size == b / size) {
@@ -94,11 +77,9 @@ pub(super) fn submit(
         let task = format!(
             "{program} run {out}/shards/\"$((SLURM_ARRAY_TASK_ID + {first}))\" --jobs {jobs}{flags}"
         );
+        let array = ranges(&Vec::from_iter(shards.iter().map(|shard| shard - first)));
         let own = [
-            format!(
-                "--array={}",
-                ranges(&Vec::from_iter(shards.iter().map(|shard| shard - first)))
-            ),
+            format!("--array={array}"),
             format!("--cpus-per-task={jobs}"),
             format!("--output={name}-%a.log"),
         ];
@@ -113,22 +94,12 @@ pub(super) fn submit(
     }
     let parts: String = (0..count).map(|index| format!(" {out}/shards/{index}")).collect();
     waits.push("--output=merge.log".into());
-    let merge = sbatch(
-        &options.cluster,
-        &root,
-        "merge",
-        &format!("{program} merge{parts} --out {out}"),
-        &waits,
-    );
-    let id = merge.map_err(|problem| so_far(problem, &text))?;
-    let log = folder.0.join("slurm/merge.log");
-    Ok((
-        format!(
-            "{text}submitted job {id}: the merge, whose summary will be in {}\n",
-            log.display()
-        ),
-        true,
-    ))
+    let merge = format!("{program} merge{parts} --out {out}");
+    let merge = sbatch(&options.cluster, &root, "merge", &merge, &waits);
+    let (id, log) =
+        (merge.map_err(|problem| so_far(problem, &text))?, folder.0.join("slurm/merge.log"));
+    text += &format!("submitted job {id}: the merge, whose summary will be in {}\n", log.display());
+    Ok((text, true))
 }
 
 /// `submitted` says which jobs are on their way.
@@ -182,18 +153,10 @@ fn sbatch(
     write_whole(&script, |out| writeln!(out, "#!/bin/sh\nexec {command}"))?;
     let named = [("partition", &options.partition), ("time", &options.time), ("mem", &options.mem)];
     let mut sbatch = Command::new("sbatch");
-    sbatch
-        .current_dir(folder)
-        .args(["--parsable", &format!("--job-name=peerloop-{name}"), "--open-mode=append"])
-        .args(own);
-    sbatch
-        .args(
-            named
-                .iter()
-                .filter_map(|(option, value)| Some(format!("--{option}={}", value.as_ref()?))),
-        )
-        .args(&options.sbatch)
-        .arg(script);
+    let given =
+        named.iter().filter_map(|(option, value)| Some(format!("--{option}={}", value.as_ref()?)));
+    sbatch.args(["--parsable", &format!("--job-name=peerloop-{name}"), "--open-mode=append"]);
+    sbatch.current_dir(folder).args(own).args(given).args(&options.sbatch).arg(script);
     let output = sbatch.output().map_err(|error| {
         Problem::new(format!("cannot run sbatch: {error}"))
             .with_help("--slurm needs Slurm's commands on the PATH; --shard works without")

@@ -23,6 +23,9 @@ pub use own_step::{Controls, OwnStep};
 
 type ReadyModel = (About, &'static [Authored], Box<dyn AnyModel>);
 
+/// Metrics, and the unit for each name.
+type Declared = (&'static [Authored], fn(&str) -> Unit);
+
 type Erased = Arc<dyn AnySetup>;
 
 // With the bounds of a plain function, so that a registry may cross threads and caught panics.
@@ -34,8 +37,7 @@ type StepBuilder = fn(&Value) -> Result<Arc<dyn AnyStep>, Problem>;
 
 struct Entry<B> {
     about: About,
-    metrics: &'static [Authored],
-    unit: fn(&str) -> Unit,
+    metrics: Declared,
     build: B,
     /// Another of its name may take its place.
     yields: bool,
@@ -123,12 +125,10 @@ impl Registry {
         enter(&mut self.models, M::ABOUT, (M::METRICS, M::unit), |value, data_files| {
             let mut model = read(value, M::validate)?;
             if let Some(path) = model.graph_file() {
-                let graph = data_files
-                    .graph(path, Default::default())
-                    .map_err(|problem| problem.or_at(&value.origin))?;
-                model
-                    .set_graph(graph.labels.len() as u32, &graph.edges)
-                    .map_err(|invalid| blame(value, invalid))?;
+                let graph = data_files.graph(path, Default::default());
+                let graph = graph.map_err(|problem| problem.or_at(&value.origin))?;
+                let taken = model.set_graph(graph.labels.len() as u32, &graph.edges);
+                taken.map_err(|invalid| blame(value, invalid))?;
             }
             if let Some(capacity) = model.capacity() {
                 data_files.complete(capacity, value.get("capacity"))?;
@@ -139,11 +139,9 @@ impl Registry {
     }
 
     /// The protocols, then the models, each with its own metrics and their units.
-    pub(crate) fn all(
-        &self,
-    ) -> impl Iterator<Item = (About, &'static [Authored], fn(&str) -> Unit)> {
-        let protocols = self.protocols.iter().map(|entry| (entry.about, entry.metrics, entry.unit));
-        protocols.chain(self.models.iter().map(|entry| (entry.about, entry.metrics, entry.unit)))
+    pub(crate) fn all(&self) -> impl Iterator<Item = (About, Declared)> {
+        let protocols = self.protocols.iter().map(|entry| (entry.about, entry.metrics));
+        protocols.chain(self.models.iter().map(|entry| (entry.about, entry.metrics)))
     }
 
     /// The values that a protocol records, and its probes.
@@ -152,7 +150,7 @@ impl Registry {
     }
 
     pub(crate) fn own_steps(&self) -> impl Iterator<Item = (About, &'static [Authored])> {
-        self.steps.iter().map(|entry| (entry.about, entry.metrics))
+        self.steps.iter().map(|entry| (entry.about, entry.metrics.0))
     }
 
     /// `None` if `value` names no step of another crate.
@@ -179,7 +177,7 @@ impl Registry {
         data_files: &mut DataFiles,
     ) -> Result<ReadyModel, Problem> {
         let entry = find(&self.models, "model", value)?;
-        Ok((entry.about, entry.metrics, (entry.build)(value, data_files)?))
+        Ok((entry.about, entry.metrics.0, (entry.build)(value, data_files)?))
     }
 }
 
@@ -201,12 +199,7 @@ fn flaw(protocol: &dyn AnySetup) -> Option<String> {
     }
 }
 
-fn enter<B>(
-    entries: &mut Vec<Entry<B>>,
-    about: About,
-    (metrics, unit): (&'static [Authored], fn(&str) -> Unit),
-    build: B,
-) {
+fn enter<B>(entries: &mut Vec<Entry<B>>, about: About, metrics: Declared, build: B) {
     let name = about.name;
     let is_word = name.starts_with(|first: char| first.is_ascii_alphabetic())
         && name.chars().all(|letter| letter.is_ascii_alphanumeric() || letter == '_');
@@ -217,7 +210,7 @@ fn enter<B>(
         entries.iter().all(|entry| entry.about.name != name),
         "the name `{name}` is taken; change it in `Setup::ABOUT`"
     );
-    entries.push(Entry { about, metrics, unit, build, yields: false });
+    entries.push(Entry { about, metrics, build, yields: false });
 }
 
 fn find<'a, B>(

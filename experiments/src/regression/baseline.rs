@@ -59,39 +59,28 @@ impl Baseline {
         });
         let header: Vec<String> =
             rows.next().transpose()?.iter().flatten().map(String::from).collect();
-        let seed = header
-            .windows(2)
-            .position(|names| names == ["seed", "digest"])
-            .filter(|_| header[0] == "run");
-        let seed = seed.ok_or((
-            1,
-            "a baseline begins with the columns run, any swept paths, seed and digest".into(),
-        ))?;
+        let seed = header.windows(2).position(|names| names == ["seed", "digest"]);
+        let rule = "a baseline begins with the columns run, any swept paths, seed and digest";
+        let seed = seed.filter(|_| header[0] == "run").ok_or((1, rule.into()))?;
         let mut points: BTreeMap<Key, Vec<Pinned>> = BTreeMap::new();
         for row in rows {
             let row = row?;
             let line = row.position().map_or(1, csv::Position::line);
             if row.len() != header.len() {
-                return Err((
-                    line,
-                    format!(
-                        "this row has {} cells, but the header has {}",
-                        row.len(),
-                        header.len()
-                    ),
-                ));
+                let (own, all) = (row.len(), header.len());
+                return Err((line, format!("this row has {own} cells, but the header has {all}")));
             }
             let unreadable = |index: usize| {
                 (line, format!("\"{}\" is no value for {}", &row[index], header[index]))
             };
             let value = |index: usize| match &row[index] {
                 "" => Ok(None),
-                cell => cell
-                    .parse()
-                    .ok()
-                    .filter(|value: &f64| value.is_finite())
-                    .map(Some)
-                    .ok_or_else(|| unreadable(index)),
+                cell if let Ok(value) = cell.parse()
+                    && f64::is_finite(value) =>
+                {
+                    Ok(Some(value))
+                }
+                _ => Err(unreadable(index)),
             };
             let mut key: Key =
                 (1..seed).map(|index| (header[index].clone(), row[index].into())).collect();

@@ -60,8 +60,14 @@ fn progress_bar(runs: usize, visible: bool) -> ProgressBar {
 }
 
 impl Batch<'_> {
-    /// Whether a run that was finished earlier will do.
-    pub fn accepts(&self, entry: &Entry) -> bool {
+    /// The runs that are finished in `folder` and will do, and how many others there are.
+    pub fn usable(&self, folder: &Folder) -> Result<(Vec<Run>, usize), Problem> {
+        let (usable, stale): (Vec<_>, Vec<_>) =
+            folder.finished()?.into_iter().partition(|entry| self.accepts(entry));
+        Ok((usable.into_iter().map(|entry| entry.run).collect(), stale.len()))
+    }
+
+    fn accepts(&self, entry: &Entry) -> bool {
         entry.program == *PROGRAM
             && entry.has_trace >= self.record
             && entry.has_snapshot >= self.snapshot
@@ -124,27 +130,20 @@ impl Batch<'_> {
 
     fn one(&self, index: usize, plan: &Plan, seed: u64, hooks: Hooks<'_>) -> Result<Run, Problem> {
         let Some((folder, journal)) = self.out else {
-            let outcome = plan.run_with(seed, hooks)?;
-            return Ok(Run {
-                index,
-                seed,
-                outcome: Outcome { series: Vec::new(), histograms: Vec::new(), ..outcome },
-            });
+            let (series, histograms) = Default::default();
+            let outcome = Outcome { series, histograms, ..plan.run_with(seed, hooks)? };
+            return Ok(Run { index, seed, outcome });
         };
-        let (trace, snapshot) = (
-            self.record.then(|| folder.trace(index)),
-            self.snapshot.then(|| folder.snapshot(index)),
-        );
-        let run = Run {
-            index,
-            seed,
-            outcome: execute(plan, seed, trace.as_deref(), snapshot.as_deref(), hooks)?,
-        };
+        let (has_trace, has_snapshot) = (self.record, self.snapshot);
+        let trace = has_trace.then(|| folder.trace(index));
+        let snapshot = has_snapshot.then(|| folder.snapshot(index));
+        let outcome = execute(plan, seed, trace.as_deref(), snapshot.as_deref(), hooks)?;
+        let (run, release) = (Run { index, seed, outcome }, Release::of([plan]));
         journal.append(&Entry {
-            release: Release::of([plan]),
+            release,
             program: *PROGRAM,
-            has_trace: self.record,
-            has_snapshot: self.snapshot,
+            has_trace,
+            has_snapshot,
             run: &run,
         })?;
         Ok(run)
@@ -175,20 +174,10 @@ pub(crate) fn execute(
         .map(|path| create(path).map_err(|error| Problem::cannot_write(path, error)))
         .transpose()?;
     let Hooks { log, frames, progress, hunting, .. } = hooks;
-    let (tap, snapshot) =
-        (writer.as_mut().map(|writer| writer as _), snapshot.as_mut().map(|file| file as _));
-    let outcome = plan.run_with(
-        seed,
-        Hooks {
-            tap,
-            snapshot,
-            log,
-            frames,
-            hunting,
-            progress: progress.map(|progress| progress as _),
-            ..Hooks::default()
-        },
-    );
+    let (tap, progress) = (writer.as_mut().map(|tap| tap as _), progress.map(|tell| tell as _));
+    let snapshot = snapshot.as_mut().map(|file| file as _);
+    let hooks = Hooks { tap, snapshot, log, frames, hunting, progress, ..Hooks::default() };
+    let outcome = plan.run_with(seed, hooks);
     if let Some((writer, path)) = writer.zip(trace) {
         let ending = Ending { digest: outcome.as_ref().ok().map(|outcome| outcome.digest) };
         writer.finish(ending).map_err(|error| Problem::cannot_write(path, error))?;
@@ -204,18 +193,13 @@ pub(crate) fn pool(jobs: Option<NonZeroUsize>) -> Result<ThreadPool, Problem> {
 }
 
 pub(crate) fn header(plan: &Plan, seed: u64) -> Header {
-    let about = plan.about;
+    let (about, kinds) = (plan.about, plan.protocol().into_iter().flat_map(|all| all.kinds()));
     Header {
         peerloop: env!("CARGO_PKG_VERSION").into(),
         engine_revision: ENGINE_REVISION,
         protocol: about.name.into(),
         protocol_revision: about.revision,
-        kinds: plan
-            .protocol()
-            .into_iter()
-            .flat_map(|protocol| protocol.kinds())
-            .map(String::from)
-            .collect(),
+        kinds: kinds.map(String::from).collect(),
         seed,
         experiment: plan.text.clone(),
     }

@@ -51,7 +51,7 @@ fn own(plan: &Plan, bundled: &Registry) -> Vec<String> {
         }
         all.extend(scenario.probe_names().iter().map(|probe| format!("{prefix}{probe}")));
     }
-    if bundled.all().all(|(about, ..)| about.name != plan.about.name) {
+    if bundled.all().all(|(about, _)| about.name != plan.about.name) {
         all.extend(scenario.protocol.metrics().iter().map(|(name, _)| format!("final.{name}")));
         all.extend(scenario.protocol.values().iter().map(|(name, _)| format!("final.{name}_mean")));
     }

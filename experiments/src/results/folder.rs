@@ -23,21 +23,16 @@ const MANIFEST: &str = "experiment.json";
 const JOURNAL: &str = "journal";
 const LOCK: &str = "lock";
 const EXTRAS: &str = "extras.json";
-const FILES: [&str; 10] = [
-    "runs.csv",
-    "summary.csv",
-    "series.csv",
-    "messages.csv",
-    "distributions.csv",
-    "hosts.csv",
-    "timing.csv",
-    "failures.txt",
-    "report.html",
-    MANIFEST,
-];
+const FILES: &str = "journal/runs.jsonl journal/recipe.json journal/extras.json runs.csv summary.csv \
+    series.csv messages.csv distributions.csv hosts.csv timing.csv failures.txt report.html";
 /// (folder, ending) of the files that are there for each run or figure.
-const SETS: [(&str, &str); 4] =
-    [("traces", "trace"), ("snapshots", "json"), ("figures", "svg"), ("figures", "csv")];
+const SETS: [(&str, &str); 5] = [
+    ("traces", "trace"),
+    ("snapshots", "json"),
+    ("figures", "svg"),
+    ("figures", "csv"),
+    (JOURNAL, "data"),
+];
 
 /// Part `index`, from 0, of `count`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -50,6 +45,10 @@ impl Shard {
     /// Runs are dealt out in turn, since neighbours in a sweep cost about the same.
     pub fn has(self, run: usize) -> bool {
         run.checked_rem(self.count) == Some(self.index)
+    }
+
+    pub fn size(self, experiment: &Experiment) -> usize {
+        (0..experiment.run_count()).filter(|&run| self.has(run)).count()
     }
 }
 
@@ -107,47 +106,34 @@ pub(crate) struct Folder(pub PathBuf);
 impl Folder {
     pub fn manifest(&self) -> Result<Manifest, Problem> {
         let mut manifest: Manifest = read_json(&self.0.join(MANIFEST))?;
+        let Release { peerloop: number, .. } = &mut manifest.release;
         if manifest.format > FORMAT {
-            return Err(Problem::new(format!(
-                "{} was written by a newer peerloop",
-                self.0.display()
-            )));
-        } else if manifest.release.peerloop.is_empty() {
-            let has = |name| self.0.join(JOURNAL).join(name).exists();
-            let number = if has(EXTRAS) {
-                "0.2"
-            } else if has("recipe.json") {
-                "0.1"
-            } else {
-                "0.1 or 0.2"
-            };
-            manifest.release.peerloop = number.into();
+            return Err(self.problem(&format!("was written by a newer peerloop, {number}")));
+        } else if number.is_empty() {
+            let marks = [(EXTRAS, "0.2"), ("recipe.json", "0.1")];
+            let mark = marks.iter().find(|mark| self.0.join(JOURNAL).join(mark.0).exists());
+            *number = mark.map_or("0.1 or 0.2", |mark| mark.1).into();
         }
         Ok(manifest)
     }
 
+    fn problem(&self, what: &str) -> Problem {
+        Problem::new(format!("{} {what}", self.0.display()))
+    }
+
     /// What it holds that writing `wanted` there would destroy.
     pub fn obstacle(&self, wanted: &Manifest) -> Option<String> {
-        match self.manifest() {
-            Ok(found) if found.release.peerloop != wanted.release.peerloop => {
-                Some(format!("results of \"{}\" by {}", found.name, found.release))
-            }
-            Ok(found) if found.fingerprint != wanted.fingerprint => Some(format!(
-                "the results of another experiment, or of another version of \"{}\"",
-                found.name
-            )),
-            Ok(found) if found.shard != wanted.shard => Some(
-                found
-                    .shard
-                    .map_or("all runs of this experiment".into(), |shard| format!("shard {shard}")),
-            ),
-            Ok(_) => None,
-            Err(_) => self.own_files().first().map(|file| {
-                format!(
-                    "{}, from an unknown experiment",
-                    file.file_name().unwrap_or_default().display()
-                )
-            }),
+        let Ok(Manifest { name, fingerprint, shard, release, .. }) = self.manifest() else {
+            let file = self.own_files().into_iter().next()?;
+            return Some(format!("{}, from an unknown experiment", file.file_name()?.display()));
+        };
+        if release.peerloop != wanted.release.peerloop {
+            Some(format!("results of \"{name}\" by {release}"))
+        } else if fingerprint != wanted.fingerprint {
+            Some(format!("the results of another experiment, or of another version of \"{name}\""))
+        } else {
+            let part = shard.map(|shard| format!("shard {shard}"));
+            (shard != wanted.shard).then(|| part.unwrap_or("all runs of this experiment".into()))
         }
     }
 
@@ -160,7 +146,8 @@ impl Folder {
     ) -> Result<Journal, Problem> {
         let obstacle = self.obstacle(wanted);
         if let Some(obstacle) = obstacle.as_ref().filter(|_| !force) {
-            return Err(Problem::new(format!("{} holds {obstacle}", self.0.display()))
+            return Err(self
+                .problem(&format!("holds {obstacle}"))
                 .with_help("choose another --out, or replace it with --force"));
         }
         let within = self.0.join(JOURNAL);
@@ -202,52 +189,35 @@ impl Folder {
 
     /// The experiment whose runs are under way here.
     pub fn experiment(&self, registry: &Registry) -> Result<Experiment, Problem> {
-        let (experiment, theirs) =
-            (self.experiment_of_any_release(registry)?, self.manifest()?.release);
-        let (folder, ours) = (self.0.display(), Manifest::of(&experiment, None).release);
-        if theirs == ours {
-            return Ok(experiment);
-        }
-        Err(Problem::new(format!("{folder} was begun by {theirs}, but this is {ours}"))
-            .with_help("finish its runs with that release; this one merges its finished shards"))
+        let experiment = self.experiment_of_any_release(registry)?;
+        let (theirs, ours) = (self.manifest()?.release, Manifest::of(&experiment, None).release);
+        let help = "finish its runs with that release; this one merges its finished shards";
+        let problem = self.problem(&format!("was begun by {theirs}, but this is {ours}"));
+        if theirs == ours { Ok(experiment) } else { Err(problem.with_help(help)) }
     }
 
     pub fn experiment_of_any_release(&self, registry: &Registry) -> Result<Experiment, Problem> {
         let within = self.0.join(JOURNAL);
         if !within.exists() {
-            return Err(Problem::new(format!(
-                "{} holds neither a shard nor unfinished runs",
-                self.0.display()
-            )));
+            return Err(self.problem("holds neither a shard nor unfinished runs"));
         }
+        let Manifest { fingerprint, release, .. } = self.manifest()?;
         let (recipe, paths): (Recipe, Vec<String>) = read_json(&within.join("recipe.json"))?;
         let file = |(index, path)| Ok((path, read(&within.join(format!("{index}.data")))?));
         let files = paths.into_iter().enumerate().map(file).collect::<Result<_, Problem>>()?;
-        let experiment = Experiment::read(recipe, DataFiles::of(files), registry)?;
-        let Manifest { fingerprint, release, .. } = self.manifest()?;
+        let mut files = DataFiles::of(files);
+        files.are_of_0_1 = release.peerloop == "0.1";
+        let experiment = Experiment::read(recipe, files, registry)?;
         let revision = |plan: &Plan| release.revisions.get(plan.about.name).copied().unwrap_or(0);
-        if release
-            .engine_revision
-            .is_some_and(|engine| experiment.fingerprint_by(engine, revision) != fingerprint)
-        {
-            let folder = self.0.display();
-            return Err(Problem::new(format!(
-                "{folder} is damaged: its journal has another experiment"
-            )));
-        }
-        Ok(experiment)
+        let own = release.engine_revision.map(|engine| experiment.fingerprint_by(engine, revision));
+        let damaged = self.problem("is damaged: its journal has another experiment");
+        if own.is_none_or(|own| own == fingerprint) { Ok(experiment) } else { Err(damaged) }
     }
 
     /// Gives the finished runs of a shard of any release the form that they have today.
     pub fn migrate(&self, experiment: &Experiment, entries: &mut [Entry]) -> Result<(), Problem> {
-        if self.manifest()?.format > 1 {
-            return Ok(());
-        }
-        name_values(
-            &self.0.join("runs.csv"),
-            experiment,
-            entries.iter_mut().map(|entry| &mut entry.run),
-        )
+        let (table, runs) = (self.0.join("runs.csv"), entries.iter_mut().map(|all| &mut all.run));
+        if self.manifest()?.format > 1 { Ok(()) } else { name_values(&table, experiment, runs) }
     }
 
     fn journal(&self) -> PathBuf {
@@ -267,12 +237,10 @@ impl Folder {
     /// Drops the journal, once all results are written.
     pub fn close(&self, journal: Journal) {
         drop(journal);
-        self.own_files()
-            .iter()
-            .filter(|file| file.parent() == Some(&self.0.join(JOURNAL)))
-            .for_each(|file| _ = fs::remove_file(file));
-        let _ = fs::remove_file(self.0.join(JOURNAL).join(LOCK));
-        let _ = fs::remove_dir(self.0.join(JOURNAL));
+        let within = self.0.join(JOURNAL);
+        let files = self.own_files().into_iter().filter(|file| file.starts_with(&within));
+        files.chain([within.join(LOCK)]).for_each(|file| _ = fs::remove_file(file));
+        let _ = fs::remove_dir(within);
     }
 
     pub fn trace(&self, run: usize) -> PathBuf {
@@ -290,17 +258,8 @@ impl Folder {
 
     /// Those that peerloop may have written, and nothing else.
     fn own_files(&self) -> Vec<PathBuf> {
-        let fixed = [
-            self.journal(),
-            self.0.join(JOURNAL).join("recipe.json"),
-            self.0.join(JOURNAL).join(EXTRAS),
-        ]
-        .into_iter()
-        .chain(FILES.map(|name| self.0.join(name)));
-        let sets = SETS
-            .into_iter()
-            .chain([(JOURNAL, "data")])
-            .flat_map(|(folder, ending)| numbered(&self.0.join(folder), ending));
+        let fixed = FILES.split(' ').chain([MANIFEST]).map(|name| self.0.join(name));
+        let sets = SETS.iter().flat_map(|(folder, ending)| numbered(&self.0.join(folder), ending));
         // The manifest goes last, so that an interrupted clearing leaves nothing without an owner.
         sets.chain(fixed).filter(|file| file.is_file()).collect()
     }
@@ -312,13 +271,8 @@ fn numbered(folder: &Path, ending: &str) -> Vec<PathBuf> {
         file.extension().is_some_and(|found| found == ending)
             && stem.split('-').next().is_some_and(|number| number.parse::<u32>().is_ok())
     };
-    fs::read_dir(folder)
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.path())
-        .filter(is_numbered)
-        .collect()
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    entries.map(|entry| entry.path()).filter(is_numbered).collect()
 }
 
 fn read(path: &Path) -> Result<Vec<u8>, Problem> {

@@ -40,12 +40,9 @@ impl<'a> Results<'a> {
         if self.runs.iter().any(|run| !run.outcome.hosts.is_empty()) {
             self.write_table(&folder.join("hosts.csv"), Self::hosts_table)?;
         }
-        let mut failures = self.points().flat_map(|point| {
-            let plan = &point.point.plan;
-            point
-                .runs
-                .iter()
-                .flat_map(|run| run.failures().chain(run.breaches(plan)).chain(run.losses()))
+        let runs = self.points().flat_map(|all| all.runs.iter().map(move |run| (all.point, run)));
+        let mut failures = runs.flat_map(|(point, run)| {
+            run.failures().chain(run.breaches(&point.plan)).chain(run.losses())
         });
         write_whole(&folder.join("failures.txt"), |out| {
             failures.try_for_each(|text| out.write_all(text.as_bytes()))
@@ -84,13 +81,9 @@ impl<'a> Results<'a> {
         let (metrics, numeric) = (self.experiment.metrics(), self.numeric_columns());
         // A swept `seed` would only double the column that is always there.
         let paths = self.experiment.swept_paths();
-        let swept = |cells: &[String]| -> Vec<String> {
-            paths
-                .iter()
-                .zip(cells)
-                .filter(|(path, _)| *path != "seed")
-                .map(|(_, cell)| plain(cell))
-                .collect()
+        let swept = |cells: &[String]| {
+            let cells = paths.iter().zip(cells).filter(|(path, _)| *path != "seed");
+            Vec::from_iter(cells.map(|(_, cell)| plain(cell)))
         };
         let columns = swept(paths);
         let header =
@@ -110,39 +103,21 @@ impl<'a> Results<'a> {
     }
 
     fn summary_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
-        let columns = ["metric", "count", "missing", "mean", "ci95_low", "ci95_high"];
-        let quantiles = [
-            ("min", 0.0),
-            ("p5", 0.05),
-            ("p25", 0.25),
-            ("median", 0.5),
-            ("p75", 0.75),
-            ("p95", 0.95),
-            ("max", 1.0),
-        ];
-        let paths = self.experiment.swept_paths().iter().map(String::as_str);
-        let numeric = self.numeric_columns();
-        let header = paths.chain(columns).chain(quantiles.map(|(name, _)| name));
+        let columns = "metric count missing mean ci95_low ci95_high min p5 p25 median p75 p95 max";
+        let (paths, numeric) = (self.experiment.swept_paths(), self.numeric_columns());
+        let header = paths.iter().map(String::as_str).chain(columns.split(' '));
         table.write_record(header.chain(numeric.iter().map(|(_, name)| name.as_str())))?;
         for point in self.points() {
             for metric in point.point.plan.metrics.iter() {
                 let values = point.distribution(metric);
                 let (low, high) = values.interval().unzip();
-                let numbers = [values.mean(), low, high]
-                    .into_iter()
-                    .chain(quantiles.map(|(_, q)| values.quantile(q)))
-                    .chain(numeric.iter().map(|&(axis, _)| point.point.numbers[axis]));
-                let counts =
-                    [metric.clone(), values.count().to_string(), values.missing.to_string()];
-                table.write_record(
-                    point
-                        .point
-                        .values
-                        .iter()
-                        .map(|label| plain(label))
-                        .chain(counts)
-                        .chain(numbers.map(cell)),
-                )?;
+                let quantiles = [0.0, 0.05, 0.25, 0.5, 0.75, 0.95, 1.0].map(|q| values.quantile(q));
+                let swept = numeric.iter().map(|&(axis, _)| point.point.numbers[axis]);
+                let numbers = [values.mean(), low, high].into_iter().chain(quantiles).chain(swept);
+                let labels =
+                    point.point.values.iter().map(|label| plain(label)).chain([metric.clone()]);
+                let counts = [values.count(), values.missing].map(|count| count.to_string());
+                table.write_record(labels.chain(counts).chain(numbers.map(cell)))?;
             }
         }
         Ok(())
@@ -180,34 +155,15 @@ impl<'a> Results<'a> {
     }
 
     fn messages_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
-        table.write_record([
-            "run",
-            "step",
-            "kind",
-            "messages",
-            "bytes",
-            "lost",
-            "maintenance",
-            "repair",
-            "requests",
-            "wire_bytes",
-            "overflowed",
-        ])?;
-        for run in self.runs {
-            for StepTraffic { step, kind, by_duty, more_bytes, overflowed } in &run.outcome.traffic
-            {
+        let columns =
+            "run step kind messages bytes lost maintenance repair requests wire_bytes overflowed";
+        table.write_record(columns.split(' '))?;
+        for Run { index, outcome, .. } in self.runs {
+            for StepTraffic { step, kind, by_duty, more_bytes, overflowed } in &outcome.traffic {
                 let Traffic { messages, bytes, lost } = by_duty.iter().copied().sum();
-                table.serialize((
-                    run.index,
-                    step,
-                    plain(kind),
-                    messages,
-                    bytes,
-                    lost,
-                    by_duty.map(|duty| duty.messages),
-                    i128::from(bytes) + more_bytes,
-                    overflowed,
-                ))?;
+                let all = (messages, bytes, lost, by_duty.map(|duty| duty.messages));
+                let on_wire = (i128::from(bytes) + more_bytes, overflowed);
+                table.serialize((index, step, plain(kind), all, on_wire))?;
             }
         }
         Ok(())
@@ -217,21 +173,11 @@ impl<'a> Results<'a> {
         let columns = "run class site nodes capacity load running_s sent_bytes received_bytes \
                        uplink_busy_s downlink_busy_s";
         table.write_record(columns.split(' '))?;
-        for run in self.runs {
-            for HostRow { class, site, nodes, capacity, load, running_s, bytes, busy_s } in
-                &run.outcome.hosts
-            {
-                table.serialize((
-                    run.index,
-                    class,
-                    plain(site),
-                    nodes,
-                    capacity,
-                    load,
-                    running_s,
-                    bytes,
-                    busy_s,
-                ))?;
+        for Run { index, outcome, .. } in self.runs {
+            for row in &outcome.hosts {
+                let HostRow { class, site, nodes, capacity, load, running_s, bytes, busy_s } = row;
+                let sums = (nodes, capacity, load, running_s, bytes, busy_s);
+                table.serialize((index, class, plain(site), sums))?;
             }
         }
         Ok(())
@@ -252,12 +198,8 @@ impl<'a> Results<'a> {
     fn timing_table(&self, table: &mut Table<'_>) -> csv::Result<()> {
         table.write_record(["run", "setup_s", "wall_s", "events"])?;
         self.runs.iter().try_for_each(|Run { index, outcome, .. }| {
-            table.serialize((
-                index,
-                format!("{:.6}", outcome.setup_s),
-                format!("{:.6}", outcome.wall_s),
-                outcome.events,
-            ))
+            let seconds = [outcome.setup_s, outcome.wall_s].map(|time| format!("{time:.6}"));
+            table.serialize((index, seconds, outcome.events))
         })
     }
 }

@@ -7,8 +7,8 @@ use super::monitor::series::Column;
 use super::monitor::{ALL, Of, When};
 use super::outcome::Rule;
 use crate::file::schema::{Start, Step};
-use crate::metrics::{Authored, Catalogue, Metric, Unit};
-use crate::scenario::Scenario;
+use crate::metrics::{Catalogue, Metric, Unit};
+use crate::scenario::{PlannedStep, Scenario};
 
 pub(crate) fn rules() -> impl Iterator<Item = &'static Rule> {
     ALL.iter().flat_map(|monitor| monitor.rules)
@@ -36,44 +36,41 @@ impl<'de> Deserialize<'de> for &'static Rule {
 impl Scenario {
     /// The error is a name that two metrics or columns would have.
     pub fn catalogue(&self) -> Result<Catalogue, String> {
-        let mut all = Catalogue::default();
-        let tables =
-            Vec::from_iter(tables().map(|(of, when, list)| (of, when.prefixes(self), list)));
-        let mut add =
-            |step: &str, has: &dyn Fn(Of) -> bool, own: &[Authored], of_protocol: &[Authored]| {
-                for (_, prefixes, list) in tables.iter().filter(|table| has(table.0)) {
-                    for (prefix, metric) in
-                        prefixes.iter().flat_map(|one| list.iter().map(move |m| (one, m)))
-                    {
-                        all.add(
-                            format!("{step}.{prefix}{}", metric.name),
-                            *metric,
-                            !prefix.is_empty(),
-                        )?;
-                    }
-                }
-                let own = own.iter().map(|metric| (metric, Unit::Unknown));
-                let mut own =
-                    own.chain(of_protocol.iter().map(|all| (all, self.protocol.unit(all.0))));
-                own.try_for_each(|((name, meaning), unit)| {
-                    all.add_authors(format!("{step}.{name}"), meaning, unit)
-                })
-            };
-        let probes = self.protocol.probes();
+        let (mut all, probes) = (Catalogue::default(), self.protocol.probes());
         if matches!(self.start, Start::Joins { .. }) {
-            add("start", &|of| matches!(of, Of::Converge | Of::Timed), &[], probes)?;
+            self.declare(&mut all, "start", &|of| matches!(of, Of::Converge | Of::Timed))?;
         }
-        for planned in &self.steps {
-            let own = if let Step::Own(own) = planned.step { own } else { &[] };
-            let probes = if planned.step.takes_time() { probes } else { &[] };
-            add(&planned.name, &|of| of.has(&planned.step), own, probes)?;
+        for PlannedStep { name, step, .. } in &self.steps {
+            for (own, meaning) in if let Step::Own(own) = step { own } else { &[][..] } {
+                all.add_authors(format!("{name}.{own}"), meaning, Unit::Unknown)?;
+            }
+            self.declare(&mut all, name, &|of| of.has(step))?;
         }
-        add("final", &|of| of == Of::Run, &[], self.protocol.metrics())?;
-        let kept =
-            Column::usual().filter(|column| column.metric.is_kept).map(|all| all.metric.name);
-        let mut kept = kept.chain(["run", "time_s", "step"]);
-        kept.find(|name| probes.iter().any(|probe| probe.0 == *name))
-            .map_or(Ok(all), |name| Err(name.into()))
+        self.declare(&mut all, "final", &|of| of == Of::Run)?;
+        let kept = Column::usual().map(|column| column.metric).filter(|metric| metric.is_kept);
+        let mut kept = kept.map(|metric| metric.name).chain(["run", "time_s", "step"]);
+        let taken = kept.find(|name| probes.iter().any(|probe| probe.0 == *name));
+        taken.map_or(Ok(all), |name| Err(name.into()))
+    }
+
+    /// Adds the metrics of monitors and of the protocol that `step` has.
+    fn declare(
+        &self,
+        all: &mut Catalogue,
+        step: &str,
+        has: &dyn Fn(Of) -> bool,
+    ) -> Result<(), String> {
+        for (_, when, list) in tables().filter(|table| has(table.0)) {
+            for prefix in when.prefixes(self) {
+                let name = |metric: &Metric| format!("{step}.{prefix}{}", metric.name);
+                list.iter().try_for_each(|one| all.add(name(one), *one, !prefix.is_empty()))?;
+            }
+        }
+        let own = [(Of::Timed, self.protocol.probes()), (Of::Run, self.protocol.metrics())];
+        for (name, meaning) in own.into_iter().filter(|own| has(own.0)).flat_map(|own| own.1) {
+            all.add_authors(format!("{step}.{name}"), meaning, self.protocol.unit(name))?;
+        }
+        Ok(())
     }
 
     /// Those of the time series of a run with these probes. A probe takes the place of any other.
