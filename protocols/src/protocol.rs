@@ -10,6 +10,8 @@
 //! | Broadcast | [`Message::publication`] | [`Publication`] |
 //! | Storage of its own | | [`Request`], [`Answer`], and a [`Store`] or [`Entries`] |
 
+#[doc(hidden)]
+pub use peerloop_core::added;
 pub use peerloop_core::{
     Answer, Command, Context, Duration, Duty, Item, Line, Link, Message, NodeId, Operation, Point,
     Protocol, Publication, Purpose, Report, Request, Soon, Stream, Time, Timer, Traffic, Watched,

@@ -7,6 +7,7 @@
 
 mod clock;
 mod digest;
+mod encoding;
 mod hardware;
 mod id;
 mod link;
@@ -25,6 +26,7 @@ mod variants;
 
 pub use clock::Clock;
 pub use digest::mix;
+pub use encoding::{added, encoding_as_in, lacks_added_fields};
 pub use hardware::{prefetch, prefetch_from};
 pub use id::{NodeId, Point};
 pub use link::{Line, Link};
@@ -43,4 +45,4 @@ pub use traffic::{Duty, Traffic};
 
 /// Rises whenever a change to the engine, the steps or a part that protocols share changes the
 /// events of an existing experiment.
-pub const ENGINE_REVISION: u32 = 2;
+pub const ENGINE_REVISION: u32 = 3;

@@ -1,10 +1,8 @@
 //! Events as a trace sees them.
 
-use std::fmt::Debug;
 use std::ops::ControlFlow;
 
-use serde::de::DeserializeOwned;
-
+use crate::encoding::describe;
 use crate::{Command, Duty, NodeId, Protocol, Time};
 
 /// What happened. The numbers are part of the trace format and the digest.
@@ -86,13 +84,10 @@ pub trait Tap {
 
 /// A record's payload as text, or as hex digits if `P` cannot read it.
 pub fn describe_payload<P: Protocol>(record: Record<'_>) -> String {
-    fn decode<T: DeserializeOwned + Debug>(payload: &[u8]) -> Option<String> {
-        postcard::from_bytes::<T>(payload).ok().map(|value| format!("{value:?}"))
-    }
     match record.class {
-        class if class.has_message() => decode::<P::Message>(record.payload),
-        Class::Timer => decode::<P::Timer>(record.payload),
-        Class::Command => decode::<Command>(record.payload),
+        class if class.has_message() => describe::<P::Message>(record.payload),
+        Class::Timer => describe::<P::Timer>(record.payload),
+        Class::Command => describe::<Command>(record.payload),
         _ => None,
     }
     .unwrap_or_else(|| record.payload.iter().map(|byte| format!("{byte:02x}")).collect())

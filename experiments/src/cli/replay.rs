@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use peerloop_core::{Duration, Tap, Time};
+use peerloop_core::{Duration, Tap, Time, encoding_as_in, lacks_added_fields};
 use peerloop_traces::trace::{Ending, Header, Verdict, Verifier};
 
 use super::logging::Logging;
@@ -46,7 +46,8 @@ pub(super) fn replay(options: &Options, registry: &Registry) -> Printed {
         until,
         ..Hooks::default()
     };
-    let outcome = plan.run_with(recording.header.seed, hooks);
+    let Header { engine_revision, seed, .. } = recording.header;
+    let outcome = encoding_as_in(engine_revision, || plan.run_with(seed, hooks));
     let ending = Ending { digest: outcome.as_ref().ok().map(|outcome| outcome.digest) };
     let stopped =
         until.filter(|_| outcome.as_ref().is_err_and(|problem| problem.kind == Kind::Until));
@@ -57,8 +58,18 @@ pub(super) fn replay(options: &Options, registry: &Registry) -> Printed {
     let verdict = verdict.map_err(|error| {
         recording.unreadable(error).with_help("every intact event was replayed, and agrees")
     })?;
+    // Those digests took in the nodes' state in another form. A model's has no state in it.
+    let has_other_form = lacks_added_fields(engine_revision) && plan.protocol().is_some();
+    let (verdict, is_state_compared) = match verdict {
+        Verdict::OtherEnding { events, recorded }
+            if has_other_form && recorded.digest.and(ending.digest).is_some() =>
+        {
+            (Verdict::Same { events }, false)
+        }
+        verdict => (verdict, true),
+    };
     let Verdict::Same { events } = verdict else {
-        let today = header(plan, recording.header.seed);
+        let today = header(plan, seed);
         let sides = [("recorded", &recording.header), ("replayed", &today)]
             .map(|(name, header)| (name, header, &recording));
         let revisions = |header: &Header| (header.engine_revision, header.protocol_revision);
@@ -81,6 +92,10 @@ pub(super) fn replay(options: &Options, registry: &Registry) -> Printed {
     };
     let finding = match (&outcome, stopped) {
         (_, Some(time)) => format!("{name}: all {events} events up to {time} agree\n"),
+        (Ok(_), _) if !is_state_compared => format!(
+            "{name}: all {events} events agree; only peerloop {} can check its final state\n",
+            recording.header.peerloop
+        ),
         (Ok(outcome), _) => format!(
             "{name}: all {events} events agree; both end with digest {:016x}\n",
             outcome.digest

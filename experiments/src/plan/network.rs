@@ -34,6 +34,7 @@ impl Checker<'_> {
         network.loss = changes.loss.map_or(network.loss, |p| p.0);
         network.duplicate = changes.duplicate.map_or(network.duplicate, |p| p.0);
         network.reorder = changes.reorder.map_or(network.reorder, |p| p.0);
+        network.encoded = changes.encoded.unwrap_or(network.encoded);
         match changes.burst {
             Some(schema::Burst::GilbertElliott { good, bad, loss }) => {
                 let message = "`good` and `bad` must be longer than zero";

@@ -9,7 +9,7 @@ use std::fs::File;
 use std::io::BufReader;
 use std::path::{Path, PathBuf};
 
-use peerloop_core::{Class, Record};
+use peerloop_core::{Class, Record, encoding_as_in};
 use peerloop_traces::trace::{Event, Files, Header, TraceError, TraceReader};
 
 use crate::file::DataFiles;
@@ -91,7 +91,9 @@ impl Recording {
 
     pub fn content(&self, record: Record<'_>) -> String {
         match self.is_understood().then(|| self.plan().ok()?.protocol()).flatten() {
-            Some(protocol) => protocol.describe(record),
+            Some(protocol) => {
+                encoding_as_in(self.header.engine_revision, || protocol.describe(record))
+            }
             None => record.payload.iter().map(|byte| format!("{byte:02x}")).collect(),
         }
     }

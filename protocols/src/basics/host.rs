@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use peerloop_core::{Item, NodeId, Point, Purpose, Stream, mix};
+use peerloop_core::{Item, NodeId, Point, Purpose, Stream, added, mix};
 use serde::{Deserialize, Serialize};
 
 /// A node as others know it.
@@ -11,8 +11,8 @@ use serde::{Deserialize, Serialize};
 pub struct Host {
     /// Its address.
     pub id: NodeId,
-    /// The hash of its id. Anyone can compute it, so messages and traces leave it out.
-    #[serde(skip)]
+    /// The hash of its id. Anyone can compute it, so [`Self::BYTES`] does not count it.
+    #[serde(with = "added")]
     pub position: Point,
     /// Its capacity, in any unit.
     pub capacity: f64,

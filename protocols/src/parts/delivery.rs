@@ -1,15 +1,12 @@
 //! An answer on its way back, which for a search brings the item.
 
-use std::fmt;
-
-use peerloop_core::{Answer, Operation};
+use peerloop_core::{Answer, Operation, added};
 use serde::{Deserialize, Serialize};
 
-/// Traces show it as the answer alone.
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Delivery {
     pub(crate) answer: Answer,
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub(crate) contents: u32,
 }
 
@@ -20,11 +17,5 @@ impl Delivery {
             _ => 0,
         };
         Box::new(Self { answer, contents })
-    }
-}
-
-impl fmt::Debug for Delivery {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.answer.fmt(f)
     }
 }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Duration, Duty, Item, Message, NodeId, Point};
+use peerloop_core::{Duration, Duty, Item, Message, NodeId, Point, added};
 use serde::{Deserialize, Serialize};
 
 use super::record::{Location, Record};
@@ -46,7 +46,7 @@ pub struct Consultation {
     pub(super) envelope: Envelope,
     pub(super) holder: NodeId,
     /// Whom its sender tries next, last first.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub(super) untried: Vec<NodeId>,
 }
 
@@ -55,7 +55,7 @@ pub struct Consultation {
 pub struct Order {
     pub(super) item: Item,
     /// For traces and pacing only.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub(super) request: Option<u64>,
 }
 
@@ -67,10 +67,10 @@ pub struct Envelope {
     pub(super) path: Path,
     pub(super) errand: Errand,
     /// The leg by which it came to its sender, which keeps this for another try.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub(super) came_by: Leg,
     /// The node that has the contents, if they do not come along.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub(super) supplier: Option<NodeId>,
 }
 
@@ -88,7 +88,7 @@ pub(super) struct Ticket {
     pub round: u64,
     pub choice: u8,
     /// For traces only.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub request: Option<u64>,
 }
 
@@ -135,7 +135,7 @@ pub struct Reply {
     pub(super) path: Path,
     pub(super) load: Option<Load>,
     /// The size of the item that a search has found.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub(super) contents: u32,
 }
 

@@ -42,6 +42,8 @@ pub struct Network {
     pub reorder: f64,
     /// Kinds of message that `loss` and `burst` spare. Partitions stop them all the same.
     pub lossless: Vec<u8>,
+    /// Each message is encoded as it is sent, and what arrives is decoded from those bytes.
+    pub encoded: bool,
 }
 
 /// The network's state for one sender. It lives beside the node, to share its prefetch.
@@ -62,6 +64,7 @@ pub(crate) struct Channels {
     spill: Spill,
     /// Whether any rule below can strike.
     faulty: bool,
+    pub(crate) encoded: bool,
     cuts: Cuts,
     listed: Listed,
     loss: Coin,
@@ -78,6 +81,7 @@ impl Channels {
             delays: Delays::new(Latency::default(), seed),
             spill: Spill::default(),
             faulty: false,
+            encoded: false,
             cuts: Cuts::new(seed),
             listed: Listed::default(),
             loss: Coin::new(seed, "loss"),
@@ -95,6 +99,7 @@ impl Channels {
         self.duplicate.probability = network.duplicate;
         self.reorder.probability = network.reorder;
         self.lossless.clone_from(&network.lossless);
+        self.encoded = network.encoded;
         self.review();
     }
 
@@ -134,6 +139,7 @@ impl Channels {
     fn review(&mut self) {
         self.faulty =
             [&self.loss, &self.duplicate, &self.reorder].iter().any(|c| c.probability > 0.0)
+                || self.encoded
                 || self.bursts.model.is_some()
                 || !self.cuts.is_empty()
                 || !self.listed.is_idle();

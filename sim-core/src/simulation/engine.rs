@@ -249,6 +249,17 @@ impl<P: Protocol> Engine<'_, P> {
         !(self.timers[to.index()].has(&timer, token) && self.incarnations.contains_key(incarnation))
     }
 
+    /// What is left of `message` after its encoding. One that does not decode stops the run.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn encoded(&mut self, node: NodeId, message: P::Message) -> P::Message {
+        crate::encoding::pass(&message).unwrap_or_else(|why| {
+            let culprit = Culprit { time: self.now, node, what: format!("{message:?}") };
+            self.stop_with(Halt::Garbled(culprit, why.into()));
+            message
+        })
+    }
+
     fn stop_with(&mut self, halt: Halt) {
         self.halt.get_or_insert(halt);
         self.attention = true;

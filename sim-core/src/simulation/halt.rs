@@ -31,9 +31,11 @@ pub enum Halt {
     Flooded(u64, Culprit),
     /// One handler has passed more than so many messages to its own node.
     Spinning(u64),
+    /// On an [encoded](crate::Network::encoded) network a message did not decode, for this reason.
+    Garbled(Culprit, Box<str>),
 }
 
-/// The event that went over a limit.
+/// The event that stopped the run.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Culprit {
     /// When it was caused.
@@ -52,6 +54,11 @@ impl fmt::Display for Halt {
                 f,
                 "time stands still at {time}: events keep causing events without any delay, \
                  last {what} of node {node}"
+            ),
+            Self::Garbled(Culprit { time, node, what }, why) => write!(
+                f,
+                "what node {node} sent at {time} does not survive its encoding ({why}): {what}. \
+                 Postcard cannot read serde's `untagged`, `tag`, `flatten` or `skip_serializing_if`"
             ),
             Self::Spinning(limit) => write!(f, "one handler has made over {limit} local messages"),
             Self::Flooded(limit, Culprit { time, node, what }) => write!(

@@ -134,9 +134,12 @@ impl<P: Protocol> Simulation<'_, P> {
     pub fn inject(
         &mut self,
         (from, to): (NodeId, NodeId),
-        message: P::Message,
+        mut message: P::Message,
         observer: &mut impl Observer<P>,
     ) {
+        if self.engine.channels.encoded {
+            message = self.engine.encoded(from, message);
+        }
         self.engine.note_message(Class::Planted, (from, to), None, Duty::Repair, &message);
         self.engine.begin_turn();
         let port = &mut self.slots[from].port;

@@ -25,6 +25,7 @@ pub(crate) struct Network {
     pub header: Option<Bytes>,
     pub item_unit: Option<Bytes>,
     pub nat_timeout: Option<Duration>,
+    pub encoded: Option<bool>,
 }
 
 impl Network {

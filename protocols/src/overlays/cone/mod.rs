@@ -89,7 +89,7 @@ impl Setup for Cone {
 
     const ABOUT: About =
         About::new("Cone", "CONE-DHT, a self-stabilizing overlay for hosts of unequal capacity")
-            .revision(2)
+            .revision(3)
             .decodes_since(1)
             .starter(include_str!("starter.ron"));
 

@@ -83,6 +83,8 @@ impl Setup for Gossipsub {
 
     const ABOUT: About =
         About::new("Gossipsub", "libp2p's broadcast: a mesh that pushes, and gossip that repairs")
+            .revision(2)
+            .decodes_since(1)
             .starter(include_str!("starter.ron"));
 
     const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = &[

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Duty, Message, NodeId, Point, Request, Stream};
+use peerloop_core::{Duty, Message, NodeId, Point, Request, Stream, added};
 use serde::{Deserialize, Serialize};
 
 use super::view::{Group, Stamp, View};
@@ -69,8 +69,8 @@ pub struct Parcel {
     pub(super) point: Point,
     pub(super) hops: u8,
     pub(super) content: Content,
-    /// The peers that the sender has tried on this hop. It keeps them here, but they are not sent.
-    #[serde(skip)]
+    /// The peers that the sender has tried on this hop. Only it reads them, so they count no bytes.
+    #[serde(with = "added")]
     pub(super) tried: Vec<NodeId>,
 }
 

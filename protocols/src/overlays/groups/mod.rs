@@ -107,7 +107,7 @@ impl Setup for Groups {
 
     const ABOUT: About =
         About::new("Groups", "a hypercube of replication groups that split and coalesce")
-            .revision(2)
+            .revision(3)
             .decodes_since(1)
             .starter(include_str!("starter.ron"));
 

@@ -65,7 +65,7 @@ impl Setup for HypercubeTree {
         "HypercubeTree",
         "the hypercubic hash table: peers as the leaves of a balanced binary tree",
     )
-    .revision(2)
+    .revision(3)
     .decodes_since(1)
     .starter(include_str!("starter.ron"));
 

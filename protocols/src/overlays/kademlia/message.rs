@@ -27,7 +27,7 @@ pub enum Rpc {
 pub struct Ticket {
     pub number: u64,
     /// For traces and accounts only.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub request: Option<u64>,
 }
 

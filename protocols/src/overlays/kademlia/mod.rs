@@ -120,7 +120,7 @@ impl Setup for Kademlia {
         "Kademlia",
         "k-buckets, parallel iterative lookups and k replicas, by the XOR metric",
     )
-    .revision(2)
+    .revision(3)
     .decodes_since(1)
     .starter(include_str!("starter.ron"));
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use peerloop_core::{NodeId, Point};
+use peerloop_core::{NodeId, Point, added};
 use serde::{Deserialize, Serialize};
 
 use crate::basics::Hashes;
@@ -14,8 +14,8 @@ pub struct Peer {
     pub id: NodeId,
     /// Which of its peers.
     pub index: u8,
-    /// The hash of both, which messages leave out.
-    #[serde(skip)]
+    /// The hash of both, which anyone can compute, so [`Self::BYTES`] does not count it.
+    #[serde(with = "added")]
     pub position: Point,
 }
 

@@ -1,6 +1,6 @@
 //! The ring's messages.
 
-use peerloop_core::{Duty, Message, Point};
+use peerloop_core::{Duty, Message, Point, added};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
@@ -55,7 +55,7 @@ pub struct Find {
     pub(super) leg: Leg,
     pub(super) hops: u8,
     /// The leg by which it came to its sender, which keeps this for another try.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub(super) came_by: Leg,
 }
 

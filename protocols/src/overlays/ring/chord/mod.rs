@@ -57,7 +57,7 @@ impl RingDesign for Parameters {
         "Chord",
         "consistent hashing on a ring, with fingers, successor lists and virtual peers",
     )
-    .revision(2)
+    .revision(3)
     .decodes_since(1)
     .starter(include_str!("starter.ron"));
 

@@ -43,7 +43,7 @@ impl RingDesign for Parameters {
 
     const ABOUT: About =
         About::new("SkipNet", "linked lists by prefixes of random bits, with consistent hashing")
-            .revision(2)
+            .revision(3)
             .decodes_since(1)
             .starter(include_str!("starter.ron"));
 
