@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 ///
 /// A message has the duty that its [kind names](crate::Message::duty), or else that of the event in
 /// which it is sent. So replies and acknowledgements count with what they answer.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub enum Duty {
     /// What a quiet overlay sends too. The duty of timers and of a node's start.

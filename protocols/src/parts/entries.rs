@@ -49,7 +49,6 @@ pub struct Entries {
     store: Store,
     versions: BTreeMap<Item, u32>,
     digest: u64,
-    #[serde(skip)]
     fingerprint: u64,
 }
 

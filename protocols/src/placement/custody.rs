@@ -23,7 +23,6 @@ struct Charge {
     /// None if it is to be sent in the next period.
     sent: Option<Time>,
     /// Where contents weigh, a receipt can take minutes, so each repeat waits longer.
-    #[serde(skip)]
     repeats: u8,
 }
 
@@ -31,7 +30,6 @@ struct Charge {
 pub(super) struct Custody {
     charges: Watched<BTreeMap<Item, Charge>>,
     /// As owner: what it has taken and when, and has yet to give a receipt for.
-    #[serde(skip)]
     owed: BTreeMap<Item, Vec<(Entrust, Time)>>,
 }
 

@@ -4,13 +4,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use peerloop_core::{Context, Duration, NodeId, Time};
+use serde::Serialize;
 
 use super::Dht;
 use super::message::{Body, Consultation, Envelope, Errand};
 use crate::interface::{Leg, Overlay};
 
 /// What is known of a node that a pointer here leads to.
-#[derive(Default)]
+#[derive(Default, Serialize)]
 pub(super) struct Fallback {
     keepers: Box<[NodeId]>,
     ask_at: Time,

@@ -1,7 +1,6 @@
-//! What the judge, digests and snapshots see of a node.
+//! What the judge and snapshots see of a node.
 
 use peerloop_core::{Item, NodeId, Point};
-use serde::ser::{Serialize, SerializeStruct, Serializer};
 
 use super::message::Envelope;
 use super::{Dht, DhtMessage};
@@ -108,18 +107,5 @@ impl<O: Overlay> Inspect for Dht<O> {
         } else {
             Vec::new()
         }
-    }
-}
-
-/// In the order that digests know, and without the fields that have come since.
-impl<O: Serialize> Serialize for Dht<O> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut state = serializer.serialize_struct("Dht", 16)?;
-        macro_rules! fields {
-            ($($name:ident),*) => { $(state.serialize_field(stringify!($name), &self.$name)?;)* };
-        }
-        fields!(overlay, channel, me, hashes, placement, period, records, store, expiries);
-        fields!(next_repair, client, replication, custody, parked, leaving, overlay_has_left);
-        state.end()
     }
 }

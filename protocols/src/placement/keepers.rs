@@ -20,7 +20,6 @@ pub(super) struct Keepers {
     /// Periods for which it has asked in vain for more.
     short_for: u32,
     /// Its share of the points in the last of those.
-    #[serde(skip)]
     arc: f64,
 }
 

@@ -70,7 +70,7 @@ impl Ties {
 }
 
 /// What stealing and shedding even out.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Burden {
     /// The sizes of a node's items.
     #[default]
@@ -80,7 +80,7 @@ pub enum Burden {
 }
 
 /// What happens to an item that is stolen or shed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Transfer {
     /// Its holder gives it up.
     #[default]
@@ -115,13 +115,10 @@ pub struct Choices {
     /// Each period a node with more load for each unit of capacity offers one item.
     pub shed_above: Option<f64>,
     /// What those two even out.
-    #[serde(skip_serializing)]
     pub balance: Burden,
     /// How they do it.
-    #[serde(skip_serializing)]
     pub transfer: Transfer,
     /// Whether a pointer also leads to the holder's replicas.
-    #[serde(skip_serializing)]
     pub replica_pointers: bool,
 }
 

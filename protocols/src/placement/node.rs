@@ -7,6 +7,7 @@ use peerloop_core::{
     Command, Context, Duration, Item, NodeId, Protocol, Report, Soon, Time, Watched, prefetch,
     prefetch_from,
 };
+use serde::Serialize;
 
 use super::client::Client;
 use super::custody::Custody;
@@ -31,13 +32,16 @@ fn is_circling(envelope: &Envelope) -> bool {
 
 /// A node that stores items over the overlay `O`. Most events are the overlay's, and need only the
 /// fields up to `store`.
+#[derive(Serialize)]
 #[repr(C)]
 pub struct Dht<O> {
     pub(super) overlay: O,
     pub(super) overlay_has_left: bool,
     /// Storage has nothing to do after an event of the overlay.
+    #[serde(skip)]
     is_dormant: bool,
     /// Storage has acted since the judge last looked.
+    #[serde(skip)]
     pub(super) has_acted: Cell<bool>,
     /// The items of those `records` that are copies.
     pub(super) store: Store,

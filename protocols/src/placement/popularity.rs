@@ -4,6 +4,7 @@
 use std::collections::BTreeMap;
 
 use peerloop_core::{Duration, Item, Stream};
+use serde::Serialize;
 
 /// Periods over which searches are averaged.
 const MEMORY: f64 = 20.0;
@@ -11,7 +12,7 @@ const MEMORY: f64 = 20.0;
 const FADED: f64 = 0.05;
 
 /// For each item, the searches that began here, each fading with its age.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize)]
 pub(super) struct Popularity(BTreeMap<Item, f64>);
 
 impl Popularity {

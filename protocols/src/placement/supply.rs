@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use peerloop_core::{Context, Item, NodeId, Time};
+use serde::Serialize;
 
 use super::Dht;
 use super::message::{Body, Envelope, Errand, Order, WRITE};
@@ -14,13 +15,14 @@ use super::record::Record;
 use crate::interface::Overlay;
 
 /// Writes that wait for an item's contents. The supplier of the first has been asked.
+#[derive(Serialize)]
 struct Wait {
     item: Item,
     asked: Time,
     envelopes: Vec<Envelope>,
 }
 
-#[derive(Default)]
+#[derive(Default, Serialize)]
 pub(super) struct Supply {
     /// By key.
     waits: BTreeMap<u64, Wait>,

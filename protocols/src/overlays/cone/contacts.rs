@@ -4,7 +4,7 @@
 //! say of a node is merely a reason to ask it. So a departed node or an old capacity cannot come
 //! back from stale copies, and there are no version numbers that a corruption could spoil.
 
-use peerloop_core::{Context, NodeId, Report, prefetch};
+use peerloop_core::{Context, NodeId, Report, added, prefetch};
 use serde::Serialize;
 
 use super::ConeNode;
@@ -26,9 +26,9 @@ pub(super) struct Contacts {
     since_roll_call: u8,
     /// It has had a neighbour, has restarted, or founded the overlay. One that merely starts without
     /// links must wait to be found: asking for a gateway would not be self-stabilization.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub(super) was_in: bool,
-    #[serde(skip)]
+    #[serde(with = "added")]
     has_started: bool,
 }
 

@@ -2,7 +2,9 @@
 
 use std::rc::Rc;
 
-use peerloop_core::{Command, Context, Item, NodeId, Protocol, Report, Soon, Watched, prefetch};
+use peerloop_core::{
+    Command, Context, Item, NodeId, Protocol, Report, Soon, Watched, added, prefetch,
+};
 use serde::Serialize;
 
 use super::cones::Share;
@@ -37,10 +39,10 @@ pub struct ConeNode {
     /// The node through which this one is joining, until it is safely in.
     pub(super) gateway: Option<NodeId>,
     /// Periods for which it has had links, but no spares to take the gateway's place.
-    #[serde(skip)]
+    #[serde(with = "added")]
     pub(super) spareless_for: u8,
     pub(super) departure: Option<Box<Departure>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(with = "added")]
     pub(super) doubt: Option<Box<Doubt>>,
     #[serde(skip)]
     pub(super) derived: Derived,

@@ -3,7 +3,7 @@
 
 use std::ops::Deref;
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 const RECENT: usize = 16;
 
@@ -36,7 +36,8 @@ impl<T> Deref for Set<T> {
     }
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
+#[serde(transparent)]
 pub(super) struct Map<K, V>(Vec<(K, V)>);
 
 impl<K: Ord, V> Map<K, V> {
@@ -79,11 +80,5 @@ impl<K, V> Deref for Map<K, V> {
 
     fn deref(&self) -> &[(K, V)] {
         &self.0
-    }
-}
-
-impl<K: Serialize, V: Serialize> Serialize for Map<K, V> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_map(self.0.iter().map(|(key, value)| (key, value)))
     }
 }

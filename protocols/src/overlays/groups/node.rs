@@ -41,7 +41,6 @@ pub struct GroupPeer {
     /// Peers that live but may be of another hypercube: since when, and how many failovers to wait.
     pub(super) regained: Vec<(Time, u64, NodeId)>,
     /// For [`Retry::Remembering`](super::Retry): the tries that each peer has missed since it was heard.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) misses: BTreeMap<NodeId, u32>,
     /// What it keeps as coordinator.
     pub(super) office: Option<Box<Office>>,

@@ -1,12 +1,14 @@
 //! Getting a value that has a weight on the wire. Several nodes may say that they have it, and only
 //! the first is asked for it.
 
+use serde::Serialize;
+
 use super::lookup::report_value;
 use super::message::{Rpc, Ticket};
 use super::node::KademliaNode;
 use crate::protocol::*;
 
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
 pub struct Download {
     pub request: Request,
     item: Item,

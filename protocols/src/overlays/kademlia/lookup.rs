@@ -26,10 +26,8 @@ pub struct Lookup {
     /// All contacts are on the shortlist, not only those it began with.
     has_table: bool,
     /// What time-outs set off counts with the rest.
-    #[serde(skip)]
     duty: Duty,
     /// With a `dial_timeout`: when each node that was asked is given up.
-    #[serde(skip)]
     dials: BTreeMap<NodeId, Time>,
 }
 

@@ -9,7 +9,6 @@ mod download;
 mod lookup;
 mod maintenance;
 mod message;
-mod nearest;
 mod node;
 mod observer;
 mod rows;
@@ -33,10 +32,8 @@ pub struct Kademlia {
     /// Contacts in a bucket.
     k: u8,
     /// Contacts in a reply; `k` by default.
-    #[serde(skip_serializing)]
     reply: Option<u8>,
     /// Nodes that a lookup finds; `k` by default.
-    #[serde(skip_serializing)]
     width: Option<u8>,
     /// Queries of one lookup that are under way at once.
     alpha: u8,
@@ -53,10 +50,8 @@ pub struct Kademlia {
     /// Unanswered transmissions in a row after which a node counts as gone.
     attempts: u16,
     /// In place of `tries`: how long a lookup waits for a silent node, which holds up others meanwhile.
-    #[serde(skip_serializing)]
     dial_timeout: Option<Duration>,
     /// Whether a full bucket gives its farthest contact up for a much nearer node.
-    #[serde(skip_serializing)]
     proximity: bool,
 }
 

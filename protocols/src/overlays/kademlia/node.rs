@@ -26,14 +26,12 @@ pub struct KademliaNode {
     /// By their tickets' numbers, as are the writes.
     pub(super) lookups: BTreeMap<u64, Box<Lookup>>,
     pub(super) writes: BTreeMap<u64, Write>,
-    #[serde(skip)]
     pub(super) downloads: BTreeMap<u64, Download>,
     pub(super) channel: Reliable<Rpc>,
     pub(super) lost: LostContacts,
     /// The node through which this one is joining.
     pub(super) gateway: Option<NodeId>,
     /// Requests that wait for the end of that.
-    #[serde(skip)]
     pub(super) postponed: Vec<Request>,
     pub(super) leaving_since: Option<Time>,
 }

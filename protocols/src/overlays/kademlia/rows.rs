@@ -3,6 +3,8 @@
 
 use std::ops::{Index, IndexMut, Range};
 
+use serde::{Serialize, Serializer};
+
 use crate::protocol::NodeId;
 
 /// One for each bit of a point.
@@ -65,6 +67,13 @@ impl Rows {
 pub fn position(ids: &[NodeId], id: NodeId) -> Option<usize> {
     let places = ids.iter().zip(1u32..).map(|(&other, place)| if other == id { place } else { 0 });
     places.sum::<u32>().checked_sub(1).map(|place| place as usize)
+}
+
+impl Serialize for Rows {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let in_use = self.starts.partition_point(|&start| usize::from(start) < self.all.len());
+        serializer.collect_seq((0..in_use).map(|row| &self[row]))
+    }
 }
 
 impl Index<usize> for Rows {

@@ -39,7 +39,6 @@ pub struct Shortlist {
     /// Replies in a row that named no node closer than all before.
     fruitless: usize,
     /// How many candidates are [`State::Asked`].
-    #[serde(skip)]
     asked: usize,
     /// Candidates, each at its id modulo their number. Most replies name the same nodes again, and
     /// this spares those the search.

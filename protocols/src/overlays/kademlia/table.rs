@@ -1,8 +1,7 @@
 //! The k-buckets. Bucket i has contacts that first differ from this node in bit i.
 
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
-use super::nearest::keep_nearest;
 use super::rows::{Rows, insert, position};
 use crate::protocol::*;
 
@@ -19,7 +18,7 @@ impl Peer {
 }
 
 /// It keeps ids alone, since a position is quicker to work out than to fetch.
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
 pub struct Table {
     me: Peer,
     k: usize,
@@ -223,35 +222,11 @@ impl Table {
     }
 }
 
-/// Snapshots and digests show it bucket by bucket, however it lies in memory.
-impl Serialize for Table {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        #[derive(Serialize)]
-        struct Contact {
-            peer: Peer,
-            doubt_at: Time,
-        }
-        #[derive(Serialize)]
-        struct Upkeep<'a> {
-            replacements: &'a [NodeId],
-            refresh_at: Time,
-        }
-        #[derive(Serialize)]
-        struct Table<'a> {
-            me: Peer,
-            k: usize,
-            buckets: Vec<Vec<Contact>>,
-            upkeep: Vec<Upkeep<'a>>,
-        }
-        let contact = |place: usize| Contact {
-            peer: self.peer(self.ids()[place]),
-            doubt_at: self.doubts[place],
-        };
-        let of_bucket = |(index, &refresh_at)| {
-            let upkeep = Upkeep { replacements: &self.replacements[index], refresh_at };
-            (self.buckets.places(index).map(contact).collect(), upkeep)
-        };
-        let (buckets, upkeep) = self.refresh_at.iter().enumerate().map(of_bucket).unzip();
-        Table { me: self.me, k: self.k, buckets, upkeep }.serialize(serializer)
+/// Keeps the `count` nearest in the order they have. What a selection leaves is Rust's to change.
+fn keep_nearest(found: &mut Vec<(u64, NodeId)>, count: usize) {
+    if found.len() > count {
+        let mut distances = Vec::from_iter(found.iter().map(|&(distance, _)| distance));
+        let too_far = *distances.select_nth_unstable(count).1;
+        found.retain(|&(distance, _)| distance < too_far);
     }
 }

@@ -38,14 +38,10 @@ pub struct Ring {
     pub(crate) successors: u8,
     pub(crate) virtual_peers: u8,
     pub(crate) attempts: u16,
-    #[serde(skip)]
     pub(crate) per_capacity: bool,
-    #[serde(skip)]
     pub(crate) maintenance: Maintenance,
-    #[serde(skip)]
     pub(crate) linger: bool,
     /// The candidates for each shortcut.
-    #[serde(skip)]
     pub(crate) proximity: u8,
 }
 

@@ -31,9 +31,7 @@ pub struct RingNode<S: Shortcuts> {
     pub(super) lost: LostContacts,
     pub(super) periods: u32,
     /// With the original rules: the successor list goes on with this peer itself.
-    #[serde(skip)]
     pub(super) list_wraps: bool,
-    #[serde(skip)]
     pub(super) races: Vec<Race>,
     pub(super) disowned: Vec<Disowned>,
     /// Messages between this host's own peers. They need no network, and are handled before the

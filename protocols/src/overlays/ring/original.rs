@@ -3,13 +3,13 @@
 //! peer whose list has run out.
 
 use peerloop_core::Context;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::message::Neighbours;
 use super::{Peer, RingNode, Shortcuts};
 
 /// The rules that keep the ring.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Maintenance {
     /// Zave's, with peerloop's additions.
     #[default]

@@ -2,11 +2,12 @@
 //! All are pinged at once, and the first to answer wins, so nobody needs to know a latency.
 
 use peerloop_core::{Context, NodeId};
+use serde::Serialize;
 
 use super::{Peer, RingNode, Shortcuts};
 
 /// It is kept after its end, so that the same candidates do not race again.
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
 pub(super) struct Race {
     /// The virtual peer that holds it.
     index: u8,

@@ -1,6 +1,6 @@
 //! Peers that were given up, and are tried again.
 
-use peerloop_core::{Context, Duty, NodeId, Protocol, Report};
+use peerloop_core::{Context, Duty, NodeId, Protocol, Report, added};
 use serde::Serialize;
 
 /// The one lost longest ago makes room.
@@ -25,10 +25,10 @@ struct Lost {
 pub struct LostContacts {
     contacts: Vec<Lost>,
     /// Periods until the next of the long lost may be tried.
-    #[serde(skip)]
+    #[serde(with = "added")]
     rota: u8,
     /// While the node is alone: periods until it asks for a gateway again.
-    #[serde(skip)]
+    #[serde(with = "added")]
     alone: Option<u8>,
 }
 

@@ -11,7 +11,7 @@ mod round_trip;
 mod seen;
 mod sending;
 
-use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Report, Time, Watched};
+use peerloop_core::{Context, Duration, Item, NodeId, Protocol, Report, Time, Watched, added};
 use serde::Serialize;
 
 use debtors::{Debtor, Debtors};
@@ -103,7 +103,7 @@ pub struct Reliable<P: Payload> {
     attempts: u16,
     round_trips: RoundTrips,
     seen: Seen,
-    #[serde(skip_serializing_if = "Option::is_none")]
+    #[serde(with = "added")]
     pacing: Option<Box<Pacing<P>>>,
 }
 

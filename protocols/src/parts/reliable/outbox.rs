@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use peerloop_core::{Duty, NodeId, Time, prefetch};
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 
 /// Up to this many slots are searched for the next deadline, and moved to close a gap.
 const FEW: usize = 12;
@@ -25,9 +25,7 @@ pub(super) struct Pending<P> {
     /// Transmissions since the peer was last heard.
     pub unanswered: u16,
     /// Retries count with the first transmission.
-    #[serde(skip)]
     pub duty: Duty,
-    #[serde(skip)]
     deadline: Time,
 }
 
@@ -47,13 +45,15 @@ fn soonest<'a, P: 'a>(slots: impl IntoIterator<Item = &'a Slot<P>>) -> Option<(T
 }
 
 /// Messages are numbered in a row. An idle node keeps no memory for them.
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
 pub(super) struct Outbox<P> {
     /// The number of the next message; 0 until there has been one.
     next: u64,
     /// By number. Among many, a settled message leaves a gap, until most slots are gaps.
     slots: Vec<Slot<P>>,
+    #[serde(skip)]
     messages: usize,
+    #[serde(skip)]
     deadlines: Option<Box<Deadlines>>,
 }
 
@@ -204,21 +204,6 @@ impl<P> Outbox<P> {
             Some(slot) if slot.0 == id => Ok(guess),
             _ => self.slots.binary_search_by_key(&id, |slot| slot.0),
         }
-    }
-}
-
-/// Digests know it as the oldest number that is pending, and a place for each from there on.
-impl<P: Serialize> Serialize for Outbox<P> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        #[derive(Serialize)]
-        struct Outbox<'a, P> {
-            first: u64,
-            window: Vec<Option<&'a Pending<P>>>,
-        }
-        let first = self.iter().next().map_or(self.next, |(id, _)| id);
-        let mut window = vec![None; (self.next - first) as usize];
-        self.iter().for_each(|(id, pending)| window[(id - first) as usize] = Some(pending));
-        Outbox { first, window }.serialize(serializer)
     }
 }
 

@@ -1,7 +1,7 @@
 //! Time-outs that follow the measured round trip (Jacobson and Karels).
 
 use peerloop_core::{Duration, NodeId, prefetch};
-use serde::{Serialize, Serializer};
+use serde::Serialize;
 use wide::i32x8;
 
 /// Peers with an estimate of their own; they make room for new ones in turn.
@@ -39,13 +39,13 @@ impl Estimate {
     }
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize)]
 struct Row {
     peers: [NodeId; ROW],
     estimates: [Estimate; ROW],
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize)]
 pub(super) struct RoundTrips {
     rows: Box<[Row]>,
     peers: u8,
@@ -121,23 +121,6 @@ impl RoundTrips {
     #[inline]
     pub(super) fn for_strangers(&self) -> Duration {
         self.overall.map_or(INITIAL, |overall| overall.timeout().max(CAUTIOUS))
-    }
-}
-
-/// Digests know it as a list of peers and one of estimates.
-impl Serialize for RoundTrips {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        #[derive(Serialize)]
-        struct RoundTrips {
-            peers: Vec<NodeId>,
-            estimates: Vec<Estimate>,
-            next_to_go: u8,
-            overall: Option<Estimate>,
-        }
-        let all = self.rows.iter().flat_map(|row| row.peers.into_iter().zip(row.estimates));
-        let (peers, estimates) = all.take(self.peers.into()).unzip();
-        let Self { next_to_go, overall, .. } = *self;
-        RoundTrips { peers, estimates, next_to_go, overall }.serialize(serializer)
     }
 }
 

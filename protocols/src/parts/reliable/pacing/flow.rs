@@ -3,11 +3,12 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use peerloop_core::Line;
+use serde::Serialize;
 
 use super::window::Window;
 
 /// What a packet is to its message.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub enum Role {
     /// All of it.
     Whole,
@@ -20,7 +21,7 @@ pub enum Role {
 }
 
 /// How far a message has got.
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
 struct Progress {
     number: u64,
     weight: u64,
@@ -32,7 +33,7 @@ struct Progress {
     is_begun: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
 pub struct Flow {
     pub window: Window,
     /// Packets to send again, by their numbers in the outbox.

@@ -31,13 +31,10 @@ const MOST_PATIENT: Duration = Duration::from_secs(8);
 pub(super) struct Pacing<P> {
     /// (receiver, message) by the pacer's numbers.
     messages: BTreeMap<u64, (NodeId, P)>,
-    #[serde(skip)]
     pacer: Pacer,
     /// When a piece of a transfer last came, by sender and kind.
-    #[serde(skip)]
     incoming: BTreeMap<(NodeId, u8), Time>,
     /// By topic: the (sender, kind) whose offer this node has taken up.
-    #[serde(skip)]
     wanted: BTreeMap<u64, (NodeId, u8)>,
 }
 

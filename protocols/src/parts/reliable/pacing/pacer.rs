@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use peerloop_core::{Duration, Duty, Line, NodeId, Time};
+use serde::Serialize;
 
 use super::flow::{Flow, Role};
 use super::window::room;
 
 /// Each has a window of its own to each peer, so that none waits behind another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub enum Lane {
     /// Small messages, which go first.
     Prompt,
@@ -20,7 +21,7 @@ pub enum Lane {
 type Way = (NodeId, Lane);
 
 /// What is known of a message besides its payload.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize)]
 pub struct Label {
     pub to: NodeId,
     pub lane: Lane,
@@ -36,7 +37,7 @@ pub struct Label {
 }
 
 /// A packet that awaits its acknowledgement.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize)]
 pub struct Flight {
     pub message: u64,
     pub role: Role,
@@ -65,7 +66,7 @@ pub struct Response {
     pub verdict: Verdict,
 }
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, Serialize)]
 pub struct Pacer {
     last_number: u64,
     labels: BTreeMap<u64, Label>,

@@ -1,6 +1,7 @@
 //! How much may be on its way to one peer: TCP's congestion window, in bytes.
 
 use peerloop_core::{Duration, Line, Time};
+use serde::Serialize;
 
 /// A packet on Ethernet. Parts are no smaller, unless a queue is.
 const PACKET: u64 = 1460;
@@ -35,7 +36,7 @@ const WHOLE: u64 = 1 << 16;
 
 /// Random latencies bunch packets even on a link that has room. So the window shrinks only when
 /// many packets meet a crowd or are lost, and a lesser loss makes the parts smaller.
-#[derive(Debug)]
+#[derive(Debug, Serialize)]
 pub struct Window {
     /// Below one packet, it only spreads packets further apart.
     size: u64,
