@@ -22,8 +22,14 @@ impl<O: Overlay> Dht<O> {
         {
             self.steal(pointer.item, ctx);
         }
-        if self.placement.shed_above.is_some_and(|limit| self.level(None) > limit)
-            && let Some(copy) = self.random_record(Record::is_copy, ctx)
+        if self.placement.shed_above.is_some_and(|limit| self.level(None) > limit) {
+            self.shed(ctx);
+        }
+    }
+
+    /// Offers a copy to a node that has a pointer to it, which may then steal it.
+    fn shed(&mut self, ctx: &mut impl Context<Self>) {
+        if let Some(copy) = self.random_record(Record::is_copy, ctx)
             && let Some(choice) = self.free_choice(&copy, ctx)
         {
             let pointer = self.at_choice(copy.item, choice);
@@ -136,8 +142,7 @@ impl<O: Overlay> Dht<O> {
         };
         *copy = Location { version: copy.version + 1, choice, node: to.unwrap_or(self.me.id) };
         let here = Record { copies: copies.into(), ..record.clone() };
-        let there =
-            Record { item: self.at_choice(item, choice), choice, copies: here.copies.clone() };
+        let there = self.record_at(item, choice, &here.copies);
         let lifetime = self.remaining(item, ctx.now());
         self.merge(here.clone(), None, ctx);
         self.let_go(there, lifetime, to, ctx);

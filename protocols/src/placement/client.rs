@@ -7,7 +7,7 @@ use peerloop_core::{Answer, Context, Item, Operation, Report, Request, Time};
 use serde::Serialize;
 
 use super::message::{Envelope, Errand, Path, REPLY, Reply, Ticket};
-use super::record::{Location, Record};
+use super::record::Location;
 use super::{Dht, Search, Ties};
 use crate::interface::Overlay;
 
@@ -65,6 +65,36 @@ impl Client {
     }
 }
 
+/// The `k` least loaded choices; `replies` are left in order of load. One that has a copy wins any
+/// tie, so that a re-insertion moves nothing needlessly.
+fn least_loaded(replies: &mut [Reply], k: usize, ties: Ties) -> Vec<&Reply> {
+    let rank = |reply: &Reply| {
+        let load = reply.load.as_ref().expect("loads were asked for");
+        (load.level, !reply.found, ties.key(load.arc), reply.ticket.choice)
+    };
+    replies.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).expect("loads are numbers"));
+    // Two copies on one node are worth no more than one.
+    let is_repeat = |&i: &usize| replies[..i].iter().any(|other| other.owner == replies[i].owner);
+    let (repeats, distinct): (Vec<_>, Vec<_>) = (0..replies.len()).partition(is_repeat);
+    distinct.into_iter().chain(repeats).take(k).map(|i| &replies[i]).collect()
+}
+
+/// A copy that is at one of the `best` stays. The others go to the rest, in a version from `first` on.
+fn relocate(before: &[Option<Location>], mut best: Vec<&Reply>, first: u32) -> Rc<[Location]> {
+    let stays = Vec::from_iter(before.iter().map(|old| {
+        let has_it = |reply: &&Reply| {
+            reply.found && old.is_some_and(|old| old.choice == reply.ticket.choice)
+        };
+        best.iter().position(has_it).map(|place| best.remove(place)).and(*old)
+    }));
+    let mut moved = |old: &Option<Location>| {
+        let (reply, version) =
+            (best.remove(0), old.map_or(first, |old| first.max(old.version + 1)));
+        Location { version, choice: reply.ticket.choice, node: reply.owner }
+    };
+    stays.into_iter().zip(before).map(|(kept, old)| kept.unwrap_or_else(|| moved(old))).collect()
+}
+
 impl<O: Overlay> Dht<O> {
     pub(super) fn begin(&mut self, request: Request, ctx: &mut impl Context<Self>) {
         if let Operation::Insert(item) = request.operation {
@@ -86,7 +116,7 @@ impl<O: Overlay> Dht<O> {
         ctx: &mut impl Context<Self>,
     ) {
         let (stage, began, path) = (Stage::Finishing, ctx.now(), Path::default());
-        let mut job = Job {
+        let job = Job {
             request,
             operation,
             stage,
@@ -98,43 +128,41 @@ impl<O: Overlay> Dht<O> {
             untried: Vec::new(),
             found,
         };
-        let mut choices: Vec<u8> = (0..self.placement.d).collect();
+        let all = || Vec::from_iter(0..self.placement.d);
         match operation {
             Operation::Locate(point) => self.start_round(job, &[0], ctx, |_, ticket| {
                 (None, Envelope::new(point, Errand::Locate(ticket)))
             }),
-            Operation::Search(item) => {
-                if self.placement.search == Search::Redirect {
-                    ctx.random().shuffle(&mut choices);
-                    job.untried = choices.split_off(1);
-                }
-                self.search_at(job, item, &choices, ctx);
-            }
+            Operation::Search(item) => self.begin_search(job, item, ctx),
             Operation::Delete(item) => {
                 let copies = vec![Location::NOWHERE; self.placement.copies.into()].into();
-                self.write_all(job, item, copies, &choices, ctx);
+                self.write_all(job, item, copies, &all(), ctx);
             }
             // With one point there is nothing to compare, and a first insertion has no past.
             Operation::Insert(item) if self.placement.d == 1 && request.is_some() => {
-                self.write_all(
-                    job,
-                    item,
-                    [Location { version: 1, choice: 0, node: self.me.id }].into(),
-                    &[0],
-                    ctx,
-                );
+                let copy = Location { version: 1, choice: 0, node: self.me.id };
+                self.write_all(job, item, [copy].into(), &[0], ctx);
             }
-            Operation::Insert(item) => self.start_round(
-                Job { stage: Stage::Asking, ..job },
-                &choices,
-                ctx,
-                |node, ticket| {
-                    let item = node.at_choice(item, ticket.choice);
-                    (None, Envelope::new(item.point, Errand::AskLoad(ticket, item)))
-                },
-            ),
+            Operation::Insert(item) => self.query_loads(job, item, &all(), ctx),
             _ => {}
         }
+    }
+
+    fn query_loads(&mut self, job: Job, item: Item, all: &[u8], ctx: &mut impl Context<Self>) {
+        self.start_round(Job { stage: Stage::Asking, ..job }, all, ctx, |node, ticket| {
+            let item = node.at_choice(item, ticket.choice);
+            (None, Envelope::new(item.point, Errand::AskLoad(ticket, item)))
+        });
+    }
+
+    /// With pointers one random choice will do. Without them, all are asked at once.
+    fn begin_search(&mut self, mut job: Job, item: Item, ctx: &mut impl Context<Self>) {
+        let mut choices = Vec::from_iter(0..self.placement.d);
+        if self.placement.search == Search::Redirect {
+            ctx.random().shuffle(&mut choices);
+            job.untried = choices.split_off(1);
+        }
+        self.search_at(job, item, &choices, ctx);
     }
 
     /// Sends one message for each of `choices`, routed or straight to a known owner.
@@ -183,11 +211,7 @@ impl<O: Overlay> Dht<O> {
         let asked = std::mem::take(&mut job.replies);
         let exists = asked.iter().any(|reply| reply.found);
         self.start_round(Job { stage: Stage::Finishing, ..job }, choices, ctx, |node, ticket| {
-            let record = Record {
-                item: node.at_choice(item, ticket.choice),
-                choice: ticket.choice,
-                copies: copies.clone(),
-            };
+            let record = node.record_at(item, ticket.choice, &copies);
             let reply = asked.iter().find(|reply| reply.ticket.choice == ticket.choice);
             let moves = exists && record.is_copy() && reply.is_some_and(|reply| !reply.found);
             (
@@ -240,8 +264,7 @@ impl<O: Overlay> Dht<O> {
         }
     }
 
-    /// Gives the copies to the least loaded choices. One that has a copy wins any tie, so that a
-    /// re-insertion moves nothing needlessly.
+    /// Once the loads are in: copies to the least loaded choices, and pointers to the others.
     fn place(&mut self, mut job: Job, item: Item, ctx: &mut impl Context<Self>) {
         let known = job.replies.iter().filter_map(|reply| reply.load.as_ref()?.copies.as_ref());
         let newest = |place: usize| known.clone().map(|copies| copies[place]).max();
@@ -249,49 +272,9 @@ impl<O: Overlay> Dht<O> {
         if before[0] == Some(Location::NOWHERE) {
             return self.client.provided.retain(|(_, provided)| provided.key != item.key);
         }
-        // Replies come in order of distance, which must not break ties.
-        job.replies.sort_by_key(|reply| reply.ticket.choice);
-        let rank = |reply: &Reply| {
-            let load = reply.load.as_ref().expect("loads were asked for");
-            (
-                load.level,
-                !reply.found,
-                if self.placement.ties == Ties::SmallerArc { load.arc } else { 0.0 },
-            )
-        };
-        job.replies.sort_by(|a, b| rank(a).partial_cmp(&rank(b)).expect("loads are numbers"));
-        // Two copies on one node are worth no more than one.
-        let is_first = |reply: &Reply| {
-            job.replies
-                .iter()
-                .find(|other| other.owner == reply.owner)
-                .is_some_and(|first| first.ticket.choice == reply.ticket.choice)
-        };
-        let (mut best, again): (Vec<&Reply>, Vec<&Reply>) =
-            job.replies.iter().partition(|reply| is_first(reply));
-        best.extend(again);
-        best.truncate(before.len());
-
-        let mut keep = |old: &Option<Location>| {
-            let place = best.iter().position(|reply| {
-                reply.found && old.is_some_and(|old| old.choice == reply.ticket.choice)
-            })?;
-            best.remove(place);
-            *old
-        };
-        let kept: Vec<Option<Location>> = before.iter().map(&mut keep).collect();
+        let best = least_loaded(&mut job.replies, before.len(), self.placement.ties);
         let first = 1 + job.request.map_or(0, |_| u32::from(job.tries - 1) * VERSIONS_PER_TRY);
-        let settle = |(kept, old): (Option<Location>, &Option<Location>)| {
-            kept.unwrap_or_else(|| {
-                let reply = best.remove(0);
-                Location {
-                    version: old.map_or(first, |old| first.max(old.version + 1)),
-                    choice: reply.ticket.choice,
-                    node: reply.owner,
-                }
-            })
-        };
-        let copies: Rc<[Location]> = kept.into_iter().zip(&before).map(settle).collect();
+        let copies = relocate(&before, best, first);
         let is_concerned = |reply: &&Reply| {
             self.placement.search == Search::Redirect
                 || reply.found
@@ -315,7 +298,7 @@ impl<O: Overlay> Dht<O> {
         }
     }
 
-    /// Each period: repeats requests that have gone astray, and inserts what is due again.
+    /// Each period: repeats requests that have gone astray.
     pub(super) fn tend_requests(&mut self, ctx: &mut impl Context<Self>) {
         let (now, patience) = (ctx.now(), self.channel.patience() * 2);
         if !self.client.jobs.is_empty() && ctx.contents_weigh() {
@@ -333,6 +316,11 @@ impl<O: Overlay> Dht<O> {
                 self.attempt(job.request, job.operation, job.tries + 1, job.found, ctx);
             }
         }
+    }
+
+    /// Each period: soft state lasts only as long as its provider inserts it again.
+    pub(super) fn reinsert(&mut self, ctx: &mut impl Context<Self>) {
+        let now = ctx.now();
         while let Some((_, item)) =
             self.client.provided.pop_front_if(|(due, _)| *due <= now && !self.leaving)
         {

@@ -111,11 +111,7 @@ impl<O: Overlay> Dht<O> {
     pub(super) fn moved_copy(&self, old: &Record, new: &Record) -> Option<Record> {
         let place = old.copies.iter().position(|copy| copy.choice == old.choice)?;
         let choice = new.copies.get(place)?.choice;
-        new.is_pointer().then(|| Record {
-            item: self.at_choice(new.item, choice),
-            choice,
-            copies: new.copies.clone(),
-        })
+        new.is_pointer().then(|| self.record_at(new.item, choice, &new.copies))
     }
 
     /// The same for a copy that has just come, and met a newer pointer.
@@ -132,10 +128,9 @@ impl<O: Overlay> Dht<O> {
             return self
                 .route(Envelope::new(point, Errand::Entrust(Entrust { record, ..entrust })), ctx);
         }
-        // Keepers that had it may have let it go, as the sender has.
-        let is_keeper = self.replication.keepers.has(entrust.sender);
-        let is_unchanged = before.as_ref() == self.records.get(&item);
-        if is_unchanged && (is_keeper || !self.custody.owed.contains_key(&item)) {
+        // A change is mirrored anyway.
+        if before.as_ref() == self.records.get(&item) && self.keepers_may_lack(item, entrust.sender)
+        {
             self.replication.send_again(before);
         }
         if !entrust.is_leaving {
@@ -144,6 +139,12 @@ impl<O: Overlay> Dht<O> {
         let owed = self.custody.owed.entry(item).or_default();
         owed.retain(|(old, _)| !(ctx.contents_weigh() && entrust.replaces(old)));
         owed.push((entrust, ctx.now()));
+    }
+
+    /// Keepers may have let `item` go, as `sender` has. While a receipt is owed they have been sent
+    /// it again, which is enough unless `sender` is one of them.
+    fn keepers_may_lack(&self, item: Item, sender: NodeId) -> bool {
+        self.replication.keepers.has(sender) || !self.custody.owed.contains_key(&item)
     }
 
     /// After each event. Looking through all that is unacknowledged can wait for the period.
@@ -155,26 +156,23 @@ impl<O: Overlay> Dht<O> {
         }
     }
 
+    /// A receipt says that enough keepers have the item. Until they do, it stays owed.
     fn give_receipts(&mut self, ctx: &mut impl Context<Self>) {
-        let (mut unsafe_items, mut is_anyone_new) = (BTreeSet::new(), false);
-        for (_, body) in self.channel.unacknowledged() {
-            match body {
-                _ if let Some(record) = body.mirrored() => _ = unsafe_items.insert(record.item),
-                Body::Mirror { change, .. } => is_anyone_new |= matches!(**change, Mirror::All(_)),
-                _ => {}
-            }
-        }
+        let mirrored = self.channel.unacknowledged().filter_map(|(_, body)| body.mirrored());
+        let lagging = BTreeSet::from_iter(mirrored.map(|record| record.item));
+        let has_new_keeper = self.is_mirroring(|_, change| matches!(change, Mirror::All(_)));
         for (item, all) in std::mem::take(&mut self.custody.owed) {
             for (entrust, since) in all {
-                let is_met = self.can_do_without(entrust.sender, entrust.is_leaving);
+                let is_mirrored = !has_new_keeper && !lagging.contains(&item);
+                let is_spare = self.can_do_without(entrust.sender, entrust.is_leaving);
+                // After that its sender has asked again, or is gone.
+                let is_awaited = ctx.now() - since < self.repeat_after();
+                let is_in_transfer = ctx.contents_weigh() && lagging.contains(&item);
                 if self.records.get(&item).is_none_or(Record::is_pointer) {
                     self.route(Envelope::new(item.point, Errand::Entrust(entrust)), ctx);
-                } else if is_met && !is_anyone_new && !unsafe_items.contains(&item) {
+                } else if is_mirrored && is_spare {
                     self.send(entrust.sender, Body::Receipt(entrust.tag.0, entrust.tag.1), ctx);
-                } else if ctx.now() - since < self.repeat_after()
-                    || (ctx.contents_weigh() && unsafe_items.contains(&item))
-                {
-                    // After that its sender has asked again, or is gone.
+                } else if is_awaited || is_in_transfer {
                     self.custody.owed.entry(item).or_default().push((entrust, since));
                 }
             }

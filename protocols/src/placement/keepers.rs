@@ -34,7 +34,7 @@ impl<O: Overlay> Dht<O> {
         self.overlay.neighbours().chain(self.overlay.links()).filter(|&id| id != self.me.id)
     }
 
-    fn is_mirroring(&self, wanted: impl Fn(NodeId, &Mirror) -> bool) -> bool {
+    pub(super) fn is_mirroring(&self, wanted: impl Fn(NodeId, &Mirror) -> bool) -> bool {
         let mut all = self.channel.unacknowledged();
         all.any(|(to, body)| matches!(body, Body::Mirror { change, .. } if wanted(to, change)))
     }

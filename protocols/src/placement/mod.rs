@@ -3,6 +3,20 @@
 //! An item has `d` points, and the owner of each keeps a record of it. Every record lists where the
 //! copies are: it is a copy if it names itself, and otherwise a redirection pointer. Each change is
 //! a write that merges into a record, newest location winning, so writes may arrive in any order.
+//!
+//! | In the two-choices paper | Module | Function |
+//! |---|---|---|
+//! | 2: least load; ties by arc, or by Vöcking | `client`, here | `least_loaded`, `Ties::key`, `Ties::confine` |
+//! | 3: the hash functions h1 to hd | here | `Choices::at_choice` |
+//! | 3: insertion | `client` | `query_loads`, `place` |
+//! | 3: search, at all points or at one | `client`, `owner` | `begin_search`, `search` |
+//! | 3: redirection pointers | `record`, `node`, `fallback` | `is_pointer`, `record_at`, `redirect` |
+//! | 3: soft state | `client`, `owner` | `reinsert`, `expire` |
+//! | 3: replicas nearby, and pointers to them | `replication`, `keepers`, `fallback` | `flush_replicas`, `consult` |
+//! | 4: load-stealing, load-shedding | `balance`, `popularity` | `steal`, `shed`, `move_copy`, `add_copy` |
+//! | 4: copies at k of the d points | `client` | `least_loaded` |
+//! | nothing: copies and contents on their way | `custody`, `supply` | |
+//! | nothing: a node, and how it is judged | `node`, `layering`, `message`, `setup`, `inspect`, `observer` | |
 
 mod balance;
 mod client;
@@ -57,6 +71,12 @@ pub enum Ties {
 }
 
 impl Ties {
+    /// Of equally loaded choices, the least by this wins, and then the first. Points are random, so
+    /// the first is any; or they are [confined](Self::confine), and it is the leftmost.
+    fn key(self, arc: f64) -> f64 {
+        if self == Self::SmallerArc { arc } else { 0.0 }
+    }
+
     /// Choice number `choice` of `d`, from a uniformly random point.
     #[inline]
     pub(crate) fn confine(self, random: u64, choice: u8, d: u8) -> Point {

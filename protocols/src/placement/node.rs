@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use peerloop_core::{
     Command, Context, Duration, Item, NodeId, Protocol, Report, Soon, Time, Watched, prefetch,
@@ -15,7 +16,7 @@ use super::fallback::Fallbacks;
 use super::layering::Below;
 use super::message::{Body, Envelope, Errand};
 use super::popularity::Popularity;
-use super::record::Records;
+use super::record::{Location, Record, Records};
 use super::replication::Replication;
 use super::supply::Supply;
 use super::{Choices, DhtMessage, DhtTimer};
@@ -72,11 +73,10 @@ impl<O: Overlay> Dht<O> {
         hashes: Hashes,
         placement: Choices,
         period: Duration,
-        attempts: u16,
     ) -> Self {
         Self {
+            channel: Reliable::new((), overlay.attempts()),
             overlay,
-            channel: Reliable::new((), attempts),
             me,
             hashes,
             placement,
@@ -101,6 +101,11 @@ impl<O: Overlay> Dht<O> {
 
     pub(super) fn at_choice(&self, item: Item, choice: u8) -> Item {
         self.placement.at_choice(item, choice, self.hashes)
+    }
+
+    /// What the owner of that point keeps: a copy if `copies` names it, and otherwise a pointer.
+    pub(super) fn record_at(&self, item: Item, choice: u8, copies: &Rc<[Location]>) -> Record {
+        Record { item: self.at_choice(item, choice), choice, copies: copies.clone() }
     }
 
     /// Lets the overlay act, and then follows any change of ownership.
@@ -248,10 +253,12 @@ impl<O: Overlay> Dht<O> {
             self.unpark(|_| true, ctx);
         }
         self.tend_requests(ctx);
+        self.reinsert(ctx);
         self.tend_replicas(ctx);
         self.tend_custody(ctx);
         self.tend_supply(ctx);
         if !self.leaving {
+            self.expire(ctx.now());
             self.tend_records(ctx);
             self.balance(ctx);
             if self.placement.replica_pointers {

@@ -150,11 +150,7 @@ impl<O: Overlay> Dht<O> {
         };
         for (own, _) in record.copies.iter().zip(theirs.iter()).filter(|(own, theirs)| own > theirs)
         {
-            let there = Record {
-                item: self.at_choice(item, own.choice),
-                choice: own.choice,
-                ..record.clone()
-            };
+            let there = self.record_at(item, own.choice, &record.copies);
             let envelope = Envelope::write(there, write.lifetime, false, None);
             self.route(Box::new(Envelope { supplier, ..*envelope }), ctx);
         }
@@ -200,11 +196,7 @@ impl<O: Overlay> Dht<O> {
         for choice in (0..self.placement.d)
             .filter(|&choice| choice != record.choice && Some(choice) != except)
         {
-            let other = Record {
-                item: self.at_choice(record.item, choice),
-                choice,
-                copies: record.copies.clone(),
-            };
+            let other = self.record_at(record.item, choice, &record.copies);
             let (point, is_kept) =
                 (other.item.point, self.placement.search == Search::Redirect || other.is_copy());
             let errand = errand(Write { record: other, lifetime, moves: false, confirm: None });
@@ -215,17 +207,13 @@ impl<O: Overlay> Dht<O> {
         }
     }
 
-    pub(super) fn records_within(&self, span: Span) -> impl Iterator<Item = &Record> {
-        self.records.range(span.items()).map(|(_, record)| record)
-    }
-
     /// Removes the records within `span`, each with the time that it has left.
     pub(super) fn take_records(
         &mut self,
         span: Span,
         now: Time,
     ) -> Vec<(Record, Option<Duration>)> {
-        let records: Vec<Record> = self.records_within(span).cloned().collect();
+        let records = Vec::from_iter(self.records.range(span.items()).map(|(_, it)| it.clone()));
         let take = |record: Record| {
             let lifetime = self.remaining(record.item, now);
             self.put(record.item, None);
@@ -250,9 +238,8 @@ impl<O: Overlay> Dht<O> {
         self.placement.repair.unwrap_or(self.period * 60)
     }
 
-    /// Each period: drops what has expired, and now and then rewrites the copies' other records.
-    pub(super) fn tend_records(&mut self, ctx: &mut impl Context<Self>) {
-        let now = ctx.now();
+    /// Each period: drops the soft state that nobody has inserted again.
+    pub(super) fn expire(&mut self, now: Time) {
         for (item, _) in
             self.expiries.extract_if(.., |_, expiry| *expiry <= now).collect::<Vec<_>>()
         {
@@ -260,8 +247,12 @@ impl<O: Overlay> Dht<O> {
             self.custody.on_expiry(item);
             self.put(item, None);
         }
-        if now >= self.next_repair && self.placement.d > 1 {
-            self.next_repair = now + self.repair_interval();
+    }
+
+    /// Each period: now and then rewrites the copies' other records.
+    pub(super) fn tend_records(&mut self, ctx: &mut impl Context<Self>) {
+        if ctx.now() >= self.next_repair && self.placement.d > 1 {
+            self.next_repair = ctx.now() + self.repair_interval();
             let copies: Vec<Record> =
                 self.records.values().filter(|record| record.is_copy()).cloned().collect();
             for record in copies {

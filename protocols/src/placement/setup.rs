@@ -53,16 +53,8 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
     }
 
     fn node(&self, host: Host, hashes: Hashes) -> Self::Node {
-        let (overlay, period) = (self.overlay.node(host, hashes), self.period());
-        let attempts = overlay.attempts();
-        Dht::new(
-            overlay,
-            host,
-            hashes,
-            self.placement,
-            period.unwrap_or(Duration::from_secs(1)),
-            attempts,
-        )
+        let period = self.period().unwrap_or(Duration::from_secs(1));
+        Dht::new(self.overlay.node(host, hashes), host, hashes, self.placement, period)
     }
 
     fn link_legally(&self, hosts: &[Host], hashes: Hashes, nodes: &mut [&mut Self::Node]) {
