@@ -15,6 +15,7 @@ pub(super) const LEAVING: f64 = 0.0;
 
 /// A CONE message. The packet around it carries the sender's capacity.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Body {
     /// Store this node or delegate it.
     BuildTriangle(Mention),
@@ -50,7 +51,6 @@ pub enum Body {
 
 /// A host without its position, which the receiver works out. That keeps every message small.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-#[serde(rename = "Host")]
 pub struct Mention {
     pub(super) id: NodeId,
     capacity: f64,
@@ -140,47 +140,6 @@ impl Body {
 }
 
 impl Message for Body {
-    fn kinds() -> Vec<&'static str> {
-        vec![
-            "build_triangle",
-            "list_update",
-            "check_interval",
-            "update_interval",
-            "forward_data",
-            "store_data",
-            "route",
-            "execute",
-            "answer",
-            "offer",
-            "claim",
-            "goodbye",
-            "spares",
-            "survey",
-            "horizon",
-        ]
-    }
-
-    #[inline]
-    fn kind(&self) -> u8 {
-        match self {
-            Self::BuildTriangle(_) => 0,
-            Self::ListUpdate(_) => 1,
-            Self::CheckInterval(_) => 2,
-            Self::UpdateInterval(_) => 3,
-            Self::ForwardData(_) => 4,
-            Self::StoreData(_) => 5,
-            Self::Route(_) => 6,
-            Self::Execute(_) => 7,
-            Self::Answer(_) => 8,
-            Self::Offer(_) => 9,
-            Self::Claim(_) => 10,
-            Self::Goodbye(_) => 11,
-            Self::Spares(_) => 12,
-            Self::Survey => 13,
-            Self::Horizon(_) => 14,
-        }
-    }
-
     fn request(&self) -> Option<u64> {
         match self {
             Self::Route(errand) => Some(errand.request.id),

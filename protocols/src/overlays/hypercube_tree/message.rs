@@ -16,6 +16,7 @@ pub struct Leaf {
 
 /// A message of the tree. The packet around it carries the sender's prefix.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Body {
     /// Routed to the owner of a point.
     Find(Find),
@@ -53,20 +54,6 @@ pub struct Grant {
 }
 
 impl Message for Body {
-    fn kinds() -> Vec<&'static str> {
-        vec!["find", "found", "split", "grant", "meet"]
-    }
-
-    fn kind(&self) -> u8 {
-        match self {
-            Self::Find(_) => 0,
-            Self::Found => 1,
-            Self::Split { .. } => 2,
-            Self::Grant(_) => 3,
-            Self::Meet(_) => 4,
-        }
-    }
-
     fn duty(&self) -> Option<Duty> {
         (!matches!(self, Self::Find(Find { joins: false, .. }) | Self::Found))
             .then_some(Duty::Repair)
