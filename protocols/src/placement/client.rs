@@ -17,20 +17,11 @@ const MOST_TRIES: u8 = 3;
 /// pointer of an earlier try could replace the only copy.
 const VERSIONS_PER_TRY: u32 = 1 << 16;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-enum Stage {
-    /// Waiting for the choices' loads.
-    Asking,
-    /// Waiting for the last replies.
-    Finishing,
-}
-
 #[derive(Debug, Serialize)]
 struct Job {
     /// `None` for a re-insertion.
     request: Option<u64>,
     operation: Operation,
-    stage: Stage,
     began: Time,
     tries: u8,
     /// A bit for each choice whose reply is due.
@@ -88,8 +79,8 @@ fn relocate(before: &[Option<Location>], mut best: Vec<&Reply>, first: u32) -> R
         best.iter().position(has_it).map(|place| best.remove(place)).and(*old)
     }));
     let mut moved = |old: &Option<Location>| {
-        let (reply, version) =
-            (best.remove(0), old.map_or(first, |old| first.max(old.version + 1)));
+        let reply = best.remove(0);
+        let version = old.map_or(first, |old| first.max(old.version + 1));
         Location { version, choice: reply.ticket.choice, node: reply.owner }
     };
     stays.into_iter().zip(before).map(|(kept, old)| kept.unwrap_or_else(|| moved(old))).collect()
@@ -115,19 +106,8 @@ impl<O: Overlay> Dht<O> {
         found: bool,
         ctx: &mut impl Context<Self>,
     ) {
-        let (stage, began, path) = (Stage::Finishing, ctx.now(), Path::default());
-        let job = Job {
-            request,
-            operation,
-            stage,
-            began,
-            tries,
-            due: 0,
-            replies: Vec::new(),
-            path,
-            untried: Vec::new(),
-            found,
-        };
+        let (began, (due, replies, path, untried)) = (ctx.now(), Default::default());
+        let job = Job { request, operation, began, tries, due, replies, path, untried, found };
         let all = || Vec::from_iter(0..self.placement.d);
         match operation {
             Operation::Locate(point) => self.start_round(job, &[0], ctx, |_, ticket| {
@@ -149,7 +129,7 @@ impl<O: Overlay> Dht<O> {
     }
 
     fn query_loads(&mut self, job: Job, item: Item, all: &[u8], ctx: &mut impl Context<Self>) {
-        self.start_round(Job { stage: Stage::Asking, ..job }, all, ctx, |node, ticket| {
+        self.start_round(job, all, ctx, |node, ticket| {
             let item = node.at_choice(item, ticket.choice);
             (None, Envelope::new(item.point, Errand::AskLoad(ticket, item)))
         });
@@ -210,7 +190,7 @@ impl<O: Overlay> Dht<O> {
     ) {
         let asked = std::mem::take(&mut job.replies);
         let exists = asked.iter().any(|reply| reply.found);
-        self.start_round(Job { stage: Stage::Finishing, ..job }, choices, ctx, |node, ticket| {
+        self.start_round(job, choices, ctx, |node, ticket| {
             let record = node.record_at(item, ticket.choice, &copies);
             let reply = asked.iter().find(|reply| reply.ticket.choice == ticket.choice);
             let moves = exists && record.is_copy() && reply.is_some_and(|reply| !reply.found);
@@ -246,7 +226,7 @@ impl<O: Overlay> Dht<O> {
         job.path =
             Path { hops: job.path.hops + hops, redirections: job.path.redirections + redirections };
         match job.operation {
-            Operation::Insert(item) if job.stage == Stage::Asking => self.place(job, item, ctx),
+            Operation::Insert(item) if longest.load.is_some() => self.place(job, item, ctx),
             // Its pointer may be lost or not yet mended; another point may know better.
             Operation::Search(item) if !job.found && !job.untried.is_empty() => {
                 let next = job.untried.split_off(job.untried.len() - 1);

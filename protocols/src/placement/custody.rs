@@ -129,8 +129,8 @@ impl<O: Overlay> Dht<O> {
                 .route(Envelope::new(point, Errand::Entrust(Entrust { record, ..entrust })), ctx);
         }
         // A change is mirrored anyway.
-        if before.as_ref() == self.records.get(&item) && self.keepers_may_lack(item, entrust.sender)
-        {
+        let is_unchanged = before.as_ref() == self.records.get(&item);
+        if is_unchanged && self.keepers_may_lack(item, entrust.sender) {
             self.replication.send_again(before);
         }
         if !entrust.is_leaving {
