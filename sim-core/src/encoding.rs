@@ -44,8 +44,10 @@ pub mod added {
     pub fn deserialize<'a, T: DeserializeOwned, D: Deserializer<'a>>(
         from: D,
     ) -> Result<T, D::Error> {
-        let Some(filler) = super::FILLER.get() else { return T::deserialize(from) };
-        postcard::from_bytes(&[filler; 2]).map_err(Error::custom)
+        match super::FILLER.get().filter(|_| !from.is_human_readable()) {
+            Some(filler) => postcard::from_bytes(&[filler; 2]).map_err(Error::custom),
+            None => T::deserialize(from),
+        }
     }
 }
 

@@ -12,7 +12,7 @@ pub struct Host {
     /// Its address.
     pub id: NodeId,
     /// The hash of its id. Anyone can compute it, so [`Self::BYTES`] does not count it.
-    #[serde(with = "added")]
+    #[serde(default, with = "added")]
     pub position: Point,
     /// Its capacity, in any unit.
     pub capacity: f64,
