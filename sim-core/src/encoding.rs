@@ -51,9 +51,10 @@ pub mod added {
     }
 }
 
-/// What a receiver makes of `value`'s bytes, or why it cannot.
-pub(crate) fn pass<T: Serialize + DeserializeOwned>(value: &T) -> Result<T, String> {
-    decode(&postcard::to_stdvec(value).map_err(|error| error.to_string())?)
+/// Replaces `value` by what a receiver makes of its bytes, or says why that is nothing.
+pub(crate) fn pass<T: Serialize + DeserializeOwned>(value: &mut T) -> Result<(), String> {
+    *value = decode(&postcard::to_stdvec(value).map_err(|error| error.to_string())?)?;
+    Ok(())
 }
 
 fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
@@ -64,7 +65,9 @@ fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
 /// A payload as text. A word that depends on the filler is not in the bytes, and shows as `?`.
 pub(crate) fn describe<T: DeserializeOwned + Debug>(bytes: &[u8]) -> Option<String> {
     let text = || decode::<T>(bytes).ok().map(|value| format!("{value:?}"));
-    let Some(_) = FILLER.get() else { return text() };
+    if FILLER.get().is_none() {
+        return text();
+    }
     let (one, other) = (text()?, with_filler(Some(1), text)?);
     let unknown = |word: &str| if word.ends_with(',') { "?," } else { "?" };
     let words = one.split(' ').zip(other.split(' '));

@@ -62,7 +62,7 @@ pub(crate) struct Channels {
     seed: u64,
     delays: Delays,
     spill: Spill,
-    /// Whether any rule below can strike.
+    /// Whether any rule below applies. If not, messages take a shorter way.
     faulty: bool,
     pub(crate) encoded: bool,
     cuts: Cuts,

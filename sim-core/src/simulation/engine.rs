@@ -249,15 +249,14 @@ impl<P: Protocol> Engine<'_, P> {
         !(self.timers[to.index()].has(&timer, token) && self.incarnations.contains_key(incarnation))
     }
 
-    /// What is left of `message` after its encoding. One that does not decode stops the run.
+    /// Leaves of `message` what its bytes hold. One that does not decode stops the run.
     #[cold]
     #[inline(never)]
-    pub(super) fn encoded(&mut self, node: NodeId, message: P::Message) -> P::Message {
-        crate::encoding::pass(&message).unwrap_or_else(|why| {
+    pub(super) fn pass_through_encoding(&mut self, node: NodeId, message: &mut P::Message) {
+        if let Err(why) = crate::encoding::pass(message) {
             let culprit = Culprit { time: self.now, node, what: format!("{message:?}") };
             self.stop_with(Halt::Garbled(culprit, why.into()));
-            message
-        })
+        }
     }
 
     fn stop_with(&mut self, halt: Halt) {

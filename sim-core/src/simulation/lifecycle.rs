@@ -138,7 +138,7 @@ impl<P: Protocol> Simulation<'_, P> {
         observer: &mut impl Observer<P>,
     ) {
         if self.engine.channels.encoded {
-            message = self.engine.encoded(from, message);
+            self.engine.pass_through_encoding(from, &mut message);
         }
         self.engine.note_message(Class::Planted, (from, to), None, Duty::Repair, &message);
         self.engine.begin_turn();

@@ -33,8 +33,6 @@ impl<P: Protocol, O: Observer<P>> Turn<'_, '_, P, O> {
     #[inline(never)]
     fn transmit_apart(&mut self, to: NodeId, message: P::Message, duty: Duty) {
         let (engine, outlet) = (&mut *self.engine, &mut self.port.outlet);
-        let message =
-            if engine.channels.encoded { engine.encoded(self.id, message) } else { message };
         let parcel = Parcel { pair: (self.id, to), cause: engine.turn, duty, message };
         match engine.links {
             Some(_) => engine.enter_uplink(parcel, outlet, self.observer),

@@ -50,12 +50,15 @@ impl<P: Protocol> Engine<'_, P> {
     #[inline(never)]
     pub(super) fn enter_channel(
         &mut self,
-        parcel: Parcel<P::Message>,
+        mut parcel: Parcel<P::Message>,
         departure: Time,
         outlet: &mut Outlet,
         observer: &mut impl Observer<P>,
     ) {
         let Parcel { pair, cause, duty, .. } = parcel;
+        if self.channels.encoded {
+            self.pass_through_encoding(pair.0, &mut parcel.message);
+        }
         let times = (self.now, departure);
         let arrivals = self.channels.arrivals(pair, parcel.message.kind(), times, outlet);
         let copies = arrivals.iter().flatten().count();
