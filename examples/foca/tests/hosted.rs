@@ -36,3 +36,15 @@ fn a_hunt_finds_few_losses_that_have_a_live_member_declared_down() {
     swim(folder.path(), &["run", "bug/minimal.ron", "--no-files"], 1);
     swim(folder.path(), &["run", "x.ron", "--set", "network.loss=0", "--no-files"], 0);
 }
+
+#[test]
+fn its_messages_are_whole() {
+    let folder = tempfile::tempdir().unwrap();
+    let [plain, encoded] = ["false", "true"].map(|encoded| {
+        let setting = format!("network.encoded={encoded}");
+        let run = ["run", CHURN, "--set", "runs=1", "--set", &setting, "--out", encoded];
+        swim(folder.path(), &run, 0);
+        std::fs::read_to_string(folder.path().join(encoded).join("runs.csv")).unwrap()
+    });
+    assert_eq!(plain, encoded);
+}

@@ -6,6 +6,7 @@ mod cluster;
 mod command_line;
 mod cone;
 mod data_files;
+mod encoded;
 mod exhaustive;
 mod faults;
 mod gossip;

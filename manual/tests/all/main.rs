@@ -14,6 +14,7 @@ mod reader;
 mod released;
 mod storage;
 mod tutorial;
+mod whole;
 
 // All that Kademlia and Gossipsub may use.
 use peerloop::protocol;
