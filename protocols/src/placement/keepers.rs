@@ -20,7 +20,6 @@ pub(super) struct Keepers {
     /// Periods for which it has asked in vain for more.
     short_for: u32,
     /// Its share of the points in the last of those.
-    #[serde(skip)]
     arc: f64,
 }
 
@@ -35,7 +34,7 @@ impl<O: Overlay> Dht<O> {
         self.overlay.neighbours().chain(self.overlay.links()).filter(|&id| id != self.me.id)
     }
 
-    fn is_mirroring(&self, wanted: impl Fn(NodeId, &Mirror) -> bool) -> bool {
+    pub(super) fn is_mirroring(&self, wanted: impl Fn(NodeId, &Mirror) -> bool) -> bool {
         let mut all = self.channel.unacknowledged();
         all.any(|(to, body)| matches!(body, Body::Mirror { change, .. } if wanted(to, change)))
     }

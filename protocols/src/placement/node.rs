@@ -2,11 +2,13 @@
 
 use std::cell::Cell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use peerloop_core::{
     Command, Context, Duration, Item, NodeId, Protocol, Report, Soon, Time, Watched, prefetch,
     prefetch_from,
 };
+use serde::Serialize;
 
 use super::client::Client;
 use super::custody::Custody;
@@ -14,7 +16,7 @@ use super::fallback::Fallbacks;
 use super::layering::Below;
 use super::message::{Body, Envelope, Errand};
 use super::popularity::Popularity;
-use super::record::Records;
+use super::record::{Location, Record, Records};
 use super::replication::Replication;
 use super::supply::Supply;
 use super::{Choices, DhtMessage, DhtTimer};
@@ -31,13 +33,16 @@ fn is_circling(envelope: &Envelope) -> bool {
 
 /// A node that stores items over the overlay `O`. Most events are the overlay's, and need only the
 /// fields up to `store`.
+#[derive(Serialize)]
 #[repr(C)]
 pub struct Dht<O> {
     pub(super) overlay: O,
     pub(super) overlay_has_left: bool,
     /// Storage has nothing to do after an event of the overlay.
+    #[serde(skip)]
     is_dormant: bool,
     /// Storage has acted since the judge last looked.
+    #[serde(skip)]
     pub(super) has_acted: Cell<bool>,
     /// The items of those `records` that are copies.
     pub(super) store: Store,
@@ -68,11 +73,10 @@ impl<O: Overlay> Dht<O> {
         hashes: Hashes,
         placement: Choices,
         period: Duration,
-        attempts: u16,
     ) -> Self {
         Self {
+            channel: Reliable::new((), overlay.attempts()),
             overlay,
-            channel: Reliable::new((), attempts),
             me,
             hashes,
             placement,
@@ -97,6 +101,11 @@ impl<O: Overlay> Dht<O> {
 
     pub(super) fn at_choice(&self, item: Item, choice: u8) -> Item {
         self.placement.at_choice(item, choice, self.hashes)
+    }
+
+    /// What the owner of that point keeps: a copy if `copies` names it, and otherwise a pointer.
+    pub(super) fn record_at(&self, item: Item, choice: u8, copies: &Rc<[Location]>) -> Record {
+        Record { item: self.at_choice(item, choice), choice, copies: copies.clone() }
     }
 
     /// Lets the overlay act, and then follows any change of ownership.
@@ -244,10 +253,12 @@ impl<O: Overlay> Dht<O> {
             self.unpark(|_| true, ctx);
         }
         self.tend_requests(ctx);
+        self.reinsert(ctx);
         self.tend_replicas(ctx);
         self.tend_custody(ctx);
         self.tend_supply(ctx);
         if !self.leaving {
+            self.expire(ctx.now());
             self.tend_records(ctx);
             self.balance(ctx);
             if self.placement.replica_pointers {

@@ -249,6 +249,16 @@ impl<P: Protocol> Engine<'_, P> {
         !(self.timers[to.index()].has(&timer, token) && self.incarnations.contains_key(incarnation))
     }
 
+    /// Leaves of `message` what its bytes hold. One that does not decode stops the run.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn pass_through_encoding(&mut self, node: NodeId, message: &mut P::Message) {
+        if let Err(why) = crate::encoding::pass(message) {
+            let culprit = Culprit { time: self.now, node, what: format!("{message:?}") };
+            self.stop_with(Halt::Garbled(culprit, why.into()));
+        }
+    }
+
     fn stop_with(&mut self, halt: Halt) {
         self.halt.get_or_insert(halt);
         self.attention = true;
