@@ -50,5 +50,6 @@ pub(super) fn guarded<T>(
 }
 
 pub(super) fn halted(protocol: &str, halt: &Halt) -> Problem {
-    Problem::new(format!("{protocol} was stopped: {halt}")).of_kind(Kind::Runaway)
+    let problem = Problem::new(format!("{protocol} was stopped: {halt}"));
+    if let Halt::Garbled(..) = halt { problem } else { problem.of_kind(Kind::Runaway) }
 }

@@ -11,7 +11,7 @@ use crate::metrics::{Histogram, Metric, Readings, Totals};
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Outcome {
-    /// A fingerprint of every event and of the final state.
+    /// A fingerprint of each event's time, endpoints and kind, and of the final state.
     pub digest: u64,
     /// (step, why the state was not legal) for each `Converge` that failed.
     pub failures: Vec<(String, String)>,

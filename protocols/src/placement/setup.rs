@@ -6,7 +6,7 @@ use super::message::{Body, Envelope, Errand};
 use super::record::Record;
 use super::{Choices, Dht, DhtMessage, PlacementRules, Search};
 use crate::basics::{Hashes, Host, Span};
-use crate::interface::{Abilities, About, Garbage, Overlay, Picture, Setup, Totals};
+use crate::interface::{Abilities, About, Garbage, Overlay, Picture, Setup, Totals, Unit};
 use crate::parts::reliable::{Frame, Packet};
 
 /// The overlay that `S` builds, storing items by [`Choices`].
@@ -28,6 +28,10 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
     const VALUES: &'static [(&'static str, &'static str)] = S::VALUES;
     const PROBES: &'static [(&'static str, &'static str)] = S::PROBES;
     const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = S::VARIATIONS;
+
+    fn unit(metric: &str) -> Unit {
+        S::unit(metric)
+    }
 
     fn abilities(&self) -> Abilities {
         let mut abilities = self.overlay.abilities().storage().contents();

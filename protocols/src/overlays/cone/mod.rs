@@ -30,7 +30,9 @@ use peerloop_core::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::basics::{Hashes, Host, Span};
-use crate::interface::{Abilities, About, Garbage, Inspect, Invalid, Law, Picture, Setup, Totals};
+use crate::interface::{
+    Abilities, About, Garbage, Inspect, Invalid, Law, Picture, Setup, Totals, Unit,
+};
 use crate::parts::reliable::Packet;
 use message::Body;
 use node::ConeNode;
@@ -100,6 +102,10 @@ impl Setup for Cone {
 
     const VARIATIONS: &'static [(&'static str, &'static [&'static str])] =
         &[("period", &[r#""300ms""#, r#""5s""#, r#""30s""#]), ("height", &["Linear"])];
+
+    fn unit(_: &str) -> Unit {
+        Unit::Number
+    }
 
     fn validate(&self) -> Result<(), Invalid> {
         Invalid::timing(self.period, self.attempts)

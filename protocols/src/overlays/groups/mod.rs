@@ -23,7 +23,7 @@ use peerloop_core::{Duration, NodeId};
 use serde::{Deserialize, Serialize};
 
 use crate::basics::{Hashes, Host, Prefix};
-use crate::interface::{Abilities, About, Invalid, Law, Picture, Setup, Totals};
+use crate::interface::{Abilities, About, Invalid, Law, Picture, Setup, Totals, Unit};
 use node::GroupPeer;
 use observer::GroupShape;
 use view::{Group, View};
@@ -116,15 +116,23 @@ impl Setup for Groups {
 
     const METRICS: &'static [(&'static str, &'static str)] = &[
         ("groups", "prefixes that some member holds"),
-        ("availability", "the share of the key space that they cover"),
+        ("availability", "the share of the key space that some group covers"),
         ("splits", "groups split"),
         ("coalesces", "pairs of groups coalesced"),
         ("takeovers", "ranges found to have no live peer"),
         ("split_messages", "messages of the kind `split`: new views, and the giving up of items"),
-        ("split_bytes", "their size"),
+        ("split_bytes", "the size of the messages of the kind `split`"),
         ("coalesce_messages", "messages of the kind `coalesce`: requests, new views and items"),
-        ("coalesce_bytes", "their size"),
+        ("coalesce_bytes", "the size of the messages of the kind `coalesce`"),
     ];
+
+    fn unit(metric: &str) -> Unit {
+        match metric {
+            "availability" => Unit::Share,
+            "split_bytes" | "coalesce_bytes" => Unit::Bytes,
+            _ => Unit::Count,
+        }
+    }
 
     fn validate(&self) -> Result<(), Invalid> {
         Invalid::unless(self.min > 0, "min", "must be at least 1")?;

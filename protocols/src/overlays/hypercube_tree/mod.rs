@@ -16,7 +16,7 @@ use peerloop_core::Duration;
 use serde::{Deserialize, Serialize};
 
 use crate::basics::{Hashes, Host, Prefix};
-use crate::interface::{Abilities, About, Invalid, Picture, Setup, Totals};
+use crate::interface::{Abilities, About, Invalid, Picture, Setup, Totals, Unit};
 use message::Leaf;
 use node::TreeNode;
 use observer::TreeShape;
@@ -79,6 +79,10 @@ impl Setup for HypercubeTree {
         ("merges", "pairs of siblings merged"),
         ("takeovers", "ranges found to have no live holder"),
     ];
+
+    fn unit(_: &str) -> Unit {
+        Unit::Count
+    }
 
     fn validate(&self) -> Result<(), Invalid> {
         Invalid::timing(self.period, self.attempts)

@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::{Maintenance, Ring, RingNode, RingShape, ShortcutShape};
 use crate::basics::{Hashes, Host};
-use crate::interface::{Abilities, About, Invalid, Law, Setup, Totals};
+use crate::interface::{Abilities, About, Invalid, Law, Setup, Totals, Unit};
 
 pub type NodeOf<D> = RingNode<<<D as RingDesign>::Shape as ShortcutShape>::Shortcuts>;
 
@@ -41,6 +41,10 @@ impl<D: RingDesign> Setup for RingSetup<D> {
     const ABOUT: About = D::ABOUT;
     const METRICS: &'static [(&'static str, &'static str)] = D::METRICS;
     const VARIATIONS: &'static [(&'static str, &'static [&'static str])] = D::VARIATIONS;
+
+    fn unit(_: &str) -> Unit {
+        Unit::Count
+    }
 
     fn validate(&self) -> Result<(), Invalid> {
         let ring = self.0.ring();
