@@ -1,7 +1,7 @@
 //! The last stage of shrinking: what chance decided is written into the file, and thinned out.
 
-use super::probe;
 use super::shrink::Shrinker;
+use super::{list, probe, ron_list};
 use crate::file::document::Value;
 use crate::plan::message_fields;
 use crate::run::{Draws, start_edges};
@@ -12,15 +12,17 @@ const MOST_TO_LIST: usize = 100;
 
 impl Shrinker<'_> {
     pub fn make_explicit(&mut self) {
-        self.fewer_faults();
+        for index in (0..list(&self.best.document, "faults").len()).rev() {
+            self.attempt(self.best.document.without(&format!("faults.{index}")), 0);
+        }
         self.name_nodes();
         while self.fewer_steps(0) | self.smaller_values(0) {}
         self.list_losses();
-        if let Some(edges) =
-            self.plan().scenario().and_then(|scenario| start_edges(scenario, self.best.seed))
+        if let Some(scenario) = self.plan().scenario()
+            && let Some(edges) = start_edges(scenario, self.best.seed)
         {
             let edges = edges.iter().map(|(from, to)| format!("({from}, {to})")).collect();
-            let nodes = self.plan().scenario().map_or(0, |scenario| scenario.nodes);
+            let nodes = scenario.nodes;
             self.thin(edges, |document, list| {
                 document.with("nodes", nodes).with("start", format!("Edges(list: {list})"))
             });
@@ -37,11 +39,10 @@ impl Shrinker<'_> {
     /// A time is easier to read than a count of events, and keeps its meaning after a mend.
     pub fn time_faults(&mut self) {
         for (events, time) in self.draws().moments {
-            let faults = self.best.document.get("faults").map_or(&[][..], Value::items);
             let is_counted = |fault: &Value| {
                 fault.get("after_events").is_some_and(|count| count.read().ok() == Some(events))
             };
-            if let Some(index) = faults.iter().position(is_counted) {
+            if let Some(index) = list(&self.best.document, "faults").iter().position(is_counted) {
                 let bare = self.best.document.without(&format!("faults.{index}.after_events"));
                 self.attempt(bare.with(&format!("faults.{index}.at"), format!("\"{time}\"")), 0);
             }
@@ -49,17 +50,12 @@ impl Shrinker<'_> {
     }
 
     fn name_nodes(&mut self) {
-        let names = self.best.document.get("steps").map(Value::element_names).unwrap_or_default();
         for (step, nodes) in self.draws().nodes {
-            let at = format!(
-                "steps.{}",
-                names.iter().position(|name| *name == step).expect("it is one of them")
-            );
-            let choose = |document: &Value, list: &str| {
-                let bare = ["count", "share", "ranks"]
-                    .iter()
-                    .fold(document.clone(), |bare, field| bare.without(&format!("{at}.{field}")));
-                bare.with(&format!("{at}.ids"), list)
+            let index = self.names().iter().position(|name| *name == step).expect("it is a step");
+            let at = |field| format!("steps.{index}.{field}");
+            let choose = |all: &Value, ids: &str| {
+                let bare = all.without(&at("count")).without(&at("share")).without(&at("ranks"));
+                bare.with(&at("ids"), ids)
             };
             self.thin(nodes.iter().map(ToString::to_string).collect(), choose);
         }
@@ -85,9 +81,8 @@ impl Shrinker<'_> {
     /// Puts `items` into the case by `write`, and leaves out ever smaller stretches of them.
     fn thin(&mut self, mut items: Vec<String>, write: impl Fn(&Value, &str) -> Value) {
         let before = self.best.clone();
-        let mut attempt = |items: &[String]| {
-            self.attempt(write(&before.document, &format!("[{}]", items.join(", "))), 0)
-        };
+        let mut attempt =
+            |items: &[String]| self.attempt(write(&before.document, &ron_list(items)), 0);
         if items.len() > MOST_TO_THIN || !attempt(&items) {
             return;
         }
@@ -101,11 +96,8 @@ impl Shrinker<'_> {
                     items = rest;
                 }
             }
-            stretch = if stretch == 1 && items.len() < count {
-                1
-            } else {
-                (stretch / 2).min(items.len())
-            };
+            let again = stretch == 1 && items.len() < count;
+            stretch = if again { 1 } else { (stretch / 2).min(items.len()) };
         }
         if items.len() > MOST_TO_LIST {
             self.best = before;
@@ -119,17 +111,10 @@ impl Shrinker<'_> {
             Some(probe(&plan, shrinker.best.seed, None, &*shrinker.is_late).ok()?.digest)
         };
         let wanted = digest(self, &self.best.document);
-        let changes = self
-            .steps()
-            .iter()
-            .enumerate()
-            .rev()
-            .filter(|(_, step)| step.name() == Some("SetNetwork"));
-        for path in changes
-            .map(|(index, _)| format!("steps.{index}"))
-            .chain(["network".into()])
-            .collect::<Vec<_>>()
-        {
+        let is_change = |&index: &usize| self.steps()[index].name() == Some("SetNetwork");
+        let changes = (0..self.steps().len()).rev().filter(is_change);
+        let paths = Vec::from_iter(changes.map(|index| format!("steps.{index}")));
+        for path in paths.into_iter().chain(["network".into()]) {
             let without = self.best.document.without(&path);
             if digest(self, &without) == wanted {
                 self.attempt(without, 0);

@@ -3,7 +3,7 @@
 use peerloop_core::{Duration, Purpose, Stream};
 use peerloop_protocols::Abilities;
 
-use super::recovery::{BREACHES, Recovery, expectations, own_steps, period_of, periods};
+use super::recovery::{BREACHES, Recovery, expectations, period_of, periods};
 use crate::file::document::Value;
 use crate::plan::Scenario;
 use crate::run::time_to_rest;
@@ -168,7 +168,7 @@ pub(super) fn with_faults(document: &Value, scenario: &Scenario, seed: u64) -> V
     let mut random = Stream::new(seed, Purpose::named("faults"), 0);
     let (is_gentle, has_links) = (random.chance(0.4), scenario.hosts.is_some());
     let mut dice = Dice { is_gentle, has_links, random, period, abilities };
-    let mut steps = own_steps(document);
+    let mut steps = Vec::new();
     steps.extend(abilities.storage.then(|| dice.insert()));
     let count = 1 + dice.random.below(8) as usize;
     steps.extend(std::iter::repeat_with(|| dice.fault()).flatten().take(count));

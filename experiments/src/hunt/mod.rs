@@ -11,6 +11,7 @@ mod shrink;
 mod variation;
 
 use crate::file::document::Value;
+use crate::file::schema::Expectation;
 use crate::plan::{Experiment, PlacedFault, Plan};
 use crate::problem::Problem;
 use crate::registry::Registry;
@@ -76,16 +77,21 @@ fn is_deserted(result: &Result<Outcome, Problem>) -> bool {
     result.as_ref().is_ok_and(|outcome| outcome.metric("final.nodes") == Some(0.0))
 }
 
+/// The elements of a list that `document` may lack.
+fn list<'a>(document: &'a Value, field: &str) -> &'a [Value] {
+    document.get(field).map_or(&[], Value::items)
+}
+
+fn ron_list(items: impl IntoIterator<Item = impl ToString>) -> String {
+    format!("[{}]", Vec::from_iter(items.into_iter().map(|item| item.to_string())).join(", "))
+}
+
 /// `document`, whose plan is `plan`, with `faults` after its own.
 pub(crate) fn with_placed(document: &Value, plan: &Plan, faults: &[PlacedFault]) -> Value {
     let kinds = plan.protocol().map(|protocol| protocol.kinds()).unwrap_or_default();
-    let own = document.get("faults").map_or(&[][..], Value::items).iter().map(Value::to_string);
-    let all = Vec::from_iter(own.chain(faults.iter().map(|fault| fault.to_ron(&kinds))));
-    if all.is_empty() {
-        document.clone()
-    } else {
-        document.with("faults", format!("[{}]", all.join(", ")))
-    }
+    let own = list(document, "faults").iter().map(Value::to_string);
+    let all = ron_list(own.chain(faults.iter().map(|fault| fault.to_ron(&kinds))));
+    if faults.is_empty() { document.clone() } else { document.with("faults", all) }
 }
 
 impl Lab<'_> {
@@ -106,12 +112,8 @@ impl Lab<'_> {
 
     /// Expectations on a statistic such as the mean, which no single run can break.
     pub fn unhunted(self) -> usize {
-        let expectations = self.experiment.points()[0].plan.expect.iter();
-        expectations
-            .filter(|expectation| {
-                failure::bounds(expectation) != (expectation.at_least, expectation.at_most)
-            })
-            .count()
+        let is_whole = |one: &Expectation| failure::bounds(one) == (one.at_least, one.at_most);
+        self.experiment.points()[0].plan.expect.iter().filter(|one| !is_whole(one)).count()
     }
 }
 
@@ -124,9 +126,7 @@ impl Case {
 
     /// The experiment that runs this case alone, and fails by it.
     pub fn experiment(&self) -> Value {
-        let bare = ["runs", "watch", "source"]
-            .iter()
-            .fold(self.document.clone(), |document, field| document.without(field));
+        let bare = self.document.without("runs").without("watch").without("source");
         let document = bare.with("seed", self.seed).in_order(&FIELDS);
         if self.failure.step().is_some() {
             document.with("expect", self.failure.expectation())

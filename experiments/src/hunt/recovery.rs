@@ -3,6 +3,7 @@
 
 use peerloop_core::Duration;
 
+use super::{list, ron_list};
 use crate::file::document::Value;
 use crate::plan::Scenario;
 
@@ -42,18 +43,12 @@ pub(super) fn stable_for(document: &Value, scenario: &Scenario) -> Duration {
 
 /// The expectations of `document` on the metrics that are `wanted`, in RON.
 pub(super) fn expectations(document: &Value, wanted: impl Fn(&str) -> bool) -> Vec<String> {
-    let all = document.get("expect").map_or(&[][..], Value::items).iter();
     let is_wanted = |one: &&Value| one.get("metric").is_some_and(|metric| wanted(&metric.label()));
-    all.filter(is_wanted).map(Value::to_string).collect()
-}
-
-/// The steps of `document`, in RON.
-pub(super) fn own_steps(document: &Value) -> Vec<String> {
-    document.get("steps").map_or(&[][..], Value::items).iter().map(Value::to_string).collect()
+    list(document, "expect").iter().filter(is_wanted).map(Value::to_string).collect()
 }
 
 impl Recovery {
-    /// `document` with `steps` and `expect`, and after them those of the recovery.
+    /// `document` with `steps` after its own, and with `expect`. Those of the recovery come last.
     pub fn follow(
         self,
         document: &Value,
@@ -74,16 +69,12 @@ impl Recovery {
         ]);
         // Balancing may move an item at any time.
         let has = |field| document.at(&format!("placement.{field}")).is_some();
-        let closed: &[&str] = match has("steal") || has("shed_above") {
-            _ if is_soft(document) => &[],
-            true => &["edge_changes"],
-            false => &["edge_changes", "illegal_s"],
-        };
-        let none_of = |metric| format!(r#"(metric: "{AFTER}closure.{metric}", at_most: 0)"#);
-        let stay = !scenario.protocol.abilities().changing_links;
-        expect
-            .extend(closed.iter().filter(|&&metric| stay || metric != "edge_changes").map(none_of));
-        if scenario.protocol.abilities().storage {
+        let (balances, can) = (has("steal") || has("shed_above"), scenario.protocol.abilities());
+        let closed = [("edge_changes", can.changing_links), ("illegal_s", balances)];
+        for (metric, _) in closed.iter().filter(|(_, is_free)| !is_free && !is_soft(document)) {
+            expect.push(format!(r#"(metric: "{AFTER}closure.{metric}", at_most: 0)"#));
+        }
+        if can.storage {
             // These very searches may set an item moving, and miss it while its contents are on the way.
             let balance = document.at("placement.balance").and_then(Value::name);
             let may_miss =
@@ -95,8 +86,7 @@ impl Recovery {
             steps.push(format!(r#"Lookup(name: "{AFTER}lookup", count: 40, of: Points)"#));
             expect.push(format!(r#"(metric: "{AFTER}lookup.success", at_least: 1)"#));
         }
-        document
-            .with("steps", format!("[{}]", steps.join(", ")))
-            .with("expect", format!("[{}]", expect.join(", ")))
+        let own = list(document, "steps").iter().map(Value::to_string);
+        document.with("steps", ron_list(own.chain(steps))).with("expect", ron_list(expect))
     }
 }

@@ -119,6 +119,8 @@ impl Trial<'_> {
         let Self { plan, seed, document, is_drawn, is_repeated } = self;
         let failure = Failure::of(plan, &result, is_drawn);
         let (is_severed, is_deserted) = (is_severed(&result), is_deserted(&result));
+        let case =
+            |failure, document| Case { document, seed, failure, is_severed, is_drawn, is_deserted };
         let outcome = match result {
             Err(problem) if problem.kind == Kind::Late => {
                 return Ok(Finding::CutShort(Case::runaway(document(), seed)));
@@ -139,14 +141,7 @@ impl Trial<'_> {
             events: outcome.as_ref().map_or(0, |outcome| outcome.events),
             is_excused: is_drawn && is_severed && failure.is_none(),
             warning: breach.map(|breach| format!("the law of {}: {breach}", breach.rule.law())),
-            case: failure.map(|failure| Case {
-                document: document(),
-                seed,
-                failure,
-                is_severed,
-                is_drawn,
-                is_deserted,
-            }),
+            case: failure.map(|failure| case(failure, document())),
         })
     }
 }

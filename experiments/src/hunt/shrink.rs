@@ -6,10 +6,11 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use peerloop_core::Duration;
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::recovery::{AFTER, expectations};
-use super::{Case, Failure, Lab, is_deserted, is_severed, probe};
+use super::{Case, Failure, Lab, is_deserted, is_severed, list, probe, ron_list};
 use crate::file::document::Value;
 use crate::plan::Plan;
 use crate::run::stopwatch;
@@ -57,24 +58,18 @@ pub(super) struct Shrinker<'a> {
 /// The smallest case found within about `seconds`, the runs that took, and whether it is finished.
 pub(crate) fn shrink(lab: Lab<'_>, case: &Case, seconds: f64) -> (Case, u64, bool) {
     let elapsed = &stopwatch();
-    let mut shrinker = Shrinker {
-        lab,
-        best: case.clone(),
-        runs: AtomicU64::new(0),
-        is_late: Box::new(move || elapsed() > 0.7 * seconds),
-    };
-    if case.document.get("steps").is_some() {
-        shrinker.drop_what_follows();
-        while shrinker.fewer_nodes()
-            | shrinker.fewer_steps(FOR_DETAILS)
-            | shrinker.smaller_values(FOR_DETAILS)
-        {}
+    if case.document.get("steps").is_none() {
+        return (case.clone(), 0, true);
     }
+    let mut shrinker = Shrinker::new(lab, case, move || elapsed() > 0.7 * seconds);
+    shrinker.drop_what_follows();
+    while shrinker.fewer_nodes()
+        | shrinker.fewer_steps(FOR_DETAILS)
+        | shrinker.smaller_values(FOR_DETAILS)
+    {}
     let is_finished = !(shrinker.is_late)();
     shrinker.is_late = Box::new(move || elapsed() > seconds);
-    if case.document.get("steps").is_some() {
-        shrinker.make_explicit();
-    }
+    shrinker.make_explicit();
     let is_finished = is_finished && !(shrinker.is_late)();
     (shrinker.best, shrinker.runs.into_inner(), is_finished)
 }
@@ -83,8 +78,7 @@ pub(crate) fn shrink(lab: Lab<'_>, case: &Case, seconds: f64) -> (Case, u64, boo
 /// steps that it does not need.
 pub(crate) fn tidy(lab: Lab<'_>, case: &Case, seconds: f64) -> Case {
     let elapsed = stopwatch();
-    let is_late = Box::new(move || elapsed() > seconds);
-    let mut shrinker = Shrinker { lab, best: case.clone(), runs: AtomicU64::new(0), is_late };
+    let mut shrinker = Shrinker::new(lab, case, move || elapsed() > seconds);
     shrinker.time_faults();
     shrinker.fewer_steps(0);
     shrinker.drop_what_follows();
@@ -93,9 +87,17 @@ pub(crate) fn tidy(lab: Lab<'_>, case: &Case, seconds: f64) -> Case {
     shrinker.best
 }
 
-impl Shrinker<'_> {
+impl<'a> Shrinker<'a> {
+    fn new(lab: Lab<'a>, case: &Case, is_late: impl Fn() -> bool + Sync + 'a) -> Self {
+        Self { lab, best: case.clone(), runs: AtomicU64::new(0), is_late: Box::new(is_late) }
+    }
+
     pub fn steps(&self) -> &[Value] {
-        self.best.document.get("steps").map_or(&[], Value::items)
+        list(&self.best.document, "steps")
+    }
+
+    pub fn names(&self) -> Vec<String> {
+        self.best.document.get("steps").map(Value::element_names).unwrap_or_default()
     }
 
     pub fn plan(&self) -> Plan {
@@ -106,50 +108,41 @@ impl Shrinker<'_> {
     pub fn attempt(&mut self, document: Value, effort: u64) -> bool {
         // A warning would mean a start that is split already, or a step that cannot be survived.
         let warnings = |document| {
-            Plan::of(document, &self.lab.experiment.data_files, self.lab.registry).map(
-                |(plan, all)| (plan, all.iter().filter(|text| !text.contains("is capped")).count()),
-            )
+            let (plan, all) =
+                Plan::of(document, &self.lab.experiment.data_files, self.lab.registry).ok()?;
+            Some((plan, all.iter().filter(|text| !text.contains("is capped")).count()))
         };
-        let Some((plan, count)) = warnings(&document).ok().filter(|_| !(self.is_late)()) else {
+        let Some((plan, count)) = warnings(&document).filter(|_| !(self.is_late)()) else {
             return false;
         };
-        if count > 0 && warnings(&self.best.document).is_ok_and(|(_, before)| count > before) {
+        if count > 0 && warnings(&self.best.document).is_some_and(|(_, before)| count > before) {
             return false;
         }
+        let Case { seed, ref failure, is_drawn, .. } = self.best;
         let run = |seed| {
             self.runs.fetch_add(1, Ordering::Relaxed);
             let result = probe(&plan, seed, None, &*self.is_late);
             let events = result.as_ref().map_or(effort / 10, |outcome| outcome.events);
-            (
-                Failure::of(&plan, &result, self.best.is_drawn).as_ref()
-                    == Some(&self.best.failure)
-                    && (self.best.is_severed || !is_severed(&result))
-                    && (self.best.is_deserted || !is_deserted(&result)),
-                events,
-            )
+            let fails = Failure::of(&plan, &result, is_drawn).as_ref() == Some(failure)
+                && (self.best.is_severed || !is_severed(&result))
+                && (self.best.is_deserted || !is_deserted(&result));
+            (fails.then_some(seed), events)
         };
-        let (fails, events) = run(self.best.seed);
+        let (own, events) = run(seed);
         let others = (1..=(effort / events.max(1)).min(MOST_SEEDS)).into_par_iter();
-        let Some(seed) = fails
-            .then_some(self.best.seed)
-            .or_else(|| others.find_first(|&seed| !(self.is_late)() && run(seed).0))
-        else {
-            return false;
-        };
+        let other = || others.find_first(|&seed| !(self.is_late)() && run(seed).0.is_some());
+        let Some(seed) = own.or_else(other) else { return false };
         (self.best.document, self.best.seed) = (document, seed);
         true
     }
 
     /// Keeps the failure's own expectation and step, by name, and nothing that comes later.
     fn drop_what_follows(&mut self) {
-        let mut document = self.best.experiment();
-        let names = document.get("steps").map(Value::element_names).unwrap_or_default();
-        if let Some(index) =
-            names.iter().position(|name| Some(name.as_str()) == self.best.failure.step())
-        {
-            if self.steps()[index].name().map(str::to_lowercase).as_ref() != Some(&names[index]) {
-                document =
-                    document.with(&format!("steps.{index}.name"), format!("\"{}\"", names[index]));
+        let (mut document, names) = (self.best.experiment(), self.names());
+        if let Some(index) = names.iter().position(|name| self.best.failure.step() == Some(name)) {
+            let name = &names[index];
+            if self.steps()[index].name().map(str::to_lowercase).as_ref() != Some(name) {
+                document = document.with(&format!("steps.{index}.name"), format!("\"{name}\""));
             }
             let shorter = (index + 1..names.len())
                 .rev()
@@ -170,19 +163,14 @@ impl Shrinker<'_> {
         sizes.any(|size| {
             let mut document = self.best.document.with("nodes", size);
             if let Some(graph) = &scenario.graph {
-                document = document.with(
-                    "start",
-                    format!("Edges(list: {:?})", part_of(&graph.edges, size as usize)),
-                );
+                let edges = part_of(&graph.edges, size as usize);
+                document = document.with("start", format!("Edges(list: {edges:?})"));
             }
-            for (index, step) in
-                self.steps().iter().enumerate().filter(|(_, step)| step.name() != Some("Lookup"))
-            {
-                if let Some(Ok(count)) = step.get("count").map(Value::read::<u64>) {
-                    document = document.with(
-                        &format!("steps.{index}.count"),
-                        (count * u64::from(size)).div_ceil(scenario.nodes.into()),
-                    );
+            for (index, step) in self.steps().iter().enumerate() {
+                let count = step.get("count").filter(|_| step.name() != Some("Lookup"));
+                if let Some(Ok(count)) = count.map(Value::read::<u64>) {
+                    let fewer = (count * u64::from(size)).div_ceil(scenario.nodes.into());
+                    document = document.with(&format!("steps.{index}.count"), fewer);
                 }
             }
             self.attempt(document, FOR_NODES)
@@ -192,41 +180,30 @@ impl Shrinker<'_> {
     /// Whether the step may go or change. Without the steps that let the overlay recover, it would
     /// fail for another reason.
     fn is_loose(&self, index: usize) -> bool {
-        let (steps, names) = (
-            self.steps(),
-            self.best.document.get("steps").map(Value::element_names).unwrap_or_default(),
-        );
+        let (steps, name, failure) = (self.steps(), &self.names()[index], &self.best.failure);
         // A law knows for itself whether the overlay has had time to recover.
-        let needs_recovery =
-            !matches!(self.best.failure, Failure::Panic(_) | Failure::Runaway | Failure::Breach(_));
+        let is_sure = matches!(failure, Failure::Panic(_) | Failure::Runaway | Failure::Breach(_));
+        let sets_network = |step: &Value| step.name() == Some("SetNetwork");
         let recovers = match steps[index].name() {
-            Some("Converge") => {
-                !matches!(self.best.failure, Failure::Split(_) | Failure::Timeout(_))
-            }
-            Some("SetNetwork") => {
-                steps[index + 1..].iter().all(|step| step.name() != Some("SetNetwork"))
-            }
+            Some("Converge") => !matches!(failure, Failure::Split(_) | Failure::Timeout(_)),
+            Some("SetNetwork") => steps.iter().rposition(sets_network) == Some(index),
             _ => false,
         };
-        !(needs_recovery && (recovers || names[index].starts_with(AFTER)))
-            && Some(names[index].as_str()) != self.best.failure.step()
+        (is_sure || !(recovers || name.starts_with(AFTER))) && failure.step() != Some(name)
     }
 
+    /// The expectations on a step go with it.
     pub fn fewer_steps(&mut self, effort: u64) -> bool {
         let count = self.steps().len();
         for index in (0..count).rev() {
             if self.is_loose(index) {
-                self.attempt(without_step(&self.best.document, index), effort);
+                let (document, own) = (&self.best.document, format!("{}.", self.names()[index]));
+                let others = ron_list(expectations(document, |metric| !metric.starts_with(&own)));
+                let rest = document.without(&format!("steps.{index}")).with("expect", others);
+                self.attempt(rest, effort);
             }
         }
         self.steps().len() < count
-    }
-
-    pub fn fewer_faults(&mut self) {
-        let count = self.best.document.get("faults").map_or(0, |faults| faults.items().len());
-        for index in (0..count).rev() {
-            self.attempt(self.best.document.without(&format!("faults.{index}")), 0);
-        }
     }
 
     /// Drops fields and lowers numbers, outside the protocol's own parameters.
@@ -245,14 +222,10 @@ impl Shrinker<'_> {
             if DISPENSABLE.contains(&field) && self.best.document.at(&path).is_some() {
                 changed |= self.attempt(self.best.document.without(&path), effort);
             }
-            while self
-                .best
-                .document
-                .at(&path)
-                .map(|value| smaller(field, value))
-                .into_iter()
-                .flatten()
-                .any(|text| self.attempt(self.best.document.with(&path, text), effort))
+            while let Some(value) = self.best.document.at(&path)
+                && smaller(field, value)
+                    .iter()
+                    .any(|text| self.attempt(self.best.document.with(&path, text), effort))
             {
                 changed = true;
             }
@@ -261,53 +234,24 @@ impl Shrinker<'_> {
     }
 }
 
-/// Nor has it the expectations on that step.
-fn without_step(document: &Value, index: usize) -> Value {
-    let names = document.get("steps").map(Value::element_names).unwrap_or_default();
-    let (rest, prefix) =
-        (document.without(&format!("steps.{index}")), format!("{}.", names[index]));
-    let others = expectations(document, |metric| !metric.starts_with(&prefix));
-    rest.with("expect", format!("[{}]", others.join(", ")))
-}
-
 /// Candidates for a field, smallest first.
 fn smaller(field: &str, value: &Value) -> Vec<String> {
-    let mut candidates: Vec<String> = match field {
-        "count" | "items" | "lookups" => {
-            let count = value.read::<u32>().unwrap_or(0);
-            [1, count / 2]
-                .into_iter()
-                .filter(|&less| 0 < less && less < count)
-                .map(|less| less.to_string())
-                .collect()
-        }
-        "share" | "sample" => Vec::from_iter(
-            value
-                .read::<f64>()
-                .ok()
-                .filter(|&share| share > 0.01)
-                .map(|share| (share / 2.0).to_string()),
-        ),
-        "time" => {
-            let millis = value.read::<peerloop_core::Duration>().map_or(0, |time| time.0 / 1_000);
-            Vec::from_iter(
-                (millis >= 100)
-                    .then(|| format!("\"{}\"", peerloop_core::Duration::from_millis(millis / 2))),
-            )
-        }
+    let time = value.read().map_or(0, |time: Duration| time.0 / 1_000);
+    match (field, value.read::<u32>(), value.read::<f64>()) {
+        ("count" | "items" | "lookups", Ok(2 | 3), _) => vec!["1".into()],
+        ("count" | "items" | "lookups", Ok(n @ 4..), _) => vec!["1".into(), (n / 2).to_string()],
+        ("share" | "sample", _, Ok(share)) if share > 0.01 => vec![(share / 2.0).to_string()],
+        ("time", ..) if time >= 100 => vec![format!("\"{}\"", Duration::from_millis(time / 2))],
         _ => Vec::new(),
-    };
-    candidates.dedup();
-    candidates
+    }
 }
 
 /// The edges among the first `size` nodes that a search from the first edge finds, numbered anew.
 fn part_of(edges: &[(u32, u32)], size: usize) -> Vec<(u32, u32)> {
     let mut neighbours = BTreeMap::<u32, Vec<u32>>::new();
-    edges
-        .iter()
-        .flat_map(|&(a, b)| [(a, b), (b, a)])
-        .for_each(|(a, b)| neighbours.entry(a).or_default().push(b));
+    for (a, b) in edges.iter().flat_map(|&(a, b)| [(a, b), (b, a)]) {
+        neighbours.entry(a).or_default().push(b);
+    }
     let (mut numbers, mut waiting) =
         (BTreeMap::new(), VecDeque::from_iter(edges.first().map(|edge| edge.0)));
     while let Some(node) = waiting.pop_front().filter(|_| numbers.len() < size) {

@@ -2,8 +2,8 @@
 
 use peerloop_core::{Purpose, Stream};
 
-use super::Lab;
 use super::recovery::{BREACHES, expectations};
+use super::{Lab, ron_list};
 use crate::file::document::Value;
 use crate::plan::Scenario;
 
@@ -36,8 +36,8 @@ impl Lab<'_> {
         if random.chance(0.5) {
             return None;
         }
-        let expect = expectations(document, |metric| metric.starts_with(BREACHES)).join(", ");
-        let mut varied = document.with("steps", "[]").with("expect", format!("[{expect}]"));
+        let expect = expectations(document, |metric| metric.starts_with(BREACHES));
+        let mut varied = document.with("steps", "[]").with("expect", ron_list(expect));
         for field in ["derive", "watch", "figures", "faults", "network.drop"] {
             varied = varied.without(field);
         }

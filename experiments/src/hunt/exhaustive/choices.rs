@@ -63,11 +63,9 @@ impl Choices {
             match opening.place {
                 Place::Message { id, misses } => {
                     let is_taken =
-                        |fault: &_| matches!(fault, PlacedFault::Message(own, _) if *own == id);
-                    if !own.iter().any(is_taken) {
-                        faults
-                            .extend(self.mishaps(misses).map(|one| PlacedFault::Message(id, one)));
-                    }
+                        |one: &_| matches!(one, PlacedFault::Message(it, _) if *it == id);
+                    let mishaps = self.mishaps(misses).filter(|_| !own.iter().any(is_taken));
+                    faults.extend(mishaps.map(|one| PlacedFault::Message(id, one)));
                 }
                 Place::Between { events, node, ref members, ref leavers } => {
                     let moment = Moment::AfterEvents(events);
@@ -97,9 +95,8 @@ impl Choices {
     /// `last` has handled the last event, if nothing else has happened.
     fn actions(&self, last: Option<NodeId>, members: &[NodeId], leavers: &[NodeId]) -> Vec<Action> {
         let among = |nodes: &[NodeId], any: bool| {
-            Vec::from_iter(
-                nodes.iter().copied().filter(|&id| any || last.is_none_or(|last| last == id)),
-            )
+            let has_turn = |&id: &NodeId| any || last.is_none_or(|last| last == id);
+            Vec::from_iter(nodes.iter().copied().filter(has_turn))
         };
         // Without members nothing is left to judge.
         let dispensable = if members.len() > 1 { members } else { &[] };

@@ -8,7 +8,7 @@ use super::Bounds;
 use super::choices::{Choices, FaultKind};
 use crate::file::document::Value;
 use crate::file::schema::Step;
-use crate::hunt::recovery::{Recovery, expectations, own_steps, period_of, stable_for};
+use crate::hunt::recovery::{Recovery, expectations, period_of, stable_for};
 use crate::hunt::search::{Finding, Trial};
 use crate::hunt::{Lab, probe, with_placed};
 use crate::plan::{PlacedFault, Plan, Scenario};
@@ -118,7 +118,7 @@ fn with_recovery(document: &Value, scenario: &Scenario, wait: Duration) -> Value
         }
     }
     let recovery = Recovery { wait, closure: closure.max(period), keeps_items: false };
-    recovery.follow(document, scenario, own_steps(document), expect)
+    recovery.follow(document, scenario, Vec::new(), expect)
 }
 
 impl Schedule {
@@ -145,15 +145,11 @@ impl Schedule {
         Box::new(next.into_iter().enumerate().take_while(|_| !is_late()).flat_map(with))
     }
 
-    fn run(&self, is_late: IsLate<'_>) -> Result<Outcome, Problem> {
-        self.root.plan.run_with(self.root.seed, self.root.hooks(&self.faults, is_late))
-    }
-
     pub fn try_once(&self, is_repeated: bool, is_late: IsLate<'_>) -> Result<Finding, Problem> {
         let Root { ref document, ref plan, seed, .. } = *self.root;
         let document = &|| with_placed(document, plan, &self.faults);
-        Trial { plan, seed, document, is_drawn: true, is_repeated }
-            .finding(self.run(is_late), is_late)
+        let result = plan.run_with(seed, self.root.hooks(&self.faults, is_late));
+        Trial { plan, seed, document, is_drawn: true, is_repeated }.finding(result, is_late)
     }
 }
 
