@@ -22,9 +22,8 @@ impl Shrinker<'_> {
             && let Some(edges) = start_edges(scenario, self.best.seed)
         {
             let edges = edges.iter().map(|(from, to)| format!("({from}, {to})")).collect();
-            let nodes = scenario.nodes;
             self.thin(edges, |document, list| {
-                document.with("nodes", nodes).with("start", format!("Edges(list: {list})"))
+                document.with("nodes", scenario.nodes).with("start", format!("Edges(list: {list})"))
             });
         }
         self.drop_idle_parts();

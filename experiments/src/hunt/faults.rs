@@ -1,187 +1,140 @@
-//! Random fault schedules: after a file's own steps come faults, then calm, then the checks.
+//! The faults that hunts and property tests draw, as data. Each becomes one step of a file.
 
-use peerloop_core::{Duration, Purpose, Stream};
+use std::fmt;
+
+use peerloop_core::Duration;
 use peerloop_protocols::Abilities;
+use ron::extensions::Extensions;
+use serde::Serialize;
 
-use super::recovery::{BREACHES, Recovery, expectations, period_of, periods};
-use crate::file::document::Value;
-use crate::plan::Scenario;
-use crate::run::time_to_rest;
+use crate::file::document::{Field, Shape, Value};
+use Fault::*;
 
-/// The longest fault, in periods: enough for a peer to be given up.
-const LONGEST: u64 = 30;
-
-struct Dice {
-    random: Stream,
-    period: Duration,
-    abilities: Abilities,
-    /// No fault makes a live node look dead, so that the laws allow few excuses.
-    is_gentle: bool,
-    has_links: bool,
+/// Variants and fields are named as in files. Requests count too, since faults strike among them.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(super) enum Fault {
+    Hold { time: Duration },
+    Insert { items: u64, per_second: u64, timeout: Duration },
+    Update { items: u64, timeout: Duration },
+    Lookup { count: u64, of: Target, per_second: u64, timeout: Duration },
+    Broadcast { count: u64, background: bool },
+    Join { nodes: Nodes },
+    Leave { nodes: Nodes },
+    Crash { nodes: Nodes },
+    Churn { model: ChurnModel, time: Duration, leaves: f64, lookups: u64 },
+    Restart { nodes: Nodes, lasting: Lasting, keep_state: bool },
+    Pause { nodes: Nodes, lasting: Lasting },
+    Partition { nodes: Nodes, lasting: Lasting, one_way: bool },
+    SetNetwork { loss: f64, duplicate: f64, reorder: f64, burst: Bursts, latency: Option<Spread> },
+    SetCapacity { nodes: Nodes, factor: Option<f64>, to: Option<f64> },
+    Corrupt { nodes: Nodes, false_capacities: bool },
+    Throttle { nodes: Nodes, lasting: Lasting, up: Rate, down: Rate, queue: &'static str },
+    FailLinks { share: f64, lasting: Lasting, loss: f64, delay: Duration, one_way: bool },
 }
 
-impl Dice {
-    fn one_of<T: Copy>(&mut self, options: &[T]) -> T {
-        *self.random.pick(options).expect("there are options")
+/// With its unit.
+type Rate = Option<&'static str>;
+type Bursts = Option<Burst>;
+
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(untagged)]
+pub(super) enum Nodes {
+    Count { count: u64 },
+    Share { share: f64 },
+    Ranks { ranks: &'static [i64] },
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(super) struct Lasting {
+    pub time: Duration,
+    pub background: bool,
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(super) enum Target {
+    Items,
+    Points,
+    Names,
+}
+
+/// Of latencies or lifetimes.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(super) enum Spread {
+    Constant { delay: Duration },
+    Uniform { min: Duration, max: Duration },
+    Exponential { mean: Duration },
+    LogNormal { median: Duration, sigma: f64 },
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(super) enum Burst {
+    GilbertElliott { good: Duration, bad: Duration },
+}
+
+#[derive(Clone, Copy, Debug, Serialize)]
+pub(super) enum ChurnModel {
+    UpDown { up: Spread, down: Spread },
+}
+
+impl Fault {
+    /// Whether a protocol with these abilities claims to bear it.
+    pub fn suits(self, can: Abilities, has_links: bool) -> bool {
+        let bears_change = !can.assumes_no_change;
+        match self {
+            Hold { .. } | Pause { .. } | Partition { .. } | SetNetwork { .. } => true,
+            Insert { .. } | Lookup { .. } => can.storage,
+            Update { .. } => can.updates,
+            Broadcast { .. } => can.broadcast,
+            Join { .. } => can.membership,
+            Leave { .. } | Crash { .. } | Churn { .. } => can.membership && bears_change,
+            Restart { .. } => bears_change,
+            SetCapacity { .. } => bears_change && !can.fixed_capacities,
+            Corrupt { .. } => can.self_stabilizing,
+            Throttle { .. } | FailLinks { .. } => has_links,
+        }
     }
 
-    /// Within a few round trips, a period, a few periods, or about when a peer is given up.
-    fn time(&mut self) -> Duration {
-        let (trip, period) = (Duration::from_millis(100), self.period);
-        let long = period.max(Duration::from_secs(1)) * LONGEST;
-        let most = self.one_of(&[trip * 3, period, period * 5, long]);
-        Duration::from_millis(1 + self.random.below(most.0.div_ceil(1000)))
+    pub fn effect(self) -> Effect {
+        match self {
+            Hold { .. } | Insert { .. } | Update { .. } | Lookup { .. } => Effect::Load,
+            Broadcast { .. } | Throttle { .. } => Effect::Load,
+            Join { .. } | Leave { .. } => Effect::Members { may_lose_items: false },
+            Crash { .. } | Churn { .. } => Effect::Members { may_lose_items: true },
+            Restart { keep_state, .. } => Effect::Members { may_lose_items: !keep_state },
+            Pause { .. } | Partition { .. } | FailLinks { .. } => Effect::Deceit,
+            SetNetwork { .. } | SetCapacity { .. } | Corrupt { .. } => Effect::Deceit,
+        }
     }
 
-    /// Few enough that some nearly always remain.
-    fn some(&mut self) -> &'static str {
-        let few = ["count: 1", "ranks: [1]", "share: 0.1", "share: 0.25", "share: 0.4"];
-        self.one_of(&few[..if self.is_gentle { 3 } else { 5 }])
+    pub fn may_lose_items(&self) -> bool {
+        self.effect() == Effect::Members { may_lose_items: true }
     }
+}
 
-    fn any(&mut self) -> &'static str {
-        self.one_of(&["count: 1", "share: 0.1", "share: 0.5", "share: 1"])
-    }
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Effect {
+    /// Time passes, or the overlay has more to carry.
+    Load,
+    /// Nodes come or go.
+    Members { may_lose_items: bool },
+    /// A live node looks dead, or what is known of it becomes false. The laws excuse much then.
+    Deceit,
+}
 
-    fn lasting(&mut self) -> String {
-        format!(r#"time: "{}", background: {}"#, self.time(), self.random.chance(0.5))
-    }
-
-    /// With the short timeout, the next faults strike while insertions are under way.
-    fn insert(&mut self) -> String {
-        format!(
-            r#"Insert(items: {}, per_second: 100, timeout: "{}")"#,
-            1 + self.random.below(40),
-            self.one_of(&["200ms", "5m", "5m"])
-        )
-    }
-
-    fn lookup(&mut self) -> String {
-        let (count, rate) = self.one_of(&[(40, 2), (40, 20), (40, 1000), (400, 200)]);
-        format!(
-            r#"Lookup(count: {count}, of: {}, per_second: {rate}, timeout: "{}")"#,
-            self.one_of(&["Points", "Points", "Items", "Names"]),
-            self.one_of(&["1s", "1m", "5m"])
-        )
-    }
-
-    fn network(&mut self) -> String {
-        let [loss, duplicate, reorder] = [(); 3].map(|()| self.one_of(&[0.0, 0.0, 0.05, 0.3]));
-        let burst = self.one_of(&["None", "None", r#"GilbertElliott(good: "5s", bad: "1s")"#]);
-        let latency = self.one_of(&[
-            "",
-            r#", latency: LogNormal(median: "60ms", sigma: 0.8)"#,
-            r#", latency: Uniform(min: "0s", max: "600ms")"#,
-        ]);
-        format!(
-            "SetNetwork(loss: {loss}, duplicate: {duplicate}, reorder: {reorder}, burst: {burst}{latency})"
-        )
-    }
-
-    fn throttle(&mut self, rates: [&str; 2], queues: [&str; 2]) -> String {
-        let (rate, queue) = (self.one_of(&rates), self.one_of(&queues));
-        let ways = self.one_of(&[&["up"][..], &["down"], &["up", "down"]]);
-        let rates: String = ways.iter().map(|way| format!(r#"{way}: "{rate}", "#)).collect();
-        format!(r#"Throttle({}, {rates}queue: "{queue}", {})"#, self.any(), self.lasting())
-    }
-
-    /// `None` if the one drawn does not suit the protocol.
-    fn fault(&mut self) -> Option<String> {
-        let Abilities { storage, updates, membership, self_stabilizing, assumes_no_change, .. } =
-            self.abilities;
-        let may_depart = membership && !assumes_no_change;
-        let fault = match self.random.below(if self.has_links { 30 } else { 24 }) {
-            3..8 | 18..20 | 26.. if self.is_gentle => return None,
-            0..3 => format!(r#"Hold(time: "{}")"#, self.time()),
-            3..5 => self.network(),
-            5..7 => format!(
-                "Partition({}, {}, one_way: {})",
-                self.some(),
-                self.lasting(),
-                self.random.chance(0.5)
-            ),
-            7 => format!("Pause({}, {})", self.any(), self.lasting()),
-            8..10 if storage => self.insert(),
-            10 if updates => format!(
-                r#"Update(items: {}, timeout: "{}")"#,
-                1 + self.random.below(10),
-                self.time()
-            ),
-            11..13 if membership => format!("Join(count: {})", 1 + self.random.below(7)),
-            13..15 if may_depart => format!("Leave({})", self.some()),
-            15 if may_depart => format!("Crash({})", self.some()),
-            16 if !assumes_no_change => format!(
-                "Restart({}, {}, keep_state: {})",
-                self.some(),
-                self.lasting(),
-                self.random.chance(0.5)
-            ),
-            17 if may_depart => {
-                let (up, down, leaves) =
-                    (self.period * 60, self.time(), self.one_of(&[0.0, 0.5, 1.0]));
-                let model = format!(
-                    r#"UpDown(up: Exponential(mean: "{up}"), down: Exponential(mean: "{down}"))"#
-                );
-                let (time, lookups) = (self.time(), if storage { 20 } else { 0 });
-                format!(
-                    r#"Churn(model: {model}, time: "{time}", leaves: {leaves}, lookups: {lookups})"#
-                )
-            }
-            18 if !assumes_no_change && !self.abilities.fixed_capacities => {
-                format!("SetCapacity({}, factor: {})", self.any(), self.one_of(&[0.1, 3.0]))
-            }
-            19 if self_stabilizing => {
-                format!("Corrupt({}, false_capacities: {})", self.any(), !assumes_no_change)
-            }
-            20..22 if storage => self.lookup(),
-            20..22 if self.abilities.broadcast => {
-                format!("Broadcast(count: 5, background: {})", self.random.chance(0.5))
-            }
-            // One crash after another, each striking while the last is being made good.
-            22..24 if may_depart => format!(r#"Crash(count: 1), Hold(time: "{}")"#, self.time()),
-            // Slow enough to draw transfers out, or to crowd out the upkeep too.
-            24..26 => self.throttle(["1Mbit/s", "300kbit/s"], ["64kB", "unlimited"]),
-            26..29 => self.throttle(["100kbit/s", "10kbit/s"], ["1kB", "16kB"]),
-            29 => format!(
-                r#"FailLinks(share: {}, {}, loss: {}, delay: "{}", one_way: {})"#,
-                self.one_of(&[0.05, 0.3]),
-                self.lasting(),
-                self.one_of(&[0.0, 0.5, 1.0]),
-                self.one_of(&["0s", "1s"]),
-                self.random.chance(0.5)
-            ),
-            _ => return None,
+/// The step in RON.
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ron = ron::Options::default().with_default_extension(Extensions::IMPLICIT_SOME);
+        let mut step = Value::of(ron.to_string(self).map_err(|_| fmt::Error)?);
+        // Files spell out `nodes` and `lasting`, and omit a `None` unless it is what ends bursts.
+        let in_file = |field: Field| match field.value.shape {
+            Shape::Record(None, inner) => inner,
+            _ if field.value.name() == Some("None") && field.name != "burst" => Vec::new(),
+            _ => vec![field],
         };
-        let is_instant = ["Join", "Leave", "Crash"].iter().any(|kind| fault.starts_with(kind));
-        Some(match self.random.below(4) {
-            0 if is_instant && storage => format!("{fault}, {}", self.lookup()),
-            1 if is_instant => format!(r#"{fault}, Hold(time: "{}")"#, self.time()),
-            _ => fault,
-        })
+        if let Shape::Record(_, fields) = &mut step.shape {
+            *fields = fields.drain(..).flat_map(in_file).collect();
+        }
+        step.fmt(f)
     }
-}
-
-/// `document` with the schedule that `seed` gives. Its expectations on `final` are dropped, since
-/// they were not written for these faults; those on breaches stay.
-pub(super) fn with_faults(document: &Value, scenario: &Scenario, seed: u64) -> Value {
-    let (period, abilities) = (period_of(scenario), scenario.protocol.abilities());
-    let mut random = Stream::new(seed, Purpose::named("faults"), 0);
-    let (is_gentle, has_links) = (random.chance(0.4), scenario.hosts.is_some());
-    let mut dice = Dice { is_gentle, has_links, random, period, abilities };
-    let mut steps = Vec::new();
-    steps.extend(abilities.storage.then(|| dice.insert()));
-    let count = 1 + dice.random.below(8) as usize;
-    steps.extend(std::iter::repeat_with(|| dice.fault()).flatten().take(count));
-
-    // Waiting for rest takes longer than all else, so only some runs do.
-    let closure =
-        if dice.random.chance(0.25) { time_to_rest(period) } else { periods(scenario, 40) };
-    let crashes =
-        |step: &String| ["Crash", "Restart", "Churn"].iter().any(|kind| step.contains(kind));
-    let keeps_items = !steps.iter().any(crashes) && scenario.faults.is_empty();
-    let expect = expectations(document, |metric| {
-        !metric.starts_with("final.") || metric.starts_with(BREACHES)
-    });
-    let wait = periods(scenario, LONGEST + 3);
-    Recovery { wait, closure, keeps_items }.follow(document, scenario, steps, expect)
 }

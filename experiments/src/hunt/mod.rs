@@ -1,5 +1,6 @@
 //! Searching for a run that fails, and making it small.
 
+mod dice;
 mod exhaustive;
 mod explicit;
 mod failure;
@@ -8,6 +9,8 @@ mod random;
 mod recovery;
 mod search;
 mod shrink;
+#[cfg(test)]
+mod tests;
 mod variation;
 
 use crate::file::document::Value;

@@ -1,64 +1,64 @@
 //! The search over seeds, with or without random faults.
 
-use super::faults::with_faults;
+use super::dice::{Dice, LONGEST};
+use super::faults::Fault;
+use super::recovery::{BREACHES, Recovery, expectations, periods};
 use super::search::{Budget, Effort, Finding, REPEAT_EVERY, Trial, first_failure};
 use super::{Case, Lab, probe};
 use crate::file::document::Value;
 use crate::plan::Plan;
 use crate::problem::Problem;
-use crate::run::{IsLate, stopwatch};
+use crate::run::{IsLate, stopwatch, time_to_rest};
 
 impl Lab<'_> {
     /// Takes the sweep points in turn, each with its seeds from the first on.
     pub fn search(
         self,
-        draws_faults: bool,
+        is_drawn: bool,
         runs: u64,
         seconds: f64,
         progress: &(dyn Fn(&Effort) + Sync),
     ) -> Result<(Option<Case>, Effort), Problem> {
-        let (points, mut effort) = (self.experiment.points(), Effort::default());
+        let points = self.experiment.points();
+        let (count, mut effort) = (points.len() as u64, Effort::default());
         let documents = Vec::from_iter(points.iter().map(|point| Value::of(&point.plan.text)));
         let try_once = |&index: &u64, is_late: IsLate<'_>| {
-            let (round, point) =
-                (index / points.len() as u64, (index % points.len() as u64) as usize);
-            // Or all sweep points would meet the same faults.
-            let draws = draws_faults.then_some(points[point].plan.seed.wrapping_add(index));
-            self.try_once(&points[point].plan, &documents[point], round, draws, is_late)
+            let (round, point) = (index / count, (index % count) as usize);
+            let (plain, document) = (&points[point].plan, &documents[point]);
+            // Not by the run's seed, or all sweep points would meet the same faults.
+            let draw = || self.draw(plain, document, plain.seed.wrapping_add(index));
+            let Ok(drawn) = is_drawn.then(draw).transpose() else { return Ok(Finding::Unfit) };
+            let (plan, document) =
+                drawn.as_ref().map_or((plain, document), |both| (&both.0, &both.1));
+            let (seed, is_repeated) = (plain.seed.wrapping_add(round), round % REPEAT_EVERY == 0);
+            Trial { plan, seed, document: &|| document.clone(), is_drawn, is_repeated }
+                .finding(probe(plan, seed, None, is_late), is_late)
         };
         let budget = Budget { seconds, elapsed: &stopwatch() };
         let found = first_failure(0..runs, try_once, budget, &mut effort, |_, all| progress(all))?;
         Ok((found, effort))
     }
 
-    /// The run of `plain` with its seed number `round`, and with what `draws` gives.
-    fn try_once(
-        self,
-        plain: &Plan,
-        document: &Value,
-        round: u64,
-        draws: Option<u64>,
-        is_late: IsLate<'_>,
-    ) -> Result<Finding, Problem> {
-        let seed = plain.seed.wrapping_add(round);
-        let Ok(drawn) = draws.map(|draws| self.draw(plain, document, draws)).transpose() else {
-            return Ok(Finding::Unfit);
-        };
-        let (plan, document) =
-            drawn.as_ref().map_or((plain, document), |(plan, text)| (plan, text));
-        let (is_drawn, is_repeated) = (drawn.is_some(), round.is_multiple_of(REPEAT_EVERY));
-        Trial { plan, seed, document: &|| document.clone(), is_drawn, is_repeated }
-            .finding(probe(plan, seed, None, is_late), is_late)
-    }
-
+    /// `document` with what `seed` gives: faults after its own steps, then calm, then the checks.
     fn draw(self, plain: &Plan, document: &Value, seed: u64) -> Result<(Plan, Value), Problem> {
-        let scenario = plain.scenario().expect("only networks get faults");
-        let faulty = match self.vary(document, scenario, seed) {
-            Some(varied) => {
-                with_faults(&varied, self.plan(&varied)?.scenario().unwrap_or(scenario), seed)
-            }
-            None => with_faults(document, scenario, seed),
+        let document = &self.vary(document, plain.scenario().expect("it has a network"), seed);
+        let varied = self.plan(document)?;
+        let scenario = varied.scenario().expect("it has a network");
+        let mut dice = Dice::new(scenario, seed);
+        let faults = dice.schedule();
+        // Waiting for rest takes longer than all else, so only some runs do.
+        let rests = dice.random.chance(0.25);
+        let recovery = Recovery {
+            wait: periods(scenario, LONGEST + 3),
+            closure: if rests { time_to_rest(dice.period) } else { periods(scenario, 40) },
+            keeps_items: scenario.faults.is_empty() && !faults.iter().any(Fault::may_lose_items),
         };
+        // Those on `final` were not written for these faults.
+        let expect = expectations(document, |metric| {
+            !metric.starts_with("final.") || metric.starts_with(BREACHES)
+        });
+        let steps = faults.iter().map(Fault::to_string).collect();
+        let faulty = recovery.follow(document, scenario, steps, expect);
         Ok((self.plan(&faulty)?, faulty))
     }
 }

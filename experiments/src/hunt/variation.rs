@@ -31,10 +31,10 @@ const LARGE: u64 = 256;
 impl Lab<'_> {
     /// For every other seed, `document` with another size and with values for what it leaves out.
     /// Its steps, and its expectations but on breaches, are dropped: they were not written for those.
-    pub(super) fn vary(self, document: &Value, scenario: &Scenario, seed: u64) -> Option<Value> {
+    pub(super) fn vary(self, document: &Value, scenario: &Scenario, seed: u64) -> Value {
         let random = &mut Stream::new(seed, Purpose::named("variation"), 0);
         if random.chance(0.5) {
-            return None;
+            return document.clone();
         }
         let expect = expectations(document, |metric| metric.starts_with(BREACHES));
         let mut varied = document.with("steps", "[]").with("expect", ron_list(expect));
@@ -62,14 +62,12 @@ impl Lab<'_> {
         }
         // Each is kept only if it suits the protocol, the start, and those before it.
         for (path, text) in changes {
-            let (mut changed, Ok(value)) = (varied.clone(), Value::parse("", &text)) else {
-                continue;
-            };
-            let origin = value.origin.clone();
+            let Ok(value) = Value::parse("", &text) else { continue };
+            let (mut changed, origin) = (varied.clone(), value.origin.clone());
             if changed.set(&path, value, &origin).is_ok() && self.plan(&changed).is_ok() {
                 varied = changed;
             }
         }
-        Some(varied)
+        varied
     }
 }

@@ -20,7 +20,6 @@ mod models;
 mod observers;
 mod placement;
 mod probes;
-mod random_faults;
 mod regression;
 mod replay;
 mod report;
