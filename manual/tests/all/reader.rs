@@ -67,9 +67,8 @@ impl Reader {
             let (arguments, file) =
                 arguments.unwrap().split_once(" > ").unwrap_or((arguments.unwrap(), ""));
             let output = self.output(arguments);
-            assert_ne!(
-                output.status.code(),
-                Some(2),
+            assert!(
+                matches!(output.status.code(), Some(0 | 1)),
                 "{line}\n{}",
                 String::from_utf8_lossy(&output.stderr)
             );
