@@ -4,7 +4,7 @@ use peerloop::{Experiment, Registry};
 use peerloop_core::{Purpose, Stream};
 
 use crate::command_line::BUSY;
-use crate::support::Desk;
+use crate::support::{Desk, quick_or};
 
 /// `^` marks where the error must point.
 const MISTAKES: &[(&str, &str)] = &[
@@ -159,7 +159,8 @@ fn no_mutation_of_a_file_causes_a_panic() {
     let mut random = Stream::new(1, Purpose::named("test"), 0);
     let original: Vec<char> = format!("Experiment({BUSY})").chars().collect();
     let (mut refused, mut ran) = (0, 0);
-    for _ in 0..5_000 {
+    let (tries, runs) = quick_or((1_000, 8), (5_000, 40));
+    for _ in 0..tries {
         let mut text = original.clone();
         for _ in 0..=random.below(2) {
             let start = random.below(text.len() as u64) as usize;
@@ -170,11 +171,11 @@ fn no_mutation_of_a_file_causes_a_panic() {
             Err(problem) => {
                 refused += u32::from(problem.render().starts_with("error: experiment:"))
             }
-            Ok(experiment) if ran < 40 => {
+            Ok(experiment) if ran < runs => {
                 ran += u32::from(experiment.points()[0].plan.run(1).is_ok())
             }
             Ok(_) => {}
         }
     }
-    assert!(refused > 4_000 && ran == 40, "{refused} {ran}");
+    assert!(refused > tries * 4 / 5 && ran == runs, "{refused} {ran}");
 }

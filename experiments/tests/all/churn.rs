@@ -1,6 +1,6 @@
 //! Churn, and the accounts of its overhead.
 
-use crate::support::{Desk, get, mean, run, run_all};
+use crate::support::{Desk, every, get, mean, quick_or, run, run_all};
 
 const OVERLAYS: &str =
     r#""protocol": [Cone, Chord, SkipNet, HypercubeTree, Groups(min: 3, max: 8)]"#;
@@ -15,12 +15,15 @@ fn assert_near(found: f64, wanted: f64, share: f64) {
 /// With whole sessions for the first members, heavy tails would begin with a wave of departures.
 #[test]
 fn steady_churn_has_its_rate_and_size_from_the_first_moment() {
-    for up in [
-        r#"Exponential(mean: "1h")"#,
-        r#"Weibull(shape: 0.5, mean: "1h")"#,
-        r#"Pareto(shape: 1.5, min: "20m")"#,
-        r#"LogNormal(sigma: 1.5, mean: "1h")"#,
-    ] {
+    for up in every(
+        2,
+        [
+            r#"Exponential(mean: "1h")"#,
+            r#"Weibull(shape: 0.5, mean: "1h")"#,
+            r#"Pareto(shape: 1.5, min: "20m")"#,
+            r#"LogNormal(sigma: 1.5, mean: "1h")"#,
+        ],
+    ) {
         for model in [
             format!("Poisson(up: {up})"),
             format!(r#"UpDown(up: {up}, down: Weibull(shape: 0.5, scale: "1h"))"#),
@@ -128,7 +131,8 @@ fn churn_adds_repair_and_leaves_maintenance_about_as_it_was() {
 fn the_least_moves_are_those_to_a_joiner_or_from_a_leaver() {
     let mut more_than_needed = 0;
     for protocol in ["Cone", "Chord", "SkipNet", "HypercubeTree", "Groups(min:3,max:8)"] {
-        for (seed, change) in (1..=6).zip(["Join(count: 1)", "Leave(count: 1)"].into_iter().cycle())
+        for (seed, change) in
+            (1..=quick_or(2, 6)).zip(["Join(count: 1)", "Leave(count: 1)"].into_iter().cycle())
         {
             let desk = |rest: &str| {
                 Desk::with(&format!(

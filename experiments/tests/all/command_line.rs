@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use crate::support::Desk;
+use crate::support::{Desk, quick_or};
 
 pub const BUSY: &str = r#"runs: 2, nodes: 30, protocol: Cone, capacity: Uniform(min: 1, max: 10), start: Arbitrary,
     clocks: (offset: "1h", drift_ppm: 300),
@@ -180,7 +180,7 @@ fn every_listed_protocol_has_a_starter_that_passes() {
     assert!(names.contains(&"Cone".into()));
     for name in names {
         desk.write("new.ron", desk.peerloop(&format!("new {name}"), 0).out);
-        let out = desk.peerloop("run new.ron", 0).out;
+        let out = desk.peerloop(quick_or("run new.ron --set runs=1", "run new.ron"), 0).out;
         assert!(out.ends_with(" 0 not met\n") && out.lines().count() <= 40, "{out}");
         assert!(!out.contains("FAULT"), "{out}");
     }
@@ -199,7 +199,8 @@ fn every_bundled_experiment_is_valid_and_the_examples_pass() {
     {
         desk.write("x.ron", std::fs::read(&file).unwrap());
         let is_example = file.parent().unwrap().ends_with("examples");
-        desk.peerloop(if is_example { "run x.ron" } else { "check x.ron" }, 0);
+        let run = quick_or("run x.ron --set runs=1", "run x.ron");
+        desk.peerloop(if is_example { run } else { "check x.ron" }, 0);
         count += 1;
     }
     assert!(count >= 5);

@@ -2,7 +2,7 @@
 
 use peerloop::Outcome;
 
-use crate::support::{Desk, get, hex, mean, run, run_all};
+use crate::support::{Desk, get, hex, mean, quick_or, run, run_all};
 
 const UNEQUAL: &str = "capacity: Uniform(min: 1, max: 10)";
 
@@ -69,6 +69,9 @@ fn every_small_start(variant: &str) {
                 continue;
             }
             checked += 1;
+            if nodes == 4 && checked % quick_or(53, 1) != 0 {
+                continue;
+            }
             let outcomes = run_all(&format!(
                 r#"nodes: {nodes}, protocol: Cone(variant: {variant}), start: Edges(list: {edges:?}),
                 steps: [Converge(within: "1m"), Hold(time: "3s")], sweep: {{"capacity": [{}]}}"#,

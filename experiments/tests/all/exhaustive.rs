@@ -1,6 +1,6 @@
 //! `peerloop hunt --exhaustive`, and the single faults that it places.
 
-use crate::support::{Desk, get, run};
+use crate::support::{Desk, get, quick_or, run};
 
 fn bundled(name: &str) -> Desk {
     let (desk, folder) = (Desk::with(""), env!("CARGO_MANIFEST_DIR"));
@@ -64,8 +64,12 @@ fn chords_original_rules_lose_the_ring_and_the_corrected_ones_keep_it() {
 #[test]
 fn every_overlay_bears_a_share_of_all_single_faults() {
     for (name, points) in [("placed", 4), ("replicating", 2), ("gossipsub", 1)] {
-        let out = bundled(name).peerloop("hunt x.ron --exhaustive 1 --shard 0/5", 0).out;
-        assert!(out.contains("in shard 0/5") && schedules(&out) > 40 * points, "{out}");
+        let (desk, (tried, shards)) = (bundled(name), quick_or((1, 15), (5, 5)));
+        for shard in (0..tried).map(|index| format!("shard {index}/{shards}")) {
+            let out = desk.peerloop(&format!("hunt x.ron --exhaustive 1 --{shard}"), 0).out;
+            assert!(out.contains(&format!("in {shard}")), "{out}");
+            assert!(schedules(&out) * shards > 200 * points, "{out}");
+        }
     }
 }
 

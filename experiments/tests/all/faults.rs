@@ -1,7 +1,7 @@
 //! Each disturbance by itself, and the account of items.
 
 use crate::cone::assert_closed;
-use crate::support::{get, run, run_all};
+use crate::support::{get, quick_or, run, run_all};
 
 /// 60 unequal nodes with 300 items, then `steps`.
 fn after(fields: &str, steps: &str) -> String {
@@ -35,7 +35,8 @@ fn robust_recovers_from_each_fault_under_loss_with_every_item() {
         (r#"Restart(share: 1, time: "2m", keep_state: true)"#, 60.0),
     ] {
         let steps = format!("{fault}, {REPAIR}");
-        for outcome in run_all(&after("runs: 3, protocol: Cone, network: (loss: 0.1)", &steps)) {
+        let fields = format!("runs: {}, protocol: Cone, network: (loss: 0.1)", quick_or(1, 3));
+        for outcome in run_all(&after(&fields, &steps)) {
             assert_closed(&outcome);
             let found =
                 ["final.nodes", "final.items", "lookup.success"].map(|name| get(&outcome, name));
@@ -189,20 +190,20 @@ fn overlapping_pauses_last_until_the_later_one_ends() {
 
 #[test]
 fn the_largest_node_holds_the_cone_graph_together_and_spares_bridge_its_crash() {
-    let crash = |spares: u32, start: &str, nodes: &str| {
+    let crash = |runs: u32, spares: u32, start: &str, nodes: &str| {
         run_all(&format!(
-            r#"runs: 10, nodes: 150, protocol: Cone(spares: {spares}), capacity: Uniform(min: 1, max: 10),
+            r#"runs: {runs}, nodes: 150, protocol: Cone(spares: {spares}), capacity: Uniform(min: 1, max: 10),
             start: {start}, network: (loss: 0.05),
             steps: [Converge(name: "built", within: "5m"), Crash({nodes}), Converge(within: "5m"), Hold(time: "20s")]"#
         ))
     };
     // Only a largest node at the very end of the line leaves one piece.
     let pieces =
-        crash(0, "Legal", "ranks: [1]").into_iter().map(|run| get(&run, "converge.components"));
+        crash(10, 0, "Legal", "ranks: [1]").into_iter().map(|run| get(&run, "converge.components"));
     assert!(pieces.filter(|&pieces| pieces == 2.0).count() >= 8);
     for start in ["Legal", "RandomTree"] {
         for nodes in ["ranks: [1]", "ranks: [1, 2, 3, 4, 5, 6, 7, 8]", "share: 0.4"] {
-            crash(8, start, nodes).iter().for_each(assert_closed);
+            crash(quick_or(2, 10), 8, start, nodes).iter().for_each(assert_closed);
         }
     }
 }

@@ -6,7 +6,7 @@ use peerloop::Registry;
 use peerloop::protocol::*;
 use serde::{Deserialize, Serialize};
 
-use crate::support::Desk;
+use crate::support::{Desk, quick_or};
 
 const PAPER: &str = r#"nodes: 200, protocol: Cone(variant: Paper), capacity: Uniform(min: 1, max: 10),
     start: Line, network: (loss: 0.1), steps: [Converge(within: "30s"), Insert(items: 50)]"#;
@@ -93,7 +93,8 @@ fn finding_nothing_says_how_much_was_searched() {
 fn random_faults_find_what_seeds_alone_do_not() {
     let desk = Desk::with(r#"nodes: 8, protocol: Cone(variant: Paper), steps: []"#);
     desk.peerloop("hunt x.ron --runs 20 --out h", 0);
-    desk.peerloop("hunt x.ron --runs 500 --faults --out h", 1);
+    let budget = quick_or("500ms", "1m");
+    desk.peerloop(&format!("hunt x.ron --runs 500 --faults --shrink-budget {budget} --out h"), 1);
     desk.peerloop("run h/minimal.ron", 1);
 }
 

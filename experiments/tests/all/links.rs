@@ -1,6 +1,6 @@
 //! Overlays on links with rates.
 
-use crate::support::{Desk, get, run, run_all};
+use crate::support::{Desk, every, get, run, run_all};
 
 const OVERLAYS: [&str; 6] =
     ["Cone", "Chord", "SkipNet", "HypercubeTree", "Groups(min: 2, max: 6)", "Kademlia(k: 4)"];
@@ -22,7 +22,7 @@ fn a_joiner_takes_over_minutes_of_data_at_nearly_the_links_rate() {
     let plain = OVERLAYS.map(|protocol| format!("protocol: {protocol}"));
     let replicated = ["Cone", "Chord", "SkipNet", "HypercubeTree"]
         .map(|protocol| format!("protocol: {protocol}, placement: Single(replicas: 2)"));
-    for fields in plain.iter().chain(&replicated) {
+    for fields in every(3, plain.iter().chain(&replicated)) {
         let steps = r#"Join(count: 1), Lookup(count: 20, of: Points, per_second: 1),
             Converge(within: "2h")"#;
         let mut longest = 0.0;

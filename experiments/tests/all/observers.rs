@@ -2,6 +2,8 @@
 
 use peerloop::{Experiment, Registry};
 
+use crate::support::every;
+
 #[test]
 fn judging_only_the_affected_nodes_gives_the_same_results() {
     let pointers = "placement: Choices(d: 3, copies: 2, replicas: 2),";
@@ -9,8 +11,9 @@ fn judging_only_the_affected_nodes_gives_the_same_results() {
     let own_storage =
         ["Groups(min: 3, max: 8)", "Kademlia(k: 3, replicas: 2, refresh: \"10s\")", "Kademlia"];
     let setups = overlays.iter().flat_map(|&overlay| [(overlay, ""), (overlay, pointers)]);
-    for (protocol, placement) in setups.chain(own_storage.map(|protocol| (protocol, ""))) {
-        for (nodes, up) in [(4, "20s"), (60, "100s")] {
+    let setups = Vec::from_iter(setups.chain(own_storage.map(|protocol| (protocol, ""))));
+    for ((nodes, up), step) in [((4, "20s"), 1), ((60, "100s"), 5)] {
+        for (protocol, placement) in every(step, &setups) {
             let text = format!(
                 r#"Experiment(
                     nodes: {nodes}, protocol: {protocol}, {placement}

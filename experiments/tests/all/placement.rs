@@ -3,7 +3,7 @@
 use peerloop::Outcome;
 
 use crate::cone::assert_closed;
-use crate::support::{Desk, get, mean, run, run_all};
+use crate::support::{Desk, every, get, mean, pairs, run, run_all};
 
 pub const OVERLAYS: [&str; 4] = ["Chord", "SkipNet", "Cone", "HypercubeTree"];
 
@@ -16,14 +16,15 @@ fn over_all(fields: &str) -> Vec<Outcome> {
 
 #[test]
 fn all_but_one_in_d_lookups_are_redirected_and_none_twice_even_after_changes() {
-    for (placement, share) in [
+    let placements = [
         ("d: 2", 0.5),
         ("d: 4, ties: AlwaysLeft", 0.75),
         ("d: 4, copies: 2, ties: Random", 0.5),
         ("d: 3, search: Parallel", 0.0),
-    ] {
-        for outcome in over_all(&format!(
-            r#"nodes: 150, placement: Choices({placement}), steps: [Insert(items: 1500), Join(count: 15), Leave(count: 15),
+    ];
+    for ((placement, share), protocol) in pairs(&placements, &OVERLAYS) {
+        for outcome in run_all(&format!(
+            r#"protocol: {protocol}, nodes: 150, placement: Choices({placement}), steps: [Insert(items: 1500), Join(count: 15), Leave(count: 15),
                 Converge(within: "10m"), Hold(time: "70s"), Lookup(count: 3000)]"#
         )) {
             assert_closed(&outcome);
@@ -42,14 +43,15 @@ fn all_but_one_in_d_lookups_are_redirected_and_none_twice_even_after_changes() {
 
 #[test]
 fn joins_and_leaves_under_loss_end_legal_with_every_item() {
-    for placement in [
+    let placements = [
         "Single(replicas: 2)",
         "Choices(d: 2)",
         "Choices(d: 3, copies: 2, replicas: 1)",
         "Choices(d: 3, copies: 2, search: Parallel)",
-    ] {
-        for outcome in over_all(&format!(
-            r#"runs: 2, nodes: 40, placement: {placement}, capacity: Uniform(min: 1, max: 10), network: (loss: 0.05),
+    ];
+    for (placement, protocol) in pairs(&placements, &OVERLAYS) {
+        for outcome in run_all(&format!(
+            r#"protocol: {protocol}, runs: 2, nodes: 40, placement: {placement}, capacity: Uniform(min: 1, max: 10), network: (loss: 0.05),
             steps: [Insert(items: 400, size: Uniform(min: 1, max: 9)), Join(count: 20), Leave(share: 0.5),
                 SetCapacity(count: 5, factor: 3), Converge(within: "10m", stable_for: "10s"), Hold(time: "70s"),
                 Delete(items: 100), Lookup(count: 300), Converge(name: "end", within: "1m")]"#
@@ -69,21 +71,20 @@ fn joins_and_leaves_under_loss_end_legal_with_every_item() {
 
 #[test]
 fn a_single_join_moves_only_the_items_that_the_joiner_ends_up_with() {
-    for protocol in OVERLAYS.into_iter().chain(["Chord(virtual_peers: 4)"]) {
-        for (seed, placement) in
-            (1..).zip(["Single", "Single", "Choices(d: 2)", "Choices(d: 3, copies: 2)"])
-        {
-            let desk = Desk::with(&format!(
-                r#"seed: {seed}, nodes: 20, protocol: {protocol}, placement: {placement}, network: (loss: 0.05),
+    let protocols = [&OVERLAYS[..], &["Chord(virtual_peers: 4)"]].concat();
+    let placements =
+        [(1, "Single"), (2, "Single"), (3, "Choices(d: 2)"), (4, "Choices(d: 3, copies: 2)")];
+    for (protocol, (seed, placement)) in pairs(&protocols, &placements) {
+        let desk = Desk::with(&format!(
+            r#"seed: {seed}, nodes: 20, protocol: {protocol}, placement: {placement}, network: (loss: 0.05),
                 steps: [Insert(items: 2000, per_second: 200), Join(count: 1), Converge(within: "5m", stable_for: "5s")]"#
-            ));
-            let gained = desk.snapshot()[20]["items"].as_array().unwrap().len();
-            assert_eq!(
-                desk.column("o/runs.csv", "converge.items_moved"),
-                [gained.to_string()],
-                "{protocol} {placement}"
-            );
-        }
+        ));
+        let gained = desk.snapshot()[20]["items"].as_array().unwrap().len();
+        assert_eq!(
+            desk.column("o/runs.csv", "converge.items_moved"),
+            [gained.to_string()],
+            "{protocol} {placement}"
+        );
     }
 }
 
@@ -159,10 +160,13 @@ fn soft_state_brings_items_back_while_their_provider_lives_and_expires_them_when
 #[test]
 fn stealing_shedding_and_reinsertion_each_even_out_what_joins_have_upset() {
     let fullest = |option: &str| {
-        let outcomes = over_all(&format!(
-            r#"nodes: 30, placement: Choices(d: 3{option}), steps: [Insert(items: 1800, per_second: 100), Join(count: 30),
+        let run = |protocol| {
+            run(&format!(
+                r#"protocol: {protocol}, nodes: 30, placement: Choices(d: 3{option}), steps: [Insert(items: 1800, per_second: 100), Join(count: 30),
                 Hold(time: "3m"), Converge(within: "5m"), Lookup(count: 500)]"#
-        ));
+            ))
+        };
+        let outcomes = Vec::from_iter(every(4, OVERLAYS).map(run));
         assert!(outcomes.iter().all(|run| get(run, "lookup.success") == 1.0
             && get(run, "final.items") == 1800.0
             && run.failures.is_empty()));
@@ -205,13 +209,16 @@ fn corruption_beneath_a_placement_is_mended() {
 
 #[test]
 fn the_model_is_within_five_percent_of_the_reference_figures() {
-    for (scheme, p99, max) in [
-        ("space: Ring", 48.0, 102.0),
-        ("space: VirtualPeers(13)", 22.0, 32.0),
-        ("space: EqualArcs", 18.0, 24.0),
-        ("d: 2", 18.0, 19.0),
-        ("d: 3", 14.0, 15.0),
-    ] {
+    for (scheme, p99, max) in every(
+        3,
+        [
+            ("space: Ring", 48.0, 102.0),
+            ("space: VirtualPeers(13)", 22.0, 32.0),
+            ("space: EqualArcs", 18.0, 24.0),
+            ("d: 2", 18.0, 19.0),
+            ("d: 3", 14.0, 15.0),
+        ],
+    ) {
         let trials =
             run_all(&format!("runs: 100, model: Bins(peers: 10000, items: 100000, {scheme})"));
         for (metric, wanted) in [("final.load_p99", p99), ("final.load_max", max)] {
@@ -227,11 +234,14 @@ fn the_model_is_within_five_percent_of_the_reference_figures() {
 /// A seed gives both the same peers, so they differ only by the items' points.
 #[test]
 fn the_protocol_agrees_with_the_model() {
-    for (protocol, space, d) in [
-        ("Chord(period: \"1h\")", "Ring", 2),
-        ("Chord(period: \"1h\", virtual_peers: 4)", "VirtualPeers(4)", 1),
-        ("Cone(period: \"1m\")", "Cones", 2),
-    ] {
+    for (protocol, space, d) in every(
+        3,
+        [
+            ("Chord(period: \"1h\")", "Ring", 2),
+            ("Chord(period: \"1h\", virtual_peers: 4)", "VirtualPeers(4)", 1),
+            ("Cone(period: \"1m\")", "Cones", 2),
+        ],
+    ) {
         let model = run_all(&format!(
             "runs: 30, model: Bins(peers: 100, items: 2000, d: {d}, space: {space})"
         ));

@@ -2,7 +2,7 @@
 
 use quick_xml::events::Event;
 
-use crate::support::Desk;
+use crate::support::{Desk, every, experiments_in};
 
 const CONE: &str =
     r#"runs: 20, nodes: 60, protocol: Cone, start: RandomTree, steps: [Converge(within: "1m")]"#;
@@ -38,10 +38,10 @@ fn the_projects_own_suite_has_the_same_digests() {
 /// These have expectations in place of baselines, since they need many runs.
 #[test]
 fn the_cases_for_the_laws_pass() {
-    let desk = Desk::with("");
-    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/regression/laws");
-    let out = Desk::expect(desk.command("test").arg(folder), 0).out;
-    assert!(out.matches("passed, no baseline").count() > 10, "{out}");
+    let (desk, all) = (Desk::with(""), experiments_in("regression/laws"));
+    let files = Vec::from_iter(every(5, &all));
+    let out = Desk::expect(desk.command("test").args(&files), 0).out;
+    assert!(all.len() > 10 && out.matches("passed, no baseline").count() >= files.len(), "{out}");
 }
 
 #[test]
@@ -65,7 +65,7 @@ fn a_slowed_protocol_is_caught_and_its_worst_seed_can_be_repeated() {
 #[test]
 fn a_mere_change_of_seeds_is_no_regression() {
     let desk = blessed(CONE);
-    for seed in (1..=20).map(|set| 100 * set) {
+    for seed in every(4, 1..=20).map(|set| 100 * set) {
         let out = desk.peerloop(&format!("test x.ron --set seed={seed}"), 0).out;
         assert!(out.contains("behaviour changed, within tolerance"), "{out}");
     }

@@ -2,7 +2,7 @@
 
 use quick_xml::events::Event;
 
-use crate::support::Desk;
+use crate::support::{Desk, every, experiments_in, quick_or};
 
 const HOSTILE: &str = "</title><script>document.title='run'</script><img src=//x>";
 
@@ -214,22 +214,24 @@ fn claims_are_judged_by_the_runs_and_not_by_the_file() {
 
 #[test]
 fn the_papers_claims_come_out_as_their_files_say() {
-    let desk = Desk::with("");
-    let page =
-        Desk::expect(desk.command("claims").arg(concat!(env!("CARGO_MANIFEST_DIR"), "/papers")), 0)
-            .out;
+    let (desk, mut firsts) = (Desk::with(""), experiments_in("papers"));
+    // Files are named after their paper.
+    firsts.dedup_by_key(|path| {
+        path.file_name().unwrap().to_str().unwrap().split('-').next().map(String::from)
+    });
+    let paths = quick_or(firsts, vec![concat!(env!("CARGO_MANIFEST_DIR"), "/papers").into()]);
+    let page = Desk::expect(desk.command("claims").args(paths), 0).out;
     assert_eq!(page.matches("\n## ").count(), 5);
     assert_eq!(page.matches("| **no**").count(), page.matches("**Counterexample**").count());
 }
 
 #[test]
 fn the_ledger_comes_out_as_its_files_say() {
-    let (desk, folder) = (Desk::with(""), concat!(env!("CARGO_MANIFEST_DIR"), "/validation"));
-    let page = Desk::expect(desk.command("claims --title Ledger").arg(folder), 0).out;
-    assert!(
-        page.starts_with("# Ledger\n")
-            && page.contains("**no**: something that peerloop leaves out")
-    );
+    let (desk, files) = (Desk::with(""), Vec::from_iter(every(4, experiments_in("validation"))));
+    let page = Desk::expect(desk.command("claims --title Ledger").args(&files), 0).out;
+    assert!(page.starts_with("# Ledger\n") && page.contains("| yes"));
+    let has_omissions = files.iter().any(|file| file.ends_with("ipfs.ron"));
+    assert_eq!(page.contains("**no**: something that peerloop leaves out"), has_omissions);
 }
 
 /// Equal arcs make the mean load exact: items over peers.

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::cone::assert_closed;
-use crate::support::{Desk, PLANE, get, hex, run, run_all};
+use crate::support::{Desk, PLANE, get, hex, pairs, run, run_all};
 
 const RINGS: [&str; 3] = ["Chord", "Chord(virtual_peers: 3)", "SkipNet"];
 
@@ -28,7 +28,7 @@ fn a_ring_is_built_directly_or_by_joins_and_then_stays() {
 
 #[test]
 fn rings_and_hypercubes_recover_from_each_fault_under_loss() {
-    for fault in [
+    let faults = [
         "Join(count: 200)",
         "Leave(share: 0.9)",
         "Leave(count: 49)",
@@ -39,26 +39,19 @@ fn rings_and_hypercubes_recover_from_each_fault_under_loss() {
         r#"Partition(share: 0.5, time: "5m")"#,
         r#"Partition(share: 0.2, time: "2m", one_way: true)"#,
         r#"Pause(share: 0.3, time: "2m")"#,
-    ] {
-        for protocol in RINGS.into_iter().chain([
-            "HypercubeTree",
-            "Groups(min: 3, max: 7)",
-            "Kademlia(k: 8, tries: 16)",
-        ]) {
-            for outcome in run_all(&format!(
-                r#"runs: 2, nodes: 50, protocol: {protocol}, network: (loss: 0.05), steps: [Insert(items: 200), {fault},
+    ];
+    let others = ["HypercubeTree", "Groups(min: 3, max: 7)", "Kademlia(k: 8, tries: 16)"];
+    for (fault, protocol) in pairs(&faults, &[RINGS, others].concat()) {
+        for outcome in run_all(&format!(
+            r#"runs: 2, nodes: 50, protocol: {protocol}, network: (loss: 0.05), steps: [Insert(items: 200), {fault},
                     Converge(within: "15m", stable_for: "10s"), Hold(time: "30s"), Lookup(count: 50, of: Points)]"#
-            )) {
-                assert_eq!(outcome.failures, [], "{protocol}: {fault}");
-                assert_closed(&outcome);
-                assert_eq!(
-                    [
-                        get(&outcome, "lookup.success"),
-                        get(&outcome, "final.items_lost_by_protocol")
-                    ],
-                    [1.0, 0.0]
-                );
-            }
+        )) {
+            assert_eq!(outcome.failures, [], "{protocol}: {fault}");
+            assert_closed(&outcome);
+            assert_eq!(
+                [get(&outcome, "lookup.success"), get(&outcome, "final.items_lost_by_protocol")],
+                [1.0, 0.0]
+            );
         }
     }
 }

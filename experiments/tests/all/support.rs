@@ -1,6 +1,6 @@
 //! Running experiments from tests.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use peerloop::{Experiment, Outcome, Registry};
@@ -29,8 +29,32 @@ pub fn mean(outcomes: &[Outcome], metric: &str) -> f64 {
     outcomes.iter().map(|outcome| get(outcome, metric)).sum::<f64>() / outcomes.len() as f64
 }
 
+/// `full` where `PEERLOOP_FULL` is set, as it is in `.ci/run`.
+pub fn quick_or<T>(quick: T, full: T) -> T {
+    if std::env::var_os("PEERLOOP_FULL").is_some() { full } else { quick }
+}
+
+/// The quick share of a long list: the first and every `step`th after it.
+pub fn every<T>(step: usize, all: impl IntoIterator<Item = T>) -> impl Iterator<Item = T> {
+    all.into_iter().step_by(quick_or(step, 1))
+}
+
+/// Each of `rows` with each of `columns`. The quick share has each row once, with the columns in turn.
+pub fn pairs<A: Copy, B: Copy>(rows: &[A], columns: &[B]) -> Vec<(A, B)> {
+    let all = rows.iter().flat_map(|&row| columns.iter().map(move |&column| (row, column)));
+    quick_or(rows.iter().copied().zip(columns.iter().copied().cycle()).collect(), all.collect())
+}
+
+/// The experiments in one of this crate's folders, by name.
+pub fn experiments_in(folder: &str) -> Vec<PathBuf> {
+    let all = walkdir::WalkDir::new(Path::new(env!("CARGO_MANIFEST_DIR")).join(folder));
+    let paths = all.sort_by_file_name().into_iter().map(|entry| entry.unwrap().into_path());
+    paths.filter(|path| path.extension().is_some_and(|ending| ending == "ron")).collect()
+}
+
 /// Seeds, each with a stream to draw a case from. `PEERLOOP_CASES` sets how many.
-pub fn cases(usual: u64) -> impl Iterator<Item = (u64, Stream)> {
+pub fn cases(full: u64) -> impl Iterator<Item = (u64, Stream)> {
+    let usual = quick_or(full / 5, full);
     let count = std::env::var("PEERLOOP_CASES").map_or(usual, |count| count.parse().unwrap());
     (1..=count).map(|seed| (seed, Stream::new(seed, Purpose::named("case"), 0)))
 }
@@ -82,9 +106,8 @@ impl Desk {
             .map(Result::unwrap);
         let files = entries
             .filter(|entry| entry.file_type().is_file() && entry.file_name() != "timing.csv");
-        let name = |path: &std::path::Path| {
-            path.strip_prefix(self.path(folder)).unwrap().display().to_string()
-        };
+        let name =
+            |path: &Path| path.strip_prefix(self.path(folder)).unwrap().display().to_string();
         files.map(|file| (name(file.path()), std::fs::read(file.path()).unwrap())).collect()
     }
 

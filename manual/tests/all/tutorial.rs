@@ -23,9 +23,9 @@ fn each_stage_prints_what_the_page_shows() {
     );
     reader.program = LIST;
     reader.run("test bug/minimal.ron", 0);
-    assert!(
-        reader.run("hunt list.ron --set start=Arbitrary --runs 2000", 0).contains("no failure")
-    );
+    let runs = if std::env::var_os("PEERLOOP_FULL").is_some() { 2000 } else { 100 };
+    let hunt = format!("hunt list.ron --set start=Arbitrary --runs {runs}");
+    assert!(reader.run(&hunt, 0).contains("no failure"));
     assert!(reader.run("hunt list.ron --set network.loss=0.1", 1).contains("1 lost message"));
 }
 
