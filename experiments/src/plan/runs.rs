@@ -80,14 +80,4 @@ impl Plan {
             self.about.name
         ))
     }
-
-    /// One run as a hunt makes it: its outcome, its breaches of the laws that the protocol claims,
-    /// and whether departures are proved to have cut it. For peerloop's own tests.
-    #[doc(hidden)]
-    pub fn examine(&self, seed: u64) -> Result<(Outcome, Vec<String>, bool), Problem> {
-        let outcome = self.run_with(seed, Hooks { hunting: true, ..Hooks::default() })?;
-        let breaches = self.breaches(&outcome, Stance::Claimed).map(Breach::to_string).collect();
-        let is_severed = !outcome.severed.is_empty();
-        Ok((outcome, breaches, is_severed))
-    }
 }

@@ -64,11 +64,8 @@ pub(super) enum Fact<'a> {
         batch: usize,
         id: Option<u64>,
     },
-    Forwarded {
-        id: Option<u64>,
-        attempts: u16,
-        acknowledged: bool,
-    },
+    /// Told late too. For each hop: its request, its attempts, and whether it was acknowledged.
+    Forwarded(&'a [(Option<u64>, u16, bool)]),
     Answered {
         request: &'a Request,
         answer: Answer,

@@ -87,14 +87,16 @@ fn needs(files: &BTreeMap<Module, String>) -> BTreeMap<&Module, BTreeSet<&Module
         let is_called = |theirs: &str| {
             let receivers = ["self.", "stage.", "scene.", "director.", "twin.", "world."];
             let mut calls = receivers.into_iter().flat_map(|receiver| words_after(code, receiver));
-            let is_shared = ["Stage<", "Scene<", "Director<"].iter().any(|name| {
-                theirs.lines().any(|line| line.starts_with("impl") && line.contains(name))
+            // Only these types have methods in several files.
+            let blocks = theirs.split("\nimpl").skip(1).filter(|block| {
+                let head = block.lines().next().unwrap();
+                ["Stage<", "Scene<", "Director<"].iter().any(|name| head.contains(name))
             });
-            is_shared
-                && calls.any(|call| {
-                    let defines = |text: &str| words_after(text, "fn ").any(|name| name == call);
-                    code.contains(&format!(".{call}(")) && defines(theirs) && !defines(code)
-                })
+            let methods = String::from_iter(blocks.flat_map(|block| block.split("\n}").next()));
+            calls.any(|call| {
+                let defines = |text: &str| words_after(text, "fn ").any(|name| name == call);
+                defines(&methods) && code.contains(&format!(".{call}(")) && !defines(code)
+            })
         };
         let is_needed = |(other, theirs): &(&Module, &String)| {
             let is_child = other.len() == own.len() + 1 && other.starts_with(own);

@@ -44,6 +44,9 @@ enum Standing {
     Illegal,
 }
 
+/// After its event at that time, the node broke this rule of its author's.
+pub type BrokenInvariant = (Time, NodeId, String);
+
 /// Watches one run. It interrupts the event loop whenever the state turns legal or illegal.
 pub struct Judge<L: ?Sized> {
     standings: Vec<Standing>,
@@ -67,7 +70,7 @@ pub struct Judge<L: ?Sized> {
     /// The broadcasts that are under way.
     pub publications: Publications,
     /// When, who and what, for the events after which a node broke a rule of its author's.
-    broken_invariants: Vec<(Time, NodeId, String)>,
+    broken_invariants: Vec<BrokenInvariant>,
     /// Verdicts on nodes that were given again because the definition has no
     /// [`Legality::update_member`].
     pub needless_verdicts: u64,
@@ -148,7 +151,7 @@ impl<L: ?Sized> Judge<L> {
     }
 
     /// What has happened since the last call, if anything: to copies, and to nodes' invariants.
-    pub fn take_news(&mut self) -> Option<(Vec<CopyChange>, Vec<(Time, NodeId, String)>)> {
+    pub fn take_news(&mut self) -> Option<(Vec<CopyChange>, Vec<BrokenInvariant>)> {
         let (copies, broken) = (&mut self.copies.changes, &mut self.broken_invariants);
         (copies.len() + broken.len() > 0).then(|| (std::mem::take(copies), std::mem::take(broken)))
     }

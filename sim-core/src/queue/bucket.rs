@@ -36,6 +36,7 @@ impl<E> Pool<E> {
 pub(super) struct Level<E, const BUCKETS: usize> {
     /// The chunk being filled, for each bucket; apart from the rest so that pushes touch little.
     tails: Box<[Chunk<E>; BUCKETS]>,
+    /// Empty until a chunk fills, since making and dropping it took a quarter of a tiny run.
     full: Vec<Vec<Chunk<E>>>,
     /// A bit for each bucket that holds something.
     occupied: Vec<u64>,
@@ -46,7 +47,7 @@ impl<E, const BUCKETS: usize> Level<E, BUCKETS> {
         let tails: Vec<Chunk<E>> = (0..BUCKETS).map(|_| Vec::new()).collect();
         Self {
             tails: tails.try_into().ok().expect("one tail a bucket"),
-            full: (0..BUCKETS).map(|_| Vec::new()).collect(),
+            full: Vec::new(),
             occupied: vec![0; BUCKETS.div_ceil(64)],
         }
     }
@@ -74,6 +75,7 @@ impl<E, const BUCKETS: usize> Level<E, BUCKETS> {
         let fresh = pool.take(self.tails[bucket].is_empty());
         let filled = std::mem::replace(&mut self.tails[bucket], fresh);
         if !filled.is_empty() {
+            self.full.resize_with(BUCKETS, Vec::new);
             self.full[bucket].push(filled);
         }
         self.occupied[bucket / 64] |= 1 << (bucket % 64);
@@ -87,11 +89,13 @@ impl<E, const BUCKETS: usize> Level<E, BUCKETS> {
 
     /// Moves a bucket's chunks to `into`, oldest first.
     pub(super) fn take(&mut self, bucket: usize, into: &mut Vec<Chunk<E>>) {
-        into.append(&mut self.full[bucket]);
+        if let Some(full) = self.full.get_mut(bucket) {
+            into.append(full);
+            // A burst must not leave a long list behind in every bucket it ever hit.
+            full.shrink_to(1024);
+        }
         into.push(std::mem::take(&mut self.tails[bucket]));
         self.occupied[bucket / 64] &= !(1 << (bucket % 64));
-        // A burst must not leave a long list behind in every bucket it ever hit.
-        self.full[bucket].shrink_to(1024);
     }
 
     pub(super) fn entries(&self) -> impl Iterator<Item = &Entry<E>> {

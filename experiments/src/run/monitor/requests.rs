@@ -142,6 +142,21 @@ pub(super) struct Requests {
     present: Option<usize>,
 }
 
+impl Requests {
+fn count(&mut self, (id, attempts, acknowledged): (Option<u64>, u16, bool)) {
+                let mut batch = self.present;
+                for (own, tally) in self.tallies.iter_mut().enumerate().rev() {
+                    let Some(cost) = id.and_then(|id| tally.cost(id)) else { continue };
+                    cost.0 = cost.0.saturating_add(attempts.into());
+                    batch = if tally.asker == Asker::Script { Some(own) } else { batch };
+                    break;
+                }
+                if let Some(Tally { sent, .. }) = batch.map(|batch| &mut self.tallies[batch]) {
+                    *sent = (sent.0 + u64::from(attempts), sent.1 + u64::from(acknowledged));
+                }
+}
+}
+
 impl Monitor for Requests {
     const METRICS: Tables =
         &[(Of::Requests, When::Always, REQUESTS), (Of::Batch, When::Always, SPREAD)];
@@ -157,18 +172,7 @@ impl Monitor for Requests {
                 *issued += 1;
                 id.inspect(|id| *grown(costs, (id - *first) as usize) = Some((0, false)));
             }
-            Fact::Forwarded { id, attempts, acknowledged } => {
-                let mut batch = self.present;
-                for (own, tally) in self.tallies.iter_mut().enumerate().rev() {
-                    let Some(cost) = id.and_then(|id| tally.cost(id)) else { continue };
-                    cost.0 = cost.0.saturating_add(attempts.into());
-                    batch = if tally.asker == Asker::Script { Some(own) } else { batch };
-                    break;
-                }
-                if let Some(Tally { sent, .. }) = batch.map(|batch| &mut self.tallies[batch]) {
-                    *sent = (sent.0 + u64::from(attempts), sent.1 + u64::from(acknowledged));
-                }
-            }
+            Fact::Forwarded(hops) => hops.iter().for_each(|&hop| self.count(hop)),
             Fact::Answered { request, answer, is_right } => {
                 let earlier = scene.judge().trail(request.id).and_then(|trail| trail.earlier_hops);
                 let tally = &mut self.tallies[request.batch];

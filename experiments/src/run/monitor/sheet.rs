@@ -130,23 +130,25 @@ pub(in crate::run) struct Sheet<'a> {
 
 impl Sheet<'_> {
     pub fn set(&mut self, step: &str, values: Values<impl Fn(&str) -> Option<f64>>) {
-        self.set_all(&format!("{step}."), false, values.0, &values.1);
+        self.set_all(format!("{step}."), false, values.0, &values.1);
     }
 
     /// For the class or the recorded value of this name.
     pub fn set_of(&mut self, step: &str, name: &str, values: Values<impl Fn(&str) -> Option<f64>>) {
-        self.set_all(&format!("{step}.{name}_"), true, values.0, &values.1);
+        self.set_all(format!("{step}.{name}_"), true, values.0, &values.1);
     }
 
     fn set_all(
         &mut self,
-        prefix: &str,
+        prefix: String,
         is_authors: bool,
         all: &[Metric],
         value: &dyn Fn(&str) -> Option<f64>,
     ) {
+        let (length, mut full) = (prefix.len(), prefix);
         for Metric { name, .. } in all {
-            let full = [prefix, name].concat();
+            full.truncate(length);
+            full.push_str(name);
             self.catalogue.set(&mut self.outcome.metrics, (&full, is_authors), |_| value(name));
         }
     }

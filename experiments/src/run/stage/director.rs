@@ -60,7 +60,7 @@ impl<'a> Director<'a> {
     ) -> Self {
         let tap = hooks.tap.take().map(|tap| tap as _);
         let scene = Scene::new(plan, seed, tap, hooks.log.clone(), hooks.faults);
-        let mut stage = Stage { scene, audience, doubting: hooks.doubting };
+        let mut stage = Stage { scene, audience, doubting: hooks.doubting, hops: Vec::new() };
         if hooks.draws.is_some() {
             stage.sim_mut().list_losses();
         }

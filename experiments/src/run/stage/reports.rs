@@ -27,7 +27,7 @@ impl Stage<'_> {
             match report {
                 Report::Answer(answer) => self.take_answer(id, answer),
                 Report::Forwarded { request, attempts, acknowledged } => {
-                    self.tell(Fact::Forwarded { id: request, attempts, acknowledged })
+                    self.hops.push((request, attempts, acknowledged))
                 }
                 Report::Count(what) => self.tell(Fact::Counted(what)),
                 Report::Value(name, bits) => self.tell(Fact::Recorded(name, f64::from_bits(bits))),
