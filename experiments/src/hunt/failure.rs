@@ -127,7 +127,7 @@ impl fmt::Display for Failure {
         match self {
             Self::Panic(place) => write!(f, "the protocol panics at {place}"),
             Self::Runaway => f.write_str("the protocol runs away"),
-            Self::Breach(rule) => write!(f, "the law of {} is broken: {}", rule.law(), rule.text),
+            Self::Breach(rule) => write!(f, "{}: {}", rule.headline(), rule.text),
             Self::Split(step) => write!(f, "the overlay has split in `{step}`"),
             Self::Timeout(step) => {
                 write!(f, "`{step}` does not converge in time, though the overlay is whole")

@@ -7,6 +7,8 @@ mod failure;
 mod faults;
 mod random;
 mod recovery;
+#[cfg(test)]
+mod relations;
 mod search;
 mod shrink;
 #[cfg(test)]

@@ -20,20 +20,25 @@ use crate::registry::Registry;
 use crate::run::Outcome;
 
 /// With its warnings.
-fn plan(fields: &str) -> Result<(Plan, Vec<String>), Problem> {
+pub(super) fn plan(fields: &str) -> Result<(Plan, Vec<String>), Problem> {
     let registry = &Registry::standard();
     let blank = Experiment::parse("Experiment(nodes: 1, protocol: Cone, steps: [])", registry)?;
     Plan::of(&Value::of(format!("Experiment({fields})")), &blank.data_files, registry)
 }
 
-fn dice(setting: &str, seed: u64) -> Dice {
+pub(super) fn dice(setting: &str, seed: u64) -> Dice {
     let (plan, _) = plan(&format!("nodes: 2, {setting}, steps: []")).unwrap();
     Dice::new(plan.scenario().unwrap(), seed)
 }
 
 #[track_caller]
-fn get(outcome: &Outcome, metric: &str) -> f64 {
+pub(super) fn get(outcome: &Outcome, metric: &str) -> f64 {
     outcome.metric(metric).unwrap_or_else(|| panic!("no {metric}: {:#?}", outcome.failures))
+}
+
+pub(super) fn cases(quick: u64, full: u64) -> u64 {
+    let usual = if std::env::var_os("PEERLOOP_FULL").is_some() { full } else { quick };
+    std::env::var("PEERLOOP_CASES").map_or(usual, |cases| cases.parse().unwrap())
 }
 
 #[derive(Clone)]
@@ -149,8 +154,7 @@ impl Case {
 
 /// Checks the cases of the first seeds that fit. Fewer than one in `one_in` may be cut.
 fn check(case: impl Fn(u64) -> Case, property: Property, one_in: u64) {
-    let usual = if std::env::var_os("PEERLOOP_FULL").is_some() { 1000 } else { 40 };
-    let cases = std::env::var("PEERLOOP_CASES").map_or(usual, |cases| cases.parse().unwrap());
+    let cases = cases(40, 1000);
     let (mut recovered, mut cut, mut seeds) = (0, 0, 1..=2 * cases);
     while recovered + cut < cases {
         let case = case(seeds.next().expect("most schedules fit"));

@@ -45,6 +45,11 @@ impl Catalogue {
         Some(self.metrics.get(name)?.0)
     }
 
+    /// One whose declaration is peerloop's, though it may be named after a class or a value.
+    pub fn declared(&self, name: &str) -> Option<&Metric> {
+        Some(&self.metrics.get(name)?.0).filter(|metric| !metric.name.is_empty())
+    }
+
     /// Does nothing unless the plan has such a metric. A value that is not finite is missing.
     pub fn set(
         &self,

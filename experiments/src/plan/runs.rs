@@ -43,7 +43,8 @@ impl Plan {
             return Stance::Waived;
         };
         let law = Law::ALL.into_iter().find(|law| law.to_string() == rule.law());
-        law.map_or(Stance::Unsaid, |law| protocol.abilities().stance(law))
+        let nameless = if rule.is_peerloops() { Stance::Claimed } else { Stance::Unsaid };
+        law.map_or(nameless, |law| protocol.abilities().stance(law))
     }
 
     /// The run's breaches of the laws on which the protocol takes this stance.

@@ -16,19 +16,19 @@ impl PointResults<'_> {
     /// For each law on which the protocol takes this stance and that some runs break: two lines
     /// that say so, and the seed of the first.
     pub fn breaches(&self, stance: Stance) -> Vec<([String; 2], u64)> {
-        let of_law = |law: &str| {
+        let of_law = |rule: &Rule| {
             let first = |run: &Run| {
                 let mut all = self.point.plan.breaches(&run.outcome, stance);
-                Some((run.seed, all.find(|breach| breach.rule.law() == law)?.to_string()))
+                Some((run.seed, all.find(|breach| breach.rule.law() == rule.law())?.to_string()))
             };
             let mut broken = self.runs.iter().filter_map(first);
             let (seed, example) = broken.next()?;
             let (count, runs) = (1 + broken.count(), self.runs.len());
-            let line = format!("the law of {law} is broken in {count} of {runs} runs");
+            let line = format!("{} in {count} of {runs} runs", rule.headline());
             Some(([line, format!("  with seed {seed}: {example}")], seed))
         };
-        let mut laws = Vec::from_iter(rules().map(Rule::law));
-        laws.dedup();
+        let mut laws = Vec::from_iter(rules());
+        laws.dedup_by_key(|rule| rule.law());
         laws.into_iter().filter_map(of_law).collect()
     }
 }

@@ -89,6 +89,19 @@ impl Rule {
         self.breaches.name.trim_start_matches("breaches_of_")
     }
 
+    /// No protocol is to blame for a breach.
+    pub fn is_peerloops(&self) -> bool {
+        self.law() == "accounts"
+    }
+
+    /// Says that its law is broken.
+    pub fn headline(&self) -> String {
+        match self.is_peerloops() {
+            true => "peerloop's own accounts are wrong (please report this)".into(),
+            false => format!("the law of {} is broken", self.law()),
+        }
+    }
+
     /// The full name of the one that counts its law's breaches.
     pub fn metric(&self) -> String {
         format!("final.{}", self.breaches.name)

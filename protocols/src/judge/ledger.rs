@@ -86,6 +86,11 @@ impl Ledger {
         self.entries.get(key as usize).is_some_and(|entry| entry.copies > 0)
     }
 
+    /// Whether any item that was stored is in no store now.
+    pub fn has_unstored(&self) -> bool {
+        self.entries.iter().any(|entry| entry.was_stored && entry.copies == 0)
+    }
+
     pub(super) fn is_in_a_channel(&self, key: u64) -> bool {
         self.entries.get(key as usize).is_some_and(|entry| entry.in_channels > 0)
     }

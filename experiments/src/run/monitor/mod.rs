@@ -35,4 +35,5 @@ monitors! {
     traffic::TrafficByKind,
     frames::Frames,
     cuts::Cuts,
+    accounts::Accounts,
 }

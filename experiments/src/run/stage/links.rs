@@ -21,6 +21,8 @@ pub(in crate::run) struct Node {
     /// How long it has run, up to when it was last switched on, if it is on now.
     micros: u64,
     pub on_since: Option<Time>,
+    /// The highest rates that it has had, up and down.
+    pub fastest: [u64; 2],
 }
 
 impl Node {
@@ -38,6 +40,8 @@ pub(in crate::run) struct Links<'a> {
     hosts: Option<&'a Hosts>,
     /// By id. There are none in a run without links.
     pub nodes: Vec<Node>,
+    /// In bytes, of all that any node has had.
+    pub shortest_queue: f64,
     /// How many there have been of each class.
     counts: BTreeMap<u8, u32>,
     /// Those in force, by number, with their nodes in order.
@@ -49,7 +53,8 @@ pub(in crate::run) struct Links<'a> {
 impl<'a> Links<'a> {
     pub(super) fn new(plan: &'a Scenario) -> Self {
         let (nodes, counts, throttles, sums) = Default::default();
-        Self { network: &plan.network, hosts: plan.hosts.as_ref(), nodes, counts, throttles, sums }
+        let (network, hosts) = (&plan.network, plan.hosts.as_ref());
+        Self { network, hosts, nodes, shortest_queue: f64::INFINITY, counts, throttles, sums }
     }
 
     /// Packets may enter downlinks while neither the time nor the number of events changes.
@@ -78,17 +83,25 @@ impl<'a> Links<'a> {
         let class = class.and_then(|name| hosts.class_called(name)).or(drawn).unwrap_or(0) as u8;
         let count = self.counts.entry(class).or_default();
         let ordinal = std::mem::replace(count, *count + 1);
-        self.nodes.push(Node { class, ordinal, micros: 0, on_since: None });
+        self.nodes.push(Node { class, ordinal, micros: 0, on_since: None, fastest: [0; 2] });
         Some(self.class_of(id)?.capacity.as_ref()?.of(id, ordinal as usize, seed))
     }
 
     /// Brings a node's link and site up to date.
-    pub(super) fn connect(&self, id: NodeId, sim: &mut dyn Engine) {
+    pub(super) fn connect(&mut self, id: NodeId, sim: &mut dyn Engine) {
         let Some(&Node { class, ordinal, .. }) = self.nodes.get(id.index()) else { return };
         let common = self.network.common;
         let usual = self.class_of(id).map_or(common, |class| class.over(common));
         let own = self.throttles.values().filter(|(nodes, _)| nodes.binary_search(&id).is_ok());
-        sim.set_access(id, own.fold(usual, |access, (_, throttle)| throttle.over(access)));
+        let access = own.fold(usual, |access, (_, throttle)| throttle.over(access));
+        sim.set_access(id, access);
+        for (fastest, rate) in
+            self.nodes[id.index()].fastest.iter_mut().zip([access.up, access.down])
+        {
+            *fastest = rate.unwrap_or(u64::MAX).max(*fastest);
+        }
+        self.shortest_queue =
+            self.shortest_queue.min(access.queue.map_or(f64::INFINITY, f64::from));
         let sites = self.network.sites.get(usize::from(class));
         if let Some(sites) = sites.filter(|sites| !sites.is_empty()) {
             sim.set_site(id, sites[ordinal as usize % sites.len()]);
