@@ -47,7 +47,7 @@ pub(super) fn merge(options: &Options, registry: &Registry) -> Printed {
             return Err(Problem::new(message)
                 .with_help("run that shard again, and it goes on where it stopped"));
         }
-        folder.migrate(&experiment, &mut finished)?;
+        folder.migrate(&shards[0].1, &experiment, &mut finished)?;
         entries.extend(finished.into_iter().map(|entry| (folder, entry)));
     }
     entries.sort_by_key(|(_, entry)| entry.run.index);

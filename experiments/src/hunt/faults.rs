@@ -79,13 +79,13 @@ pub(super) enum ChurnModel {
 impl Fault {
     /// Whether a protocol with these abilities claims to bear it.
     pub fn suits(self, can: Abilities, has_links: bool) -> bool {
-        let bears_change = !can.assumes_no_change;
+        let bears_change = !can.assumes_no_change && !can.frozen;
         match self {
             Hold { .. } | Pause { .. } | Partition { .. } | SetNetwork { .. } => true,
             Insert { .. } | Lookup { .. } => can.storage,
             Update { .. } => can.updates,
             Broadcast { .. } => can.broadcast,
-            Join { .. } => can.membership,
+            Join { .. } => can.membership && !can.frozen,
             Leave { .. } | Crash { .. } | Churn { .. } => can.membership && bears_change,
             Restart { .. } => bears_change,
             SetCapacity { .. } => bears_change && !can.fixed_capacities,

@@ -6,11 +6,24 @@ use super::recovery::{BREACHES, Recovery, expectations, periods};
 use super::search::{Budget, Effort, Finding, REPEAT_EVERY, Trial, first_failure};
 use super::{Case, Lab, probe};
 use crate::file::document::Value;
+use crate::file::schema::Step;
 use crate::plan::Plan;
 use crate::problem::Problem;
 use crate::run::{IsLate, stopwatch, time_to_rest};
+use crate::scenario::PlannedStep;
+
+/// Bounds on `final` were not written for further faults.
+fn outlasts_faults(metric: &str) -> bool {
+    !metric.starts_with("final.") || metric.starts_with(BREACHES)
+}
 
 impl Lab<'_> {
+    /// The first expected metric that a search with faults does not check.
+    pub fn unchecked(&self) -> Option<&str> {
+        let all = self.experiment.points().iter().flat_map(|point| &point.plan.expect);
+        all.map(|one| &*one.metric).find(|metric| !outlasts_faults(metric))
+    }
+
     /// Takes the sweep points in turn, each with its seeds from the first on.
     pub fn search(
         self,
@@ -48,15 +61,17 @@ impl Lab<'_> {
         let faults = dice.schedule();
         // Waiting for rest takes longer than all else, so only some runs do.
         let rests = dice.random.chance(0.25);
+        let loses = |one: &PlannedStep| match &one.step {
+            Step::Restart(step) => !step.keep_state,
+            step => matches!(step, Step::Crash(_) | Step::Churn(_) | Step::Own(_)),
+        };
+        let may_lose = scenario.steps.iter().any(loses) || faults.iter().any(Fault::may_lose_items);
         let recovery = Recovery {
             wait: periods(scenario, LONGEST + 3),
             closure: if rests { time_to_rest(dice.period) } else { periods(scenario, 40) },
-            keeps_items: scenario.faults.is_empty() && !faults.iter().any(Fault::may_lose_items),
+            keeps_items: scenario.faults.is_empty() && !may_lose,
         };
-        // Those on `final` were not written for these faults.
-        let expect = expectations(document, |metric| {
-            !metric.starts_with("final.") || metric.starts_with(BREACHES)
-        });
+        let expect = expectations(document, outlasts_faults);
         let steps = faults.iter().map(Fault::to_string).collect();
         let faulty = recovery.follow(document, scenario, steps, expect);
         Ok((self.plan(&faulty)?, faulty))

@@ -57,6 +57,8 @@ impl Recovery {
         mut expect: Vec<String>,
     ) -> Value {
         let Self { wait, closure, keeps_items } = self;
+        let lasting = scenario.steps.iter().filter_map(|one| one.step.lasts_in_background());
+        let (wait, own) = (lasting.fold(wait, Duration::max), expect.len());
         let latency = document
             .at("network.latency")
             .map_or(r#"Uniform(min: "10ms", max: "100ms")"#.into(), Value::to_string);
@@ -85,6 +87,10 @@ impl Recovery {
             steps.push(format!(r#"Lookup(name: "{AFTER}search", count: 40, of: Items)"#));
             steps.push(format!(r#"Lookup(name: "{AFTER}lookup", count: 40, of: Points)"#));
             expect.push(format!(r#"(metric: "{AFTER}lookup.success", at_least: 1)"#));
+        }
+        // Such members may keep any overlay from being legal, so only the laws are left.
+        if scenario.has_unreachable_nodes() {
+            expect.splice(own.., [format!(r#"(metric: "{AFTER}recovery.ok", at_least: 0)"#)]);
         }
         let own = list(document, "steps").iter().map(Value::to_string);
         document.with("steps", ron_list(own.chain(steps))).with("expect", ron_list(expect))

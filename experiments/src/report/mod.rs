@@ -58,9 +58,8 @@ pub(crate) fn write_report(results: &Results<'_>, folder: &Folder) -> Result<(),
         write_whole(&path("svg"), |out| out.write_all(drawing.svg.as_bytes()))?;
         write_whole(&path("csv"), |out| sheet.write_data(drawing, out))?;
     }
-    write_whole(&folder.0.join("report.html"), |out| {
-        out.write_all(sheet.page(&sections).as_bytes())
-    })
+    let page = sheet.page(&sections, &folder.manifest()?.release);
+    write_whole(&folder.0.join("report.html"), |out| out.write_all(page.as_bytes()))
 }
 
 fn slug(title: &str) -> String {

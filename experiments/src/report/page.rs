@@ -3,7 +3,7 @@
 use super::{Drawing, Section, Sheet, overlay};
 use crate::file::schema::Stat;
 use crate::report::svg::escape;
-use crate::results::{PointResults, rounded};
+use crate::results::{PointResults, Release, rounded};
 use crate::run::{Frame, MOST_IN_FLIGHT, MOST_PICTURED};
 
 /// Beyond this the tables are left to `summary.csv`.
@@ -16,7 +16,7 @@ const CLICK: &str = "this.querySelector('pre').textContent = event.target.closes
 
 impl Sheet<'_> {
     /// The first of `sections` is open, and all that follows it is folded.
-    pub fn page(&self, sections: &[Section<'_>]) -> String {
+    pub fn page(&self, sections: &[Section<'_>], maker: &Release) -> String {
         let figures = |(title, drawings): &Section<'_>| {
             let all =
                 String::from_iter(drawings.iter().map(|(stem, drawing)| figure(stem, drawing)));
@@ -37,10 +37,10 @@ impl Sheet<'_> {
         let mut page = format!(
             "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width\">\n\
              <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n<title>{name}</title>\n<style>\n{}</style>\n</head>\n<body>\n\
-             <h1>{name}</h1>\n<p class=\"aside\">Runs: {runs}. Sweep points: {}. Made by peerloop {}.</p>\n",
+             <h1>{name}</h1>\n<p class=\"aside\">Runs: {runs}. Sweep points: {}. The runs were made by {}.</p>\n",
             include_str!("style.css"),
             self.points.len(),
-            env!("CARGO_PKG_VERSION"),
+            escape(&maker.to_string()),
         );
         page += &(self.verdict() + &first);
         page.extend(parts.iter().map(|(title, html)| {

@@ -215,9 +215,15 @@ impl Folder {
     }
 
     /// Gives the finished runs of a shard of any release the form that they have today.
-    pub fn migrate(&self, experiment: &Experiment, entries: &mut [Entry]) -> Result<(), Problem> {
-        let (table, runs) = (self.0.join("runs.csv"), entries.iter_mut().map(|all| &mut all.run));
-        if self.manifest()?.format > 1 { Ok(()) } else { name_values(&table, experiment, runs) }
+    pub fn migrate(
+        &self,
+        first: &Self,
+        of: &Experiment,
+        runs: &mut [Entry],
+    ) -> Result<(), Problem> {
+        let tables = [self, first].map(|folder| folder.0.join("runs.csv"));
+        let runs = runs.iter_mut().map(|entry| &mut entry.run);
+        if self.manifest()?.format > 1 { Ok(()) } else { name_values(tables, of, runs) }
     }
 
     fn journal(&self) -> PathBuf {

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::path::Path;
+use std::path::PathBuf;
 
 use peerloop_core::ENGINE_REVISION;
 use serde::{Deserialize, Serialize};
@@ -42,9 +42,9 @@ impl fmt::Display for Release {
 }
 
 /// The journals of 0.1 and 0.2 have values without names. The shard's `runs.csv` at `path` has
-/// both, so it gives the metrics, and the journal shows that nobody has changed it.
+/// both, so it gives the metrics, and the journal and the first shard's show that it is unchanged.
 pub(super) fn name_values<'a>(
-    path: &Path,
+    [path, leader]: [PathBuf; 2],
     experiment: &Experiment,
     runs: impl Iterator<Item = &'a mut Run>,
 ) -> Result<(), Problem> {
@@ -54,8 +54,11 @@ pub(super) fn name_values<'a>(
                 "run that shard again with the release that began it, which writes the file anew",
             )
     };
-    let mut table = csv::Reader::from_path(path).map_err(|error| unfit(&error))?;
+    let mut table = csv::Reader::from_path(&path).map_err(|error| unfit(&error))?;
     let names = table.headers().map_err(|error| unfit(&error))?.clone();
+    if csv::Reader::from_path(&leader).is_ok_and(|mut all| all.headers().ok() != Some(&names)) {
+        return Err(unfit(&format!("{} has other columns", leader.display())));
+    }
     let rows = table.records().collect::<Result<Vec<_>, _>>().map_err(|error| unfit(&error))?;
     let rows = BTreeMap::from_iter(rows.iter().map(|row| (&row[0], row)));
     let plans = Vec::from_iter(experiment.runs().map(|(_, plan, _)| plan));

@@ -1,5 +1,7 @@
 //! Checking a network and its start.
 
+use std::fmt::Display;
+
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
@@ -91,12 +93,7 @@ impl Scenario {
 }
 
 impl Checker<'_> {
-    pub fn require(
-        &self,
-        holds: bool,
-        path: &str,
-        message: impl std::fmt::Display,
-    ) -> Result<(), Problem> {
+    pub fn require(&self, holds: bool, path: &str, message: impl Display) -> Result<(), Problem> {
         self.document.require(holds, path, message)
     }
 
@@ -124,7 +121,7 @@ impl Checker<'_> {
         self.require(taken.insert(name.into()), path, format!("the name `{name}` is taken"))
     }
 
-    pub fn warn(&mut self, path: &str, message: impl std::fmt::Display) {
+    pub fn warn(&mut self, path: &str, message: impl Display) {
         self.data_files.warn(format!("{}: {message}", self.document.origin_of(path)));
     }
 

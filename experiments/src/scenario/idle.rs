@@ -45,12 +45,10 @@ impl Checker<'_> {
     }
 
     fn idle_links(&mut self, scenario: &Scenario) {
-        let hosts = scenario.hosts.as_ref();
-        let classes = hosts.map_or(&[][..], |hosts| &hosts.classes);
-        if classes.iter().all(|class| class.reachable != Some(false)) {
+        if !scenario.has_unreachable_nodes() {
             self.idle("network.nat_timeout", "no class of `hosts` has `reachable: false`");
         }
-        let Some(hosts) = hosts else { return };
+        let Some(hosts) = &scenario.hosts else { return };
         let changed = scenario.steps.iter().filter_map(|step| step.network.as_ref());
         let conditions = Vec::from_iter(changed.chain([&scenario.network]));
         let has_matrix =
@@ -68,7 +66,7 @@ impl Checker<'_> {
             }
         }
         let has_rates = accesses.iter().any(|access| access.up.or(access.down).is_some());
-        for index in 0..classes.len() {
+        for index in 0..hosts.classes.len() {
             if !has_matrix {
                 self.idle(&format!("hosts.{index}.sites"), "`latency` is no `Matrix`");
             }

@@ -65,6 +65,10 @@ pub(crate) struct PlannedStep {
 }
 
 impl Scenario {
+    pub fn has_unreachable_nodes(&self) -> bool {
+        self.hosts.iter().flat_map(|all| &all.classes).any(|class| class.reachable == Some(false))
+    }
+
     /// The same network with another start, and with nothing that happens to it.
     pub fn bare(&self, nodes: u32, start: Start) -> Self {
         Self {

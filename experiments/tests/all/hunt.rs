@@ -106,6 +106,39 @@ fn a_schedule_that_leaves_no_member_is_no_failure() {
 }
 
 #[test]
+fn a_hunt_demands_nothing_that_the_file_itself_rules_out() {
+    for (fields, runs) in [
+        (r#"protocol: SkipNet, steps: [Insert(items: 20), Restart(count: 2, time: "1s")]"#, 12),
+        (r#"protocol: Chord, steps: [Insert(items: 40), Crash(count: 2)]"#, 12),
+        (r#"protocol: Cone, steps: [Partition(count: 2, time: "35m", background: true)]"#, 3),
+        (r#"protocol: Chord, hosts: [(name: "a"), (name: "b", reachable: false)], steps: []"#, 3),
+        (r#"protocol: Groups(min: 2, max: 4, maintenance: false), steps: []"#, 30),
+    ] {
+        Desk::with(&format!("nodes: 4, {fields}"))
+            .peerloop(&format!("hunt x.ron --faults --runs {runs}"), 0);
+    }
+}
+
+#[test]
+fn a_hunt_says_which_expectations_its_faults_set_aside() {
+    let desk = Desk::with(
+        r#"nodes: 4, protocol: Chord, steps: [], expect: [(metric: "final.nodes", at_least: 9)]"#,
+    );
+    assert!(
+        desk.peerloop("hunt x.ron --faults --runs 1", 0).err.contains("final.nodes is not checked")
+    );
+}
+
+/// Looking for cuts must not count as looking at edges, or the hunt's run would not repeat.
+#[test]
+fn a_hunt_measures_what_a_run_does() {
+    let steps = r#"steps: [Restart(count: 1, time: "30s", keep_state: true)]"#;
+    let fields =
+        format!("seed: 442, nodes: 9, protocol: Cone(height: Linear), start: Arbitrary, {steps}");
+    Desk::with(&fields).peerloop("hunt x.ron --runs 1", 0);
+}
+
+#[test]
 fn a_listed_message_is_lost_and_no_other() {
     let desk = Desk::with(
         r#"nodes: 2, protocol: Chord, steps: [Hold(time: "9s")],

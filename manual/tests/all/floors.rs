@@ -87,10 +87,12 @@ fn needs(files: &BTreeMap<Module, String>) -> BTreeMap<&Module, BTreeSet<&Module
         let is_called = |theirs: &str| {
             let receivers = ["self.", "stage.", "scene.", "director.", "twin.", "world."];
             let mut calls = receivers.into_iter().flat_map(|receiver| words_after(code, receiver));
-            // Only these types have methods in several files.
+            // Only these types have methods in several files. Those of a trait need its import.
             let blocks = theirs.split("\nimpl").skip(1).filter(|block| {
                 let head = block.lines().next().unwrap();
-                ["Stage<", "Scene<", "Director<"].iter().any(|name| head.contains(name))
+                let is_shared =
+                    ["Stage<", "Scene<", "Director<"].iter().any(|all| head.contains(all));
+                is_shared && !head.contains(" for ")
             });
             let methods = String::from_iter(blocks.flat_map(|block| block.split("\n}").next()));
             calls.any(|call| {

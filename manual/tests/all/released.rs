@@ -54,6 +54,7 @@ fn require_the_same_merge(reader: &Reader, folder: &str, release: &str) {
         reader.run(&format!("merge {folder}/shard-0 {folder}/shard-1 --out o --force"), 0);
     assert!(printed.contains(&format!("peerloop {release} made these runs")), "{printed}");
     let merged = |name| std::fs::read_to_string(reader.path("o").join(name)).unwrap();
+    assert!(merged("report.html").contains(&format!("made by peerloop {release}.")));
     let (then, now) = (cells(&page(&format!("{folder}/merged.csv"))), cells(&merged("runs.csv")));
     assert!(then.len() > 40 && then.is_subset(&now), "{folder}");
     // What that release did not measure is missing, never 0.
@@ -163,6 +164,10 @@ fn a_released_shard_whose_table_was_changed_or_lost_is_refused() {
     );
     reader.write(&path, page(&path).replace(",66,", ",67,"));
     assert!(reader.run(&merge, 2).contains("run 1 has other values"));
+    let swapped =
+        page(&path).replace("final.load_min,final.load_p1", "final.load_p1,final.load_min");
+    reader.write(&path, swapped);
+    assert!(reader.run(&merge, 2).contains("has other columns"));
     std::fs::remove_file(reader.path(&path)).unwrap();
     assert!(reader.run(&merge, 2).contains("runs.csv"));
 }

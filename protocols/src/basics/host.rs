@@ -38,7 +38,7 @@ impl Host {
 
 impl fmt::Debug for Host {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:?}(c={})", self.id, self.capacity)
+        write!(f, "{:?}(at {}, c={})", self.id, self.position, self.capacity)
     }
 }
 

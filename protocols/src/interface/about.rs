@@ -92,6 +92,9 @@ abilities! {
     /// A node reads its capacity only when it is made, so `SetCapacity` is refused.
     #[doc(hidden)]
     fixed_capacities,
+    /// Its structure is frozen, so hunts draw no faults that call for repairs.
+    #[doc(hidden)]
+    frozen,
 }
 
 impl Abilities {

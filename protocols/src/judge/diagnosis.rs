@@ -80,7 +80,7 @@ impl AnyJudge {
                 );
             }
         } else {
-            lines.push("the overlay is still 1 component".into());
+            lines.push("the overlay is whole, but not legal".into());
         }
         if self.illegal_nodes > 0 {
             let members = groups.iter().flatten().filter(|&&id| self.is_member(id)).count();

@@ -84,6 +84,9 @@ pub(super) fn hunt(options: &Options, registry: &Registry) -> Printed {
             "warning: bounds on a statistic of many runs, such as their mean, are not hunted; no single run breaks them\n",
         );
     }
+    if let Some(metric) = lab.unchecked().filter(|_| options.faults) {
+        note(&format!("warning: --faults adds steps, so {metric} is not checked\n"));
+    }
 
     let last_words = |spin: Spin| {
         let (document, path) = (Value::of(&spin.text), folder.join("found.ron"));

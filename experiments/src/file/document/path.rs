@@ -1,6 +1,8 @@
 //! Paths such as `network.loss` or `steps.repair.within`. A list's element is named by its number
 //! from 0, its `name` field, or its kind in lower case.
 
+use std::fmt::Display;
+
 use super::{Field, Shape, Value};
 use crate::file::units::{Bytes, Rate};
 use crate::problem::{Origin, Problem};
@@ -43,12 +45,7 @@ impl Value {
     }
 
     /// Blames the value at `path` unless `holds`.
-    pub fn require(
-        &self,
-        holds: bool,
-        path: &str,
-        message: impl std::fmt::Display,
-    ) -> Result<(), Problem> {
+    pub fn require(&self, holds: bool, path: &str, message: impl Display) -> Result<(), Problem> {
         if holds { Ok(()) } else { Err(self.origin_of(path).problem(message)) }
     }
 

@@ -72,7 +72,7 @@ impl From<Host> for Mention {
 
 impl fmt::Debug for Mention {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Host { id: self.id, position: Default::default(), capacity: self.capacity }.fmt(f)
+        write!(f, "{:?}(c={})", self.id, self.capacity)
     }
 }
 

@@ -173,7 +173,7 @@ impl Setup for Groups {
         if self.maintenance {
             abilities
         } else {
-            abilities.waives(Law::Answers).waives(Law::Copies)
+            abilities.frozen().waives(Law::Answers).waives(Law::Copies)
         }
     }
 
