@@ -156,7 +156,8 @@ pub enum Report {
     Dropped(u64),
     /// The node that asked tries this request anew. The hops so far are added to its answer's.
     Restarted(u64),
-    /// The node has put this many bytes on its link for a second time.
+    /// The node has put this many bytes on its link for a second time. If it sees no link, the
+    /// packet's header is added to them.
     Resent(u64),
     /// What [`Context::record`](crate::Context::record) sends: a name, and the bits of a value.
     #[doc(hidden)]

@@ -70,21 +70,29 @@ impl Distribution {
 
     /// The 95% interval of the mean. That of a share is Wilson's, which stays within 0
     /// and 1: for so many trials as there are runs if each gives 0 or 1, and otherwise for so many
-    /// as would give this variance.
+    /// as would give this variance. Runs that all give 1 show no variance, but do not rule it out.
     pub fn interval(&self) -> Option<(f64, f64)> {
         let (mean, margin) = (self.mean()?, self.margin()?);
         let is_within = |value: &f64| (0.0..=1.0).contains(value);
         // The square of the normal or Student's quantile, over the number of trials.
-        let weight = if self.unit == Unit::YesOrNo && self.values.iter().all(is_within) {
-            1.959964 * 1.959964 / self.count() as f64
-        } else if self.unit.is_share() && self.values.iter().all(is_within) && margin > 0.0 {
-            margin * margin / (mean * (1.0 - mean))
-        } else {
-            return Some((mean - margin, mean + margin));
-        };
+        let is_extreme = self.unit.is_share() && margin == 0.0 && (mean == 0.0 || mean == 1.0);
+        let weight =
+            if is_extreme || self.unit == Unit::YesOrNo && self.values.iter().all(is_within) {
+                1.959964 * 1.959964 / self.count() as f64
+            } else if self.unit.is_share() && self.values.iter().all(is_within) && margin > 0.0 {
+                margin * margin / (mean * (1.0 - mean))
+            } else {
+                return Some((mean - margin, mean + margin));
+            };
         let reach = libm::sqrt(weight * mean * (1.0 - mean) + weight * weight / 4.0);
         let [low, high] = [-reach, reach].map(|side| (mean + weight / 2.0 + side) / (1.0 + weight));
         Some((low.clamp(0.0, mean), high.clamp(mean, 1.0)))
+    }
+
+    /// From the mean to the farther end of its interval.
+    pub fn reach(&self) -> Option<f64> {
+        let (mean, (low, high)) = self.mean().zip(self.interval())?;
+        Some((mean - low).max(high - mean))
     }
 
     pub fn variance_of_mean(&self) -> Option<f64> {
@@ -195,6 +203,7 @@ mod tests {
         let one_in_ten = [&[1.0][..], &[0.0; 9]].concat();
         assert_eq!(of(&one_in_ten, Unit::YesOrNo), "0.0179 0.4042");
         assert_eq!(of(&[1.0; 10], Unit::YesOrNo), "0.7225 1.0000");
+        assert_eq!(of(&[1.0; 30], Unit::Share), "0.8865 1.0000");
         assert_eq!(of(&[1.0, 1.0, 0.7], Unit::Share), "0.2662 0.9955");
         assert_eq!(of(&[1.0, 1.0, 0.7], Unit::Number), "0.4697 1.3303");
     }

@@ -57,6 +57,9 @@ totals! {
     downlink_micros: i128,
     waited_micros: u128,
     packets: u64,
+    /// Packets that have entered a downlink.
+    arrivals: u64,
+    contents_moved: u128,
     /// In units of size.
     data_least: u128,
 }

@@ -37,7 +37,9 @@ fn table(Overview { rows, heads, notes }: &Overview) -> String {
 impl Sheet<'_> {
     pub fn verdict(&self) -> String {
         let table = table(&self.results.overview(&[]));
-        [self.expectations(), self.convergence(), self.laws(), table].concat()
+        let paragraph = |line: &String| format!("<p class=\"failed\">{}</p>\n", escape(line));
+        let news = self.results.bad_news().iter().map(paragraph).collect();
+        [news, self.expectations(), self.convergence(), self.laws(), table].concat()
     }
 
     fn expectations(&self) -> String {

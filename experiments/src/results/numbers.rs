@@ -30,29 +30,55 @@ pub(crate) fn beside(value: f64, bounds: [f64; 2]) -> String {
     texts.find(is_fair).unwrap_or_else(|| value.to_string())
 }
 
+/// To so many decimals by `round`, but for what is only an error of binary fractions.
+fn directed(value: f64, decimals: usize, round: fn(f64) -> f64) -> f64 {
+    let scale = libm::pow(10.0, decimals as f64);
+    let (scaled, nearest) = (value * scale, (value * scale).round());
+    (if (scaled - nearest).abs() < 1e-9 { nearest } else { round(scaled) }) / scale
+}
+
+/// Two digits, rounded outwards.
+fn end_of_share(end: f64, round: fn(f64) -> f64) -> String {
+    let decimals = if end > 0.0 { 1.0 - libm::log10(end).floor() } else { 0.0 };
+    with_digits(directed(end, decimals as usize, round), 2)
+}
+
+/// The mean has no more digits than its interval supports: one, or two if that is 1 or 2. What is
+/// printed covers the whole interval, around the mean as it is printed.
+fn plus_or_minus(mean: f64, reach: f64, (low, high): (f64, f64)) -> String {
+    let decimals = (-libm::log10(reach / 3.0).floor()).max(0.0) as usize;
+    let mean = directed(mean, decimals, f64::round);
+    let margin = directed((mean - low).max(high - mean), decimals, f64::ceil);
+    format!("{mean:.decimals$} ± {margin:.decimals$}")
+}
+
+/// Rounded up to so many digits.
+pub(crate) fn at_least(margin: f64, digits: u8) -> f64 {
+    let decimals = f64::from(digits) - 1.0 - libm::log10(margin).floor();
+    if margin > 0.0 { directed(margin, decimals.max(0.0) as usize, f64::ceil) } else { margin }
+}
+
 /// The mean with its 95% interval, as one cell of a table.
 pub(crate) fn estimate(values: &Distribution) -> String {
     let (Some(mean), runs) = (values.mean(), values.count() + values.missing) else {
         return "-".into();
     };
     let shown = with_digits(mean, 3);
-    let text =
-        match values.margin().filter(|&margin| margin > 1e-9 * mean.abs()).zip(values.interval()) {
-            _ if values.unit == Unit::YesOrNo && runs > 1 => {
-                format!("{:.0} of {}", mean * values.count() as f64, values.count())
-            }
-            Some((margin, (low, high)))
-                if values.unit.is_share() && margin > mean.min(1.0 - mean) =>
-            {
-                format!("{shown} ({} to {})", with_digits(low, 2), with_digits(high, 2))
-            }
-            Some((margin, _)) => {
-                // The mean has no more digits than its interval supports: one, or two if that is 1 or 2.
-                let decimals = (-libm::log10(margin / 3.0).floor()).max(0.0) as usize;
-                format!("{mean:.decimals$} ± {margin:.decimals$}")
-            }
-            None => shown,
-        };
+    let reach = values.reach().filter(|&reach| reach > 1e-9 * mean.abs());
+    let text = match reach.zip(values.interval()) {
+        _ if values.unit == Unit::YesOrNo && runs > 1 => {
+            format!("{:.0} of {}", mean * values.count() as f64, values.count())
+        }
+        Some((reach, (low, high))) if values.unit.is_share() && reach > mean.min(1.0 - mean) => {
+            format!(
+                "{shown} ({} to {})",
+                end_of_share(low, f64::floor),
+                end_of_share(high, f64::ceil)
+            )
+        }
+        Some((reach, ends)) => plus_or_minus(mean, reach, ends),
+        None => shown,
+    };
     match values.missing {
         0 => text,
         _ => format!("{text} ({} of {runs} runs)", values.count()),
@@ -76,8 +102,28 @@ mod tests {
             estimate(&Distribution::from_iter(values.iter().copied()).of(unit))
         };
         assert_eq!(cell(&[Some(1.0), Some(0.0), Some(0.0)], Unit::YesOrNo), "1 of 3");
-        assert_eq!(cell(&[Some(6.1), Some(6.4), Some(6.3)], Unit::Number), "6.3 ± 0.4");
+        assert_eq!(cell(&[Some(6.1), Some(6.4), Some(6.3)], Unit::Number), "6.3 ± 0.5");
         assert_eq!(cell(&[Some(9.735), None], Unit::Number), "9.73 (1 of 2 runs)");
-        assert_eq!(cell(&[Some(1.0), Some(1.0), Some(0.7)], Unit::Share), "0.9 (0.27 to 0.996)");
+        assert_eq!(cell(&[Some(1.0), Some(1.0), Some(0.7)], Unit::Share), "0.9 (0.26 to 1)");
+        assert_eq!(cell(&[Some(1.0); 30], Unit::Share), "1 (0.88 to 1)");
+    }
+
+    #[test]
+    fn no_interval_is_printed_narrower_than_it_is() {
+        let random = &mut peerloop_core::Stream::new(1, peerloop_core::Purpose::named("cells"), 0);
+        for unit in [Unit::Share, Unit::Number].into_iter().cycle().take(2000) {
+            let spread = libm::pow(10.0, -4.0 * random.unit());
+            let (least, count) = ((1.0 - spread) * random.unit(), 2 + random.below(30));
+            let values = (0..count).map(|_| Some(least + spread * random.unit()));
+            let values = Distribution::from_iter(values).of(unit);
+            let (cell, (low, high)) = (estimate(&values), values.interval().unwrap());
+            let numbers = cell.split([' ', '(', ')']).filter_map(|word| word.parse::<f64>().ok());
+            let (from, to) = match Vec::from_iter(numbers)[..] {
+                [mean, margin] => (mean - margin, mean + margin),
+                [_, from, to] => (from, to),
+                _ => panic!("{cell}"),
+            };
+            assert!(from <= low + 1e-9 && high - 1e-9 <= to, "{cell} for {low} to {high}");
+        }
     }
 }

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use peerloop_protocols::Stance;
 
-use super::{PointResults, Results, Run, rounded};
+use super::{PointResults, Results, Run, at_least, rounded};
 use crate::file::schema::Stat;
 use crate::results::expect::{self, Verdict};
 use crate::words::counted;
@@ -52,8 +52,8 @@ impl Results<'_> {
         };
         let has_means = points.iter().any(|point| point.runs.len() > 1);
         let key = if has_means { "; means with 95% intervals" } else { "" };
-        let table = self.overview(asked).text();
-        let mut text = format!("{}: {runs}{key}\n\n{table}", self.experiment.name());
+        let (news, table) = (self.news(), self.overview(asked).text());
+        let mut text = format!("{}: {runs}{key}\n\n{news}{table}", self.experiment.name());
         let (troubles, mut lines) = (self.troubles(), 0);
         let shown = troubles.iter().take_while(|trouble| {
             lines += trouble.lines().count();
@@ -65,6 +65,11 @@ impl Results<'_> {
             let _ = writeln!(text, "  and {} more; --all shows them", troubles.len() - shown.len());
         }
         text + &self.closing()
+    }
+
+    fn news(&self) -> String {
+        let lines = String::from_iter(self.bad_news().iter().map(|line| format!("  {line}\n")));
+        if lines.is_empty() { lines } else { lines + "\n" }
     }
 
     /// What has failed, the gravest first.
@@ -110,6 +115,7 @@ impl Results<'_> {
     /// Every metric and every expectation, at each sweep point.
     pub fn full_summary(&self) -> String {
         let mut text = format!("{}\n", self.experiment.name());
+        text.extend(self.bad_news().iter().map(|line| format!("  {line}\n")));
         for point in self.points() {
             let runs = match point.runs {
                 [run] => format!("seed {}, digest {:016x}", run.seed, run.outcome.digest),
@@ -177,8 +183,8 @@ fn table(point: &PointResults<'_>) -> String {
         } else {
             String::new()
         };
-        text +=
-            &line(name, &[values.mean(), values.margin(), min, median, max].map(rounded), &note);
+        let reach = values.reach().map(|reach| at_least(reach, 4));
+        text += &line(name, &[values.mean(), reach, min, median, max].map(rounded), &note);
     }
     text
 }

@@ -98,8 +98,16 @@ pub(super) struct Request {
     /// The ledger's mark, and the clock of the copies.
     pub mark: u64,
     pub clock: u64,
+    /// The least that a search may find: the latest that had been confirmed.
+    pub version: u32,
     /// As the scene had them.
     pub spell: Option<(u64, u64)>,
     pub era: u64,
     pub illegal_nodes: usize,
+}
+
+impl Request {
+    pub fn is_stale(&self, answer: Answer) -> bool {
+        answer.found && answer.version < self.version
+    }
 }

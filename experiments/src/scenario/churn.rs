@@ -34,6 +34,8 @@ pub(crate) struct Window {
     pub to: Duration,
     pub speed: f64,
     pub sample: f64,
+    /// In the trace's time.
+    pub smear: Duration,
 }
 
 impl Window {
@@ -45,6 +47,28 @@ impl Window {
     pub fn up_at_start(&self) -> usize {
         self.sampled(self.trace.nodes.iter().filter(|node| node.is_up(self.from)).count())
     }
+}
+
+/// The usual time from one burst of changes to the next, if pauses take up most of the trace. A
+/// pause is ten times as long as the mean gap, which by chance one gap in 20,000 is.
+fn probed_every(trace: &Availability) -> Option<Duration> {
+    let sessions = trace.nodes.iter().flat_map(|node| &node.sessions);
+    let times = sessions.flat_map(|session| [session.start, session.end]);
+    let mut times = Vec::from_iter(times.filter(|time| (1..trace.length.0).contains(time)));
+    times.sort_unstable();
+    let span = times.last()? - times[0];
+    let pauses =
+        times.windows(2).filter(|pair| (pair[1] - pair[0]) / 10 > span / times.len() as u64);
+    let pauses = Vec::from_iter(pauses);
+    if pauses.len() < 5 || pauses.iter().map(|pair| pair[1] - pair[0]).sum::<u64>() < span / 2 {
+        return None;
+    }
+    let mut cycles = Vec::from_iter(pauses.windows(2).map(|two| two[1][1] - two[0][1]));
+    cycles.sort_unstable();
+    let median = cycles[cycles.len() / 2];
+    let unit =
+        [60_000_000, 1_000_000, 1_000].into_iter().find(|unit| median >= 10 * unit).unwrap_or(1);
+    Some(Duration((median + unit / 2) / unit * unit))
 }
 
 impl PlannedChurn {
@@ -199,7 +223,19 @@ impl Checker<'_> {
             let quiet = (to.0 - trace.length.0) as f64 / speed / 1e6;
             self.warn(path, format!("the trace ends after {length}, so the step's last {quiet}s have no churn from it"));
         }
-        Ok(Window { trace, from, to, speed, sample: source.sample.map_or(1.0, |share| share.0) })
+        let period = self.protocol.period().unwrap_or(Duration::from_secs(1));
+        let is_felt = |every: &Duration| every.0 as f64 > period.0 as f64 * speed;
+        if let Some(every) =
+            probed_every(&trace).filter(|every| source.smear.is_none() && is_felt(every))
+        {
+            self.warn(path, format!(
+                "the trace's changes come in bursts every {every}, as if its nodes were only probed that often. \
+                 That flatters an overlay, which has time to heal between them; `smear: \"{every}\"` spreads them out"
+            ));
+        }
+        let (sample, smear) =
+            (source.sample.map_or(1.0, |share| share.0), source.smear.unwrap_or_default());
+        Ok(Window { trace, from, to, speed, sample, smear })
     }
 
     /// The nodes at the start: those that are up when the first trace begins, if there is one.

@@ -10,8 +10,8 @@ use crate::problem::Problem;
 #[derive(Clone, Copy)]
 pub(crate) enum Deed {
     Insert,
-    /// To this version.
-    Update(u32),
+    /// To this version, and to this size if the file gives one.
+    Update(u32, Option<u32>),
     Search,
     Delete,
 }
@@ -64,7 +64,7 @@ impl Script {
                 }
                 (Action::Put, Some((item, version))) if has_updates => {
                     *version += 1;
-                    (Deed::Update(*version), *item)
+                    (Deed::Update(*version, entry.size), *item)
                 }
                 (Action::Get, Some((item, _))) => (Deed::Search, *item),
                 (Action::Delete, &mut Some((item, _))) => {

@@ -38,6 +38,12 @@ impl Checker<'_> {
         for (index, ((mut step, churn), name)) in steps.zip(names).enumerate() {
             let path = format!("steps.{index}");
             self.new_name("step", &name, &mut taken, &format!("{path}.name"))?;
+            let given = self.document.at(&format!("{path}.name")).map(|given| given.label());
+            if let Some(given) = given.filter(|given| *given != name) {
+                let message =
+                    format!("an earlier step is called `{given}`, so this one is `{name}`");
+                self.warn(&format!("{path}.name"), message);
+            }
             self.suits_protocol(&step, &path)?;
             self.step(&step, &mut census, &path)?;
             if let (Step::Churn(step), Some(churn)) = (&step, &churn) {

@@ -53,6 +53,7 @@ erased! {
         fn empty_link(&mut self, id: NodeId) { self.empty_link(id) }
         fn site(&self, id: NodeId) -> Option<usize> { self.site(id) }
         fn usage(&self, id: NodeId) -> Option<[Usage; 2]> { self.usage(id) }
+        fn resent_and_moved(&self) -> [u128; 2] { self.resent_and_moved() }
         fn wire_traffic(&self) -> &[[WireTraffic; 3]] { self.wire_traffic() }
     }
 }

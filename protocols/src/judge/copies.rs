@@ -18,14 +18,14 @@ pub struct CopyChange {
     pub fate: Fate,
 }
 
-/// What can happen to an item. The numbers are the protocol's redundancy.
+/// What can happen to an item.
 #[derive(Clone, Copy)]
 pub enum Fate {
-    /// It has come to a node that had it in no form.
+    /// It has come to a node that had it in no form. With the protocol's redundancy.
     Gained(Time, u32),
     /// The node has ceased to keep it in one form.
     Dropped(NodeId),
-    /// After those: the node has crashed, and had it in some form.
+    /// After those: the node has crashed, and had it in some form. With the nodes that should.
     Crashed(NodeId, Time, u32),
     /// Its deletion was asked for, or its soft state has run out.
     Ended,

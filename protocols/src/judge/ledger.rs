@@ -26,6 +26,8 @@ struct Entry {
     expired: bool,
     /// Its deletion was asked for, so its absence is no loss.
     doomed: bool,
+    /// Unless it had gone before that, and has not come back.
+    went_before: bool,
     /// A node crashed with it, and since then none has stored it and no owner has dropped it.
     crashed: bool,
 }
@@ -107,8 +109,9 @@ impl Ledger {
     }
 
     /// The user has asked to delete the item.
-    pub fn doom(&mut self, key: u64) {
-        self.entry(key).doomed = true;
+    pub fn doom(&mut self, key: u64, exists: bool) {
+        let entry = self.entry(key);
+        (entry.went_before, entry.doomed) = (entry.went_before || !(exists || entry.doomed), true);
     }
 
     /// The first `wanted` copies are the insertion's; without a number, this one says that it is,
@@ -137,7 +140,7 @@ impl Ledger {
     pub(super) fn restore(&mut self, key: u64) {
         let entry = self.entry(key);
         entry.copies += 1;
-        (entry.was_stored, entry.crashed) = (true, false);
+        (entry.was_stored, entry.crashed, entry.went_before) = (true, false, false);
     }
 
     /// `how` is the store's word for it, or none if the node was switched off.
@@ -184,7 +187,7 @@ impl Ledger {
         let place = move |key, entry: &Entry| match entry {
             Entry { copies: 1.., .. } => Whereabouts::Stored,
             _ if entry.in_channels > 0 || aside.contains(&key) => Whereabouts::InTransit,
-            Entry { doomed: true, .. } => Whereabouts::Deleted,
+            Entry { doomed: true, went_before: false, .. } => Whereabouts::Deleted,
             Entry { expired: true, .. } => Whereabouts::Expired,
             Entry { crashed: true, .. } => Whereabouts::LostAfterCrash,
             _ => Whereabouts::Lost,

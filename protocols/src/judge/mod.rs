@@ -179,8 +179,8 @@ impl<L: ?Sized> Judge<L> {
     }
 
     /// See [`Ledger::doom`].
-    pub fn doom(&mut self, key: u64) {
-        self.ledger.doom(key);
+    pub fn doom(&mut self, key: u64, exists: bool) {
+        self.ledger.doom(key, exists);
         self.copies.note(key, Fate::Ended);
     }
 

@@ -49,7 +49,7 @@ impl AnyJudge {
         }
     }
 
-    fn note_stop(&mut self, id: NodeId, crash: bool, redundancy: u32, sim: &dyn AnyNetwork) {
+    fn note_stop(&mut self, id: NodeId, crash: bool, wanted: u32, sim: &dyn AnyNetwork) {
         let node = sim.node(id);
         self.leavers.remove(&id);
         self.carriers.remove(&id);
@@ -62,7 +62,7 @@ impl AnyJudge {
         if crash {
             let keys = BTreeSet::from_iter(kept.iter().chain(&node.cargo()).map(|item| item.key));
             for key in keys {
-                self.copies.note(key, Fate::Crashed(id, self.now, redundancy));
+                self.copies.note(key, Fate::Crashed(id, self.now, wanted));
                 if self.copies.holders(key).is_empty() {
                     self.necessity.data_is_not_owed(key);
                 }
@@ -118,9 +118,9 @@ impl<L: 'static> Judge<L> {
         self.recheck(id, sim.node(id));
         self.legality.observe(id, sim.node(id), Look::Gone);
         self.own_flaws = self.legality.flaws();
-        let redundancy = self.legality.redundancy();
+        let wanted = self.legality.redundancy().max(self.legality.copies());
         self.now = sim.now();
-        AnyJudge::note_stop(self, id, crash, redundancy, sim);
+        AnyJudge::note_stop(self, id, crash, wanted, sim);
     }
 
     /// Call it after any of the above, and before the next event. `members` gives them by id.

@@ -1,5 +1,6 @@
 //! Items with versions, for protocols that keep several copies.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 
 use peerloop_core::{Item, Operation, mix};
@@ -8,12 +9,26 @@ use serde::{Deserialize, Serialize};
 use crate::basics::{Span, Store};
 
 /// One version of an item. Of two for one item, the greater stands.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Entry {
     /// The item.
     pub item: Item,
     /// 0 until it is updated.
     pub version: u32,
+}
+
+/// An update may change the size, so the version counts before it.
+impl Ord for Entry {
+    fn cmp(&self, other: &Self) -> Ordering {
+        let rank = |&Self { item, version }: &Self| (item.point, item.key, version, item.size);
+        rank(self).cmp(&rank(other))
+    }
+}
+
+impl PartialOrd for Entry {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
 }
 
 impl Entry {
@@ -74,9 +89,16 @@ impl Entries {
         self.versions.is_empty()
     }
 
-    /// The entry of `item`.
+    /// The entry of `item`, whatever its size is by now.
     pub fn get(&self, item: Item) -> Option<Entry> {
-        self.versions.get(&item).map(|&version| Entry { item, version })
+        let mut from = self.versions.range(Item { size: 0, ..item }..);
+        let (&found, &version) = from.next().filter(|(found, _)| found.key == item.key)?;
+        (found.point == item.point).then_some(Entry { item: found, version })
+    }
+
+    /// Whether `item` is here in any size, and not deleted.
+    pub fn holds(&self, item: Item) -> bool {
+        self.get(item).is_some_and(|entry| entry.version != Entry::DELETED)
     }
 
     /// Whether `entry` or a later one is here.
@@ -95,10 +117,17 @@ impl Entries {
         if old >= Some(entry) {
             return;
         }
+        let before = old.map_or(entry.item, |old| old.item);
+        let is_resized = before != entry.item && self.versions.remove(&before).is_some();
         self.versions.insert(entry.item, entry.version);
         old.into_iter().chain([entry]).for_each(|entry| self.toggle(entry));
         match entry.version {
-            Entry::DELETED => _ = self.store.remove(entry.item),
+            Entry::DELETED => _ = self.store.remove(before),
+            // In this order the node is never without it.
+            _ if is_resized && self.store.contains(before) => {
+                self.store.insert_copy(entry.item);
+                self.store.remove(before);
+            }
             _ if old.is_some() => self.store.rewrite(entry.item),
             _ if by_insertion => _ = self.store.insert_copy(entry.item),
             _ => _ = self.store.insert(entry.item),

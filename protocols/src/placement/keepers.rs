@@ -1,6 +1,6 @@
 //! Which nodes keep an owner's replicas: its neighbours, and if those are too few, theirs.
 
-use peerloop_core::{Context, NodeId};
+use peerloop_core::{Context, Duty, NodeId};
 use serde::Serialize;
 
 use super::Dht;
@@ -21,6 +21,9 @@ pub(super) struct Keepers {
     short_for: u32,
     /// Its share of the points in the last of those.
     arc: f64,
+    /// A request has brought its first record, and it has yet to find all keepers for that.
+    /// What it sends them is a part of the request, and no repair.
+    pub is_founding: bool,
 }
 
 impl Keepers {
@@ -68,9 +71,14 @@ impl<O: Overlay> Dht<O> {
                 self.channel.recall(id, |body| body.mirrored().is_some(), ctx);
             }
         }
+        let keepers = &mut self.replication.keepers;
+        let duty = if keepers.is_founding && !relieves { Duty::Request } else { Duty::Repair };
+        keepers.is_founding &= !relieves
+            && chosen.len() < self.placement.replicas.into()
+            && u64::from(keepers.short_for) < SEARCH_FOR;
         for id in chosen {
             if !former.contains(&id) {
-                self.send_all(id, ctx);
+                self.send_all(id, duty, ctx);
             } else if relieves {
                 // No live keeper must be released in favour of one that has died unnoticed.
                 let digest = self.digest(ctx);
@@ -181,7 +189,7 @@ impl<O: Overlay> Dht<O> {
             // What it misses is still on its way.
             true if ctx.contents_weigh()
                 && self.is_mirroring(|to, change| to == asker && change.record().is_some()) => {}
-            true => self.send_all(asker, ctx),
+            true => self.send_all(asker, Duty::Repair, ctx),
             false => self.send_release(asker, self.can_spare_others(), ctx),
         }
     }

@@ -87,7 +87,7 @@ pub(super) struct Ticket {
     pub origin: NodeId,
     pub round: u64,
     pub choice: u8,
-    /// For traces only.
+    /// None for a re-insertion.
     #[serde(with = "added")]
     pub request: Option<u64>,
 }
@@ -141,7 +141,7 @@ pub struct Reply {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Load {
-    /// Without the item asked about, over the capacity.
+    /// Over the capacity: without the item asked about, or for a re-insertion with it.
     pub level: f64,
     pub arc: f64,
     /// The copies that this owner knows of.
@@ -268,9 +268,7 @@ impl Message for Body {
             Self::Routed(envelope) if matches!(envelope.errand, Errand::Entrust(_)) => {
                 Some(Duty::Repair)
             }
-            Self::Mirror { change, .. }
-                if change.fills() || matches!(**change, Mirror::Release(_)) =>
-            {
+            Self::Mirror { change, .. } if matches!(**change, Mirror::Release(_)) => {
                 Some(Duty::Repair)
             }
             Self::Inquire | Self::Receipt(..) | Self::Resign => Some(Duty::Repair),

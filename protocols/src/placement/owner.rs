@@ -18,7 +18,7 @@ impl<O: Overlay> Dht<O> {
         let (ticket, found, load) = match errand {
             Errand::Locate(ticket) => (ticket, true, None),
             Errand::AskLoad(ticket, item) => {
-                (ticket, self.store.contains(item), Some(self.load_without(item)))
+                (ticket, self.store.contains(item), Some(self.load_for(item, ticket)))
             }
             Errand::Search(ticket, item) => return self.search(ticket, item, path, ctx),
             Errand::Repair(write) => return self.repair(write, supplier, ctx),
@@ -43,9 +43,13 @@ impl<O: Overlay> Dht<O> {
         self.send(reply.ticket.origin, Body::Reply(Box::new(reply)), ctx);
     }
 
-    fn load_without(&self, item: Item) -> Load {
+    /// A re-insertion compares the levels with its item. By those without, it would go back and
+    /// forth between a small node and a large one.
+    fn load_for(&self, item: Item, ticket: Ticket) -> Load {
         let own = if self.store.contains(item) { item.size } else { 0 };
-        let level = (self.store.load() - u64::from(own)) as f64 / self.me.capacity;
+        let added = if ticket.request.is_none() { item.size } else { 0 };
+        let level =
+            (self.store.load() - u64::from(own) + u64::from(added)) as f64 / self.me.capacity;
         Load {
             level,
             arc: self.overlay.arc(),

@@ -7,7 +7,7 @@
 use std::cell::RefCell;
 use std::collections::{BTreeMap, BTreeSet};
 
-use peerloop_core::{Context, Item, NodeId, mix};
+use peerloop_core::{Context, Duty, Item, NodeId, mix};
 use serde::Serialize;
 
 use super::Dht;
@@ -141,6 +141,8 @@ impl<O: Overlay> Dht<O> {
             }
         }
         if self.replication.keepers.ids.is_empty() && !self.records.is_empty() {
+            let is_first = self.replication.life == 0 && self.records.keys().nth(1).is_none();
+            self.replication.keepers.is_founding = is_first && *ctx.duty() == Duty::Request;
             self.choose_keepers(ctx);
         }
         if self.channel.is_idle() {
@@ -152,7 +154,7 @@ impl<O: Overlay> Dht<O> {
         self.mirror(Mirror::Digest(self.replication.digest), ctx)
     }
 
-    pub(super) fn send_all(&mut self, keeper: NodeId, ctx: &mut impl Context<Self>) {
+    pub(super) fn send_all(&mut self, keeper: NodeId, duty: Duty, ctx: &mut impl Context<Self>) {
         let records = self.records.values().cloned();
         let changes: Vec<Mirror> = if ctx.contents_weigh() {
             let roll = Mirror::Roll(self.records.keys().copied().collect());
@@ -162,7 +164,7 @@ impl<O: Overlay> Dht<O> {
         };
         for change in changes {
             let body = self.mirror(change, ctx);
-            self.channel.send(keeper, body, ctx);
+            ctx.on_duty(duty, |ctx| self.channel.send(keeper, body, ctx));
         }
     }
 

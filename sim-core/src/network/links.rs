@@ -1,7 +1,7 @@
 //! Each node's link: an uplink before its channels, and a downlink and its processor after them.
 
 use super::nat::Nat;
-use super::server::{Server, Usage};
+use super::server::{Past, Server, Usage};
 use crate::hardware::prefer_huge_pages;
 use crate::{Duration, Link, Message, NodeId, Time, prefetch};
 
@@ -68,18 +68,27 @@ pub(crate) struct Links {
     pub wire: Wire,
     /// By kind and duty.
     pub traffic: Vec<[WireTraffic; 3]>,
+    /// Bytes of contents that were sent other than for requests.
+    pub contents_moved: u128,
+    /// Wire bytes that nodes say they have sent before.
+    pub resent: u128,
     /// Some node has, or has had, a rate.
     has_rates: bool,
     /// Up and down, by id.
     servers: Vec<[Server; 2]>,
-    /// To their busy times.
-    corrections: Vec<[f64; 2]>,
+    /// By id, up to the last node that has one.
+    pasts: Vec<[Past; 2]>,
     /// By id, up to the last node that needs it.
     rare: Vec<Rare>,
 }
 
 /// A packet that leaves the uplink this soon needs no event for that, and survives a crash.
 const AT_ONCE: Duration = Duration::from_millis(1);
+
+#[inline(always)]
+fn past(pasts: &[[Past; 2]], id: NodeId, way: usize) -> &Past {
+    pasts.get(id.index()).map_or(Past::NONE, |both| &both[way])
+}
 
 impl Links {
     pub fn new(wire: Wire, kinds: usize, nodes: usize) -> Self {
@@ -89,7 +98,9 @@ impl Links {
             traffic,
             has_rates: false,
             servers,
-            corrections: vec![[0.0; 2]; nodes],
+            contents_moved: 0,
+            resent: 0,
+            pasts: Vec::new(),
             rare: Vec::new(),
         }
     }
@@ -101,14 +112,23 @@ impl Links {
 
     pub fn add_node(&mut self) {
         self.servers.push(Default::default());
-        self.corrections.push([0.0; 2]);
     }
 
-    pub fn set_access(&mut self, id: NodeId, access: Access) {
-        for (way, rate) in [access.up, access.down].into_iter().enumerate() {
-            self.corrections[id.index()][way] +=
-                self.servers[id.index()][way].configure(rate, access.queue);
+    /// Up, and down. A link that has carried nothing has no past to keep.
+    fn change_servers(&mut self, id: NodeId, change: impl Fn(usize, &mut Server, &mut Past)) {
+        let servers = &mut self.servers[id.index()];
+        if servers.iter().any(Server::was_used) && self.pasts.len() <= id.index() {
+            self.pasts.resize(id.index() + 1, Default::default());
         }
+        let none = &mut Default::default();
+        let pasts = self.pasts.get_mut(id.index()).unwrap_or(none);
+        (0..2).for_each(|way| change(way, &mut servers[way], &mut pasts[way]));
+    }
+
+    pub fn set_access(&mut self, id: NodeId, access: Access, now: Time) {
+        self.change_servers(id, |way, server, past| {
+            server.configure([access.up, access.down][way], access.queue, past, now)
+        });
         self.has_rates |= access.up.or(access.down).is_some();
         if access.is_unreachable || access.handling > Duration::ZERO || id.index() < self.rare.len()
         {
@@ -128,9 +148,7 @@ impl Links {
         if self.servers[id.index()][0].last_event >= now {
             self.rare_mut(id).crashed = event;
         }
-        for way in 0..2 {
-            self.corrections[id.index()][way] += self.servers[id.index()][way].clear(now);
-        }
+        self.change_servers(id, |_, server, past| server.clear(past, now));
         let nat = self.rare.get_mut(id.index()).and_then(|rare| rare.nat.as_mut());
         nat.into_iter().for_each(|nat| *nat = Nat::default());
     }
@@ -148,7 +166,8 @@ impl Links {
         now: Time,
     ) -> Result<(Time, bool), Refusal> {
         let up = &mut self.servers[from.index()][0];
-        let departure = up.admit(bytes, now).ok_or(Refusal::Overflow)?;
+        let departure =
+            up.admit(bytes, past(&self.pasts, from, 0), now).ok_or(Refusal::Overflow)?;
         let waits = departure - now > AT_ONCE || up.last_event >= now.max(Time(1));
         if waits {
             up.last_event = departure;
@@ -173,8 +192,8 @@ impl Links {
             return Err(Refusal::Unreachable);
         }
         let down = &mut self.servers[to.index()][1];
-        let received = down.admit(bytes, now).ok_or(Refusal::Overflow)?;
-        let done = received.max(down.last_event) + rare.map_or(Duration::ZERO, |all| all.handling);
+        let received = down.admit(bytes, past(&self.pasts, to, 1), now).ok_or(Refusal::Overflow)?;
+        let done = down.wait_for_turn(received) + rare.map_or(Duration::ZERO, |all| all.handling);
         if done == now && down.last_event < now.max(Time(1)) {
             return Ok(None);
         }
@@ -193,8 +212,7 @@ impl Links {
     }
 
     pub fn usage(&self, id: NodeId, now: Time) -> [Usage; 2] {
-        [0, 1]
-            .map(|way| self.servers[id.index()][way].usage(self.corrections[id.index()][way], now))
+        [0, 1].map(|way| self.servers[id.index()][way].usage(past(&self.pasts, id, way), now))
     }
 
     #[inline]

@@ -12,7 +12,7 @@ use crate::{Duration, Line, Time};
 pub struct Usage {
     /// Packets that found room.
     pub packets: u64,
-    /// Their size.
+    /// Those of their bytes that it has carried by now.
     pub bytes: u64,
     /// Microseconds in which it was carrying one.
     pub busy: f64,
@@ -20,8 +20,36 @@ pub struct Usage {
     pub waited: f64,
 }
 
+impl std::ops::Sub for Usage {
+    type Output = Self;
+
+    fn sub(self, earlier: Self) -> Self {
+        Self {
+            packets: self.packets - earlier.packets,
+            bytes: self.bytes.saturating_sub(earlier.bytes),
+            busy: self.busy - earlier.busy,
+            waited: self.waited - earlier.waited,
+        }
+    }
+}
+
+/// What a [`Server`] needs only once its rate has changed, or it has been cleared.
+#[derive(Clone, Default)]
+pub(super) struct Past {
+    /// To its busy time.
+    correction: f64,
+    /// Bytes that entered and never left.
+    cleared: u64,
+    /// The fine times until which packets leave at earlier paces, in order.
+    paces: Vec<(u128, Pace)>,
+}
+
+impl Past {
+    pub const NONE: &Self = &Self { correction: 0.0, cleared: 0, paces: Vec::new() };
+}
+
 /// It fills one cache line. So the time that it has been busy is not summed, but follows from its
-/// bytes at the present pace, and a correction that its owner keeps.
+/// bytes at the present pace, and from its [`Past`].
 #[derive(Clone, Default)]
 #[repr(align(64))]
 pub(super) struct Server {
@@ -44,13 +72,22 @@ fn micros(fine: u128) -> f64 {
     u64::try_from(fine).map_or_else(|_| fine as f64, |fine| fine as f64) / (1u64 << FINE) as f64
 }
 
+fn fine(time: Time) -> u128 {
+    u128::from(time.0) << FINE
+}
+
 impl Server {
-    /// Packets that wait already keep their times. Returns what to add to the correction.
-    pub fn configure(&mut self, bits_per_second: Option<u64>, queue: Option<u32>) -> f64 {
-        let before = std::mem::replace(&mut self.pace, Pace::new(bits_per_second));
-        self.queue =
-            bits_per_second.and(queue).and_then(|queue| NonZeroU32::MIN.checked_add(queue));
-        micros(before.of(self.bytes)) - micros(self.pace.of(self.bytes))
+    /// Packets that wait already keep their times.
+    pub fn configure(&mut self, rate: Option<u64>, queue: Option<u32>, past: &mut Past, now: Time) {
+        let before = std::mem::replace(&mut self.pace, Pace::new(rate));
+        self.queue = rate.and(queue).and_then(|queue| NonZeroU32::MIN.checked_add(queue));
+        past.correction += micros(before.of(self.bytes)) - micros(self.pace.of(self.bytes));
+        past.paces.extend((before.0 != self.pace.0).then(|| (self.free_at(), before)));
+        past.paces.retain(|&(until, _)| until > fine(now));
+    }
+
+    pub fn was_used(&self) -> bool {
+        self.packets > 0
     }
 
     fn queue(&self) -> Option<u64> {
@@ -58,19 +95,35 @@ impl Server {
     }
 
     #[inline]
+    fn free_at(&self) -> u128 {
+        u128::from(self.free_at) << FINE | u128::from(self.fraction)
+    }
+
+    #[inline]
     fn backlog(&self, now: Time) -> u128 {
-        let free_at = u128::from(self.free_at) << FINE | u128::from(self.fraction);
-        free_at.saturating_sub(u128::from(now.0) << FINE)
+        self.free_at().saturating_sub(fine(now))
+    }
+
+    /// The bytes that have yet to leave.
+    fn waiting(&self, past: &Past, now: Time) -> u64 {
+        let (mut from, mut bytes) = (fine(now), 0);
+        for &(until, pace) in past.paces.iter().chain([&(self.free_at(), self.pace)]) {
+            if until > from && pace.0 > 0 {
+                bytes += (until - from).div_ceil(pace.0.into());
+            }
+            from = from.max(until);
+        }
+        bytes as u64
     }
 
     /// When a packet will have left; `None` if it finds no room. An idle link takes any.
     #[inline(always)]
-    pub fn admit(&mut self, bytes: u64, now: Time) -> Option<Time> {
+    pub fn admit(&mut self, bytes: u64, past: &Past, now: Time) -> Option<Time> {
         let mut work = self.pace.of(bytes);
         if self.free_at < now.0 {
             self.busy_since = now;
         } else {
-            work = self.queue_up(work, now)?;
+            work = self.queue_up(bytes, past, now)?;
         }
         (self.packets, self.bytes) = (self.packets + 1, self.bytes.wrapping_add(bytes));
         let whole = u64::try_from(work >> FINE).unwrap_or(u64::MAX);
@@ -78,27 +131,45 @@ impl Server {
         Some(Time(self.free_at.saturating_add((self.fraction != 0).into())))
     }
 
-    /// The backlog with a packet that takes `service`, if there is room for that.
+    /// The backlog with one more packet, if there is room for that.
     #[inline(never)]
-    fn queue_up(&mut self, service: u128, now: Time) -> Option<u128> {
-        let wait = self.backlog(now);
-        if wait > 0 && self.queue().is_some_and(|queue| wait + service > self.pace.of(queue)) {
+    fn queue_up(&mut self, bytes: u64, past: &Past, now: Time) -> Option<u128> {
+        let (wait, service) = (self.backlog(now), self.pace.of(bytes));
+        let is_full = |queue| match past.paces.last() {
+            Some(last) if last.0 > fine(now) => {
+                self.waiting(past, now).saturating_add(bytes) > queue
+            }
+            // The same without a division.
+            _ => wait + service > self.pace.of(queue),
+        };
+        if wait > 0 && self.queue().is_some_and(is_full) {
             return None;
         }
         self.waited += micros(wait);
         Some(wait + service)
     }
 
-    /// Forgets the packets that wait. Returns what to add to the correction.
-    pub fn clear(&mut self, now: Time) -> f64 {
-        let undone = micros(self.backlog(now));
-        (self.free_at, self.fraction, self.last_event) = Default::default();
-        -undone
+    /// A packet that is through waits for the one before it to be handled.
+    #[inline]
+    pub fn wait_for_turn(&mut self, through: Time) -> Time {
+        if self.last_event > through {
+            self.waited += (self.last_event - through).0 as f64;
+        }
+        through.max(self.last_event)
     }
 
-    pub fn usage(&self, correction: f64, now: Time) -> Usage {
+    /// Forgets the packets that wait.
+    pub fn clear(&mut self, past: &mut Past, now: Time) {
+        past.cleared += self.waiting(past, now);
+        past.correction -= micros(self.backlog(now));
+        past.paces.clear();
+        (self.free_at, self.fraction, self.last_event) = Default::default();
+    }
+
+    pub fn usage(&self, past: &Past, now: Time) -> Usage {
         let &Self { packets, bytes, waited, .. } = self;
-        let busy = correction + micros(self.pace.of(bytes)) - micros(self.backlog(now));
+        let busy = past.correction + micros(self.pace.of(bytes)) - micros(self.backlog(now));
+        let bytes = bytes.saturating_sub(past.cleared).saturating_sub(self.waiting(past, now));
         Usage { packets, bytes, busy: busy.max(0.0), waited }
     }
 

@@ -107,6 +107,12 @@ impl<P: Protocol, O: Observer<P>> Context<P> for Turn<'_, '_, P, O> {
     }
 
     fn report(&mut self, report: Report) {
+        if let Report::Resent(bytes) = report {
+            let is_seen = self.link().is_some();
+            let Some(links) = &mut self.engine.links else { return };
+            let header = if is_seen { 0 } else { links.wire.header };
+            return links.resent += u128::from(bytes) + u128::from(header);
+        }
         // Hops are only counted, and are too many to interrupt the run for each.
         let can_wait = matches!(report, Report::Forwarded { .. });
         self.engine.attention |= !can_wait || self.engine.reports.len() >= MOST_WAITING;

@@ -34,6 +34,12 @@ impl<P: Protocol> Engine<'_, P> {
         let bytes = links.wire.size_of(message);
         links.traffic[usize::from(message.kind())][parcel.duty as usize].more_bytes +=
             i128::from(bytes) - i128::from(message.bytes());
+        if let unit @ 1.. = links.wire.item_unit
+            && parcel.duty != Duty::Request
+        {
+            let contents = message.wire_bytes(unit).saturating_sub(message.wire_bytes(0));
+            links.contents_moved += u128::from(contents);
+        }
         match links.send(parcel.pair, bytes, now) {
             Err(refusal) => self.refuse(parcel, refusal),
             Ok((departure, false)) if !self.channels.is_faulty() => {
@@ -151,7 +157,8 @@ impl<P: Protocol> Simulation<'_, P> {
     /// # Panics
     /// Before [`Self::lay_links`].
     pub fn set_access(&mut self, id: NodeId, access: Access) {
-        self.engine.links().set_access(id, access);
+        let now = self.engine.now;
+        self.engine.links().set_access(id, access, now);
     }
 
     /// Loses what waits in a node's uplink, as a crash does.
@@ -168,6 +175,12 @@ impl<P: Protocol> Simulation<'_, P> {
     /// What links add to [`Self::traffic`]; empty without them.
     pub fn wire_traffic(&self) -> &[[WireTraffic; 3]] {
         self.engine.links.as_ref().map_or(&[], |links| &links.traffic)
+    }
+
+    /// Of the bytes that have entered links: those that were [sent before](crate::Report::Resent),
+    /// and contents other than for requests.
+    pub fn resent_and_moved(&self) -> [u128; 2] {
+        self.engine.links.as_ref().map_or([0; 2], |links| [links.resent, links.contents_moved])
     }
 
     #[inline(never)]

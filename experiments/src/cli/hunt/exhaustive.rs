@@ -57,7 +57,20 @@ impl Exhaustive {
             std::collections::BTreeSet::from_iter(given).into_iter().copied().collect()
         }
         let from = self.from.unwrap_or_default();
-        if self.until.is_some_and(|until| until < from) {
+        let given = [
+            ("kinds", !self.kinds.is_empty()),
+            ("from", self.from.is_some()),
+            ("until", self.until.is_some()),
+            ("lasting", !self.lasting.is_empty()),
+            ("any-node", self.any_node),
+            ("starts", self.starts),
+            ("unpruned", self.unpruned),
+            ("shard", self.shard.is_some()),
+        ];
+        // Clap drops its own demand where --faults rules out --exhaustive.
+        if let Some((option, _)) = given.iter().find(|one| one.1 && self.exhaustive.is_none()) {
+            return Err(Problem::new(format!("--{option} has an effect only with --exhaustive")));
+        } else if self.until.is_some_and(|until| until < from) {
             return Err(Problem::new("--until is before --from"));
         } else if self.lasting.contains(&Duration::ZERO) {
             return Err(Problem::new("--lasting must be longer than zero"));

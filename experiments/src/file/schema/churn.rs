@@ -78,6 +78,7 @@ pub(crate) struct Trace {
     pub to: Option<String>,
     pub speed: Option<Positive>,
     pub sample: Option<Probability>,
+    pub smear: Option<Duration>,
     #[serde(default)]
     columns: Columns,
     unit: Option<TimeUnit>,

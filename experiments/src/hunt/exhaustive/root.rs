@@ -64,7 +64,8 @@ impl Root {
             from,
             until: bounds.until.map_or_else(usual_end, |until| Time::ZERO + until),
             any_node: bounds.any_node,
-            is_pruned: bounds.is_pruned,
+            // On links a later crash lets more of the uplink's queue out, and every packet takes room.
+            is_pruned: bounds.is_pruned && scenario.hosts.is_none(),
         };
         // A fault may end the file's steps early, though not before it strikes.
         let rest_of_window = choices.until - from.min(busy);

@@ -89,7 +89,7 @@ fn balance(step: &str, own: &dyn Fn(&str) -> Option<f64>, found: &mut Breaches) 
 fn check_links(scene: &Scene<'_>, found: &mut Breaches) {
     for (id, node, usages) in scene.links.usages(scene.sim()) {
         for ((way, usage), rate) in ["uplink", "downlink"].iter().zip(usages).zip(node.fastest) {
-            let most = rate as f64 / 8e6 * (usage.busy.min(scene.now().0 as f64) + 1.0) + 1.0;
+            let most = rate as f64 / 8e6 * (usage.busy.min(node.running_micros(scene.now()) as f64) + 1.0) + 1.0;
             if rate < u64::MAX && usage.bytes as f64 > most * (1.0 + DIGITS) {
                 let bytes = usage.bytes;
                 let text = format!("the {way} of node {id} has {bytes} bytes, for at most {most:.0}");

@@ -26,7 +26,7 @@ impl Answers {
         // A true "no" is a failure, but no fault.
         let (is_due, is_steady) = match request.operation {
             // The confirmed version may be gone, and an older one left.
-            Operation::Search(item) if scene.is_stale(item, answer) && copies.has_seen_crash(item.key) => {
+            Operation::Search(item) if request.is_stale(answer) && copies.has_seen_crash(item.key) => {
                 return None;
             }
             Operation::Search(item) | Operation::Update(item, _) => (

@@ -13,7 +13,7 @@ metrics! {
         let loads = load_quantiles(&mut Vec::from_iter(ids.iter().map(|&id| scene.load(id))));
         let mut in_degrees = vec![0u64; scene.members.ever()];
         let links = ids.iter().flat_map(|&id| judge.edges().of(id));
-        links.for_each(|link| in_degrees[link.index()] += 1);
+        links.for_each(|link| _ = in_degrees.get_mut(link.index()).map(|degree| *degree += 1));
         let out_degrees = || ids.iter().map(|&id| judge.edges().degree(id));
     }
     /// members

@@ -6,11 +6,11 @@ use crate::run::fact::Fact;
 use crate::run::stage::Scene;
 
 metrics! {
-    VERDICT = verdict(is_legal: bool, parts: usize) {}
+    VERDICT = verdict(is_legal: bool, scene: &Scene<'_>) {}
     /// 1 if the state became legal in time, else 0
     ok: YesOrNo.success().kept().words("share of runs that converged") = is_legal;
     /// the parts that the overlay has fallen into; 1 if it is whole
-    components: Count.kept() = parts;
+    components: Count.kept() = scene.judge().components(scene.sim()).len();
 }
 
 metrics! {
@@ -43,14 +43,14 @@ impl Monitor for Convergence {
     fn hear(&mut self, fact: &Fact<'_>, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
         match fact {
             Fact::Measured => {
-                sheet.set(scene.step, verdict(true, 1));
+                sheet.set(scene.step, verdict(true, scene));
                 sheet.set(scene.step, costs(scene));
             }
             Fact::Unconverged => {
                 // Costs up to a time-out are not those of converging, and must not be averaged so.
                 let prefix = format!("{}.", scene.step);
                 sheet.outcome.metrics.retain(|name, _| !name.starts_with(&prefix));
-                sheet.set(scene.step, verdict(false, scene.judge().components(scene.sim()).len()));
+                sheet.set(scene.step, verdict(false, scene));
                 let why = scene.driver.diagnose().to_string();
                 sheet.outcome.failures.push((scene.step.into(), why));
             }

@@ -1,6 +1,6 @@
 //! How long an item that has lost a copy in a crash stays on too few nodes.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
 use peerloop_core::{Duration, Time};
 use peerloop_protocols::judge::{CopyChange, Fate};
@@ -23,17 +23,22 @@ metrics! {
 
 metrics! {
     MISSING = missing(all: &Restoration, scene: &Scene<'_>) {
-        let is_there = |key: u64| scene.judge().copies().has_rested(key, u64::MAX);
+        let (copies, is_legal) = (scene.judge().copies(), scene.judge().is_legal());
+        let of = move |(&key, losses): (&u64, &Vec<(Time, u32)>)| {
+            // In a legal state, two copies on one node are meant to be there.
+            let kept = if is_legal { copies.holders(key).len() as u32 } else { 0 };
+            losses.iter().filter(|loss| loss.1 > kept && copies.has_rested(key, u64::MAX)).count()
+        };
     }
     /// copies that crashes took of surviving items, and that are still missing
-    copies_unrestored: Count
-        = all.missing.iter().filter(|item| is_there(*item.0)).map(|item| item.1.len()).sum::<usize>();
+    copies_unrestored: Count = all.missing.iter().map(of).sum::<usize>();
 }
 
 #[derive(Default)]
 pub(super) struct Restoration {
-    /// By key: when each copy that is still missing was lost.
-    missing: BTreeMap<u64, VecDeque<Time>>,
+    /// By key, for each copy that is still missing: when it was lost, and on how many nodes the
+    /// item was before. Those numbers fall.
+    missing: BTreeMap<u64, Vec<(Time, u32)>>,
     /// Of those that were made good in the present step.
     count: u64,
     micros: u128,
@@ -42,18 +47,21 @@ pub(super) struct Restoration {
 
 impl Restoration {
     fn follow(&mut self, CopyChange { key, nodes, fate }: CopyChange) {
-        let missing = self.missing.get(&key).map_or(0, VecDeque::len) as u32;
         match fate {
             // Spare copies need no replacement.
-            Fate::Crashed(_, now, wanted) if wanted.saturating_sub(nodes.max(1)) > missing => {
-                self.missing.entry(key).or_default().push_back(now)
+            Fate::Crashed(_, now, wanted) if (1..wanted).contains(&nodes) => {
+                let losses = self.missing.entry(key).or_default();
+                // A node that only carried it has taken no copy along.
+                if losses.last().is_none_or(|last| last.1 > nodes + 1) {
+                    losses.push((now, nodes + 1));
+                }
             }
-            // One that only passes between nodes restores nothing.
-            Fate::Gained(now, wanted) if missing > wanted.saturating_sub(nodes) => {
-                let lost = self.missing.get_mut(&key).and_then(VecDeque::pop_front);
-                let time = now - lost.expect("one is missing");
-                (self.count, self.micros) = (self.count + 1, self.micros + u128::from(time.0));
-                self.longest = self.longest.max(Some(time));
+            Fate::Gained(now, _) if let Some(losses) = self.missing.get_mut(&key) => {
+                while let Some((lost, _)) = losses.pop_if(|loss| loss.1 <= nodes) {
+                    self.count += 1;
+                    self.micros += u128::from((now - lost).0);
+                    self.longest = self.longest.max(Some(now - lost));
+                }
             }
             _ => {}
         }

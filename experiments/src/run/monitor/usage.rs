@@ -21,9 +21,9 @@ metrics! {
     downlink_utilization: Share = ratio(spent.downlink_micros, spent.running_micros);
     /// the mean time that a packet waited for its turn, at both ends together
     queueing_delay_s: Seconds = ratio(spent.waited_micros as f64 / 1e6, spent.packets);
-    /// share of the messages that found a queue full
+    /// messages that found a queue full, as a share of those sent or, if more, of those that arrived
     overflowed: Share.words("share of messages that met a full queue")
-        = ratio(spent.overflowed, spent.traffic().messages);
+        = ratio(spent.overflowed, spent.traffic().messages.max(spent.overflowed + spent.arrivals));
     /// share of the wire bytes that acknowledge-and-retry sent again
     resent: Share.words("share of bytes sent again") = ratio(spent.resent_bytes, spent.wire_bytes());
 }
@@ -31,7 +31,7 @@ metrics! {
 metrics! {
     EXTREMES = extremes(usages: &[[Usage; 2]], spent: &Totals, scene: &Scene<'_>) {
         let most_busy = |way: usize| usages.iter().map(|both| both[way].busy).fold(0.0, f64::max);
-        let busiest = usages.iter().flatten().max_by(|a, b| a.busy.total_cmp(&b.busy));
+        let busiest = usages.iter().flatten().max_by(|a, b| a.busy.total_cmp(&b.busy).then(a.waited.total_cmp(&b.waited)));
         // One that ran for a part of the step would seem to carry less.
         let ran_throughout = |host: &Host| {
             let on_since = scene.links.nodes[host.id.index()].on_since;
@@ -53,9 +53,7 @@ metrics! {
 metrics! {
     DATA = data(spent: &Totals, scene: &Scene<'_>) {
         let wire = scene.plan.hosts.as_ref().map(|hosts| hosts.wire).unwrap_or_default();
-        let headers = i128::from(spent.maintenance.messages + spent.repair.messages) * i128::from(wire.header);
-        let moved = (spent.more_maintenance + spent.more_repair - headers).max(0);
-        let least = spent.data_least * u128::from(wire.item_unit);
+        let (moved, least) = (spent.contents_moved, spent.data_least * u128::from(wire.item_unit));
     }
     /// contents that were sent other than for requests, replicas and retries included
     data_moved_bytes: Bytes = moved;
@@ -147,14 +145,7 @@ impl Monitor for LinkUsage {
             Fact::GaveUpLivePeer => self.give_ups += 1,
             Fact::Measured => {
                 let marks = self.marks.iter().copied().chain(std::iter::repeat(Default::default()));
-                let since = |(now, then): ([Usage; 2], [Usage; 2])| {
-                    [0, 1].map(|way| Usage {
-                        packets: now[way].packets - then[way].packets,
-                        bytes: now[way].bytes - then[way].bytes,
-                        busy: now[way].busy - then[way].busy,
-                        waited: now[way].waited - then[way].waited,
-                    })
-                };
+                let since = |(now, then): ([Usage; 2], [Usage; 2])| [0, 1].map(|way| now[way] - then[way]);
                 let (usages, spent) = (Vec::from_iter(usages().zip(marks).map(since)), &scene.spent());
                 sheet.set(scene.step, rates(spent));
                 sheet.set(scene.step, extremes(&usages, spent, scene));

@@ -3,15 +3,12 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
-use peerloop_core::{Latency, NodeId, Purpose, Stream, Time, Usage};
+use peerloop_core::{Latency, NodeId, Time, Usage};
 use peerloop_protocols::driver::Engine;
 
 use crate::file::schema::{HostClass, Throttle};
 use crate::metrics::Totals;
 use crate::scenario::{Conditions, Hosts, Scenario};
-
-/// 2^64 over the golden ratio. Its multiples fill the unit interval evenly.
-const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 #[derive(Clone, Copy)]
 pub(in crate::run) struct Node {
@@ -32,7 +29,7 @@ impl Node {
 }
 
 /// The fields of [`Totals`] that take a look at every node, in its order.
-type Sums = (u128, i128, i128, u128, u64);
+type Sums = (u128, i128, i128, u128, u64, u64);
 
 pub(in crate::run) struct Links<'a> {
     /// As it is now.
@@ -44,17 +41,36 @@ pub(in crate::run) struct Links<'a> {
     pub shortest_queue: f64,
     /// How many there have been of each class.
     counts: BTreeMap<u8, u32>,
+    /// Those of them that their shares have given them, by class.
+    dealt: Vec<f64>,
+    /// Of nodes that have been off: what their links had done by then if they still are, and
+    /// otherwise what those did meanwhile. Only a running node's link counts.
+    held: BTreeMap<NodeId, [Usage; 2]>,
     /// Those in force, by number, with their nodes in order.
     pub(super) throttles: BTreeMap<u64, (Vec<NodeId>, Throttle)>,
     /// As of a time and a number of events. The end of a step asks for them many times.
     sums: Cell<Option<((Time, u64), Sums)>>,
 }
 
+fn less(both: [Usage; 2], part: Option<&[Usage; 2]>) -> [Usage; 2] {
+    part.map_or(both, |part| [0, 1].map(|way| both[way] - part[way]))
+}
+
 impl<'a> Links<'a> {
     pub(super) fn new(plan: &'a Scenario) -> Self {
-        let (nodes, counts, throttles, sums) = Default::default();
+        let (nodes, counts, dealt, held, throttles, sums) = Default::default();
         let (network, hosts) = (&plan.network, plan.hosts.as_ref());
-        Self { network, hosts, nodes, shortest_queue: f64::INFINITY, counts, throttles, sums }
+        Self {
+            network,
+            hosts,
+            nodes,
+            shortest_queue: f64::INFINITY,
+            counts,
+            dealt,
+            held,
+            throttles,
+            sums,
+        }
     }
 
     /// Packets may enter downlinks while neither the time nor the number of events changes.
@@ -62,25 +78,32 @@ impl<'a> Links<'a> {
         self.sums.set(None);
     }
 
-    pub(super) fn note_power(&mut self, id: NodeId, is_on: bool, now: Time) {
-        if let Some(node) = self.nodes.get_mut(id.index()) {
-            (node.micros, node.on_since) = (node.running_micros(now), is_on.then_some(now));
+    pub(super) fn note_power(&mut self, id: NodeId, is_on: bool, sim: &dyn Engine) {
+        let (Some(node), now) = (self.nodes.get_mut(id.index()), sim.now()) else { return };
+        if node.on_since.is_some() != is_on {
+            let usage = less(sim.usage(id).unwrap_or_default(), self.held.remove(&id).as_ref());
+            self.held.extend((usage != <[Usage; 2]>::default()).then_some((id, usage)));
         }
+        (node.micros, node.on_since) = (node.running_micros(now), is_on.then_some(now));
     }
 
-    /// Gives the next node its class, and returns its capacity if the class has one. A random draw
-    /// would miss the shares by far in a small network.
+    /// Balinski and Young's quota method: each class always has its share, rounded up or down.
+    fn deal(&mut self, classes: &[HostClass]) -> Option<usize> {
+        self.dealt.resize(classes.len(), 0.0);
+        let total: f64 = classes.iter().map(|class| class.share).sum();
+        let each = (self.dealt.iter().sum::<f64>() + 1.0) / total;
+        let lacks = |&class: &usize| self.dealt[class] + 1e-9 < classes[class].share * each;
+        let due = |&class: &usize| (self.dealt[class] + 1.0) / classes[class].share;
+        let class = (0..classes.len()).filter(lacks).min_by(|a, b| due(a).total_cmp(&due(b)))?;
+        self.dealt[class] += 1.0;
+        Some(class)
+    }
+
+    /// Gives the next node its class, and returns its capacity if the class has one.
     pub(super) fn classify(&mut self, id: NodeId, class: Option<&str>, seed: u64) -> Option<f64> {
-        let (hosts, offset) = (self.hosts?, Stream::new(seed, Purpose::named("classes"), 0).bits());
-        let point = offset.wrapping_add(GOLDEN.wrapping_mul(id.0.into()));
-        let total: f64 = hosts.classes.iter().map(|class| class.share).sum();
-        let mut left = total * (point >> 11) as f64 / (1u64 << 53) as f64;
-        let drawn = hosts.classes.iter().position(|class| {
-            left -= class.share;
-            left < 0.0
-        });
-        let drawn = drawn.or_else(|| hosts.classes.iter().rposition(|class| class.share > 0.0));
-        let class = class.and_then(|name| hosts.class_called(name)).or(drawn).unwrap_or(0) as u8;
+        let hosts = self.hosts?;
+        let named = class.and_then(|name| hosts.class_called(name));
+        let class = named.or_else(|| self.deal(&hosts.classes)).unwrap_or(0) as u8;
         let count = self.counts.entry(class).or_default();
         let ordinal = std::mem::replace(count, *count + 1);
         self.nodes.push(Node { class, ordinal, micros: 0, on_since: None, fastest: [0; 2] });
@@ -133,7 +156,10 @@ impl<'a> Links<'a> {
     /// Each node, with what its uplink and its downlink have done so far.
     pub fn usages(&self, sim: &dyn Engine) -> impl Iterator<Item = (NodeId, Node, [Usage; 2])> {
         let nodes = (0..).map(NodeId).zip(&self.nodes);
-        nodes.map(|(id, &node)| (id, node, sim.usage(id).unwrap_or_default()))
+        nodes.map(|(id, &node)| match (node.on_since, self.held.get(&id)) {
+            (None, held) => (id, node, held.copied().unwrap_or_default()),
+            (Some(_), held) => (id, node, less(sim.usage(id).unwrap_or_default(), held)),
+        })
     }
 
     /// `totals` with what links add.
@@ -149,16 +175,19 @@ impl<'a> Links<'a> {
         let add = |sums: Sums, (_, node, [up, down]): (_, Node, [Usage; 2])| {
             (
                 sums.0 + u128::from(node.running_micros(moment.0)),
-                sums.1 + i128::from(up.busy as i64),
-                sums.2 + i128::from(down.busy as i64),
-                sums.3 + u128::from((up.waited + down.waited) as u64),
+                sums.1 + i128::from(up.busy.round() as i64),
+                sums.2 + i128::from(down.busy.round() as i64),
+                sums.3 + u128::from((up.waited + down.waited).round() as u64),
                 sums.4 + up.packets,
+                sums.5 + down.packets,
             )
         };
         let known = self.sums.get().filter(|known| known.0 == moment);
         let sums = known.map_or_else(|| self.usages(sim).fold(Sums::default(), add), |all| all.1);
         self.sums.set(Some((moment, sums)));
-        let (running_micros, uplink_micros, downlink_micros, waited_micros, packets) = sums;
-        Totals { running_micros, uplink_micros, downlink_micros, waited_micros, packets, ..totals }
+        (totals.running_micros, totals.uplink_micros, totals.downlink_micros, ..) = sums;
+        (.., totals.waited_micros, totals.packets, totals.arrivals) = sums;
+        [totals.resent_bytes, totals.contents_moved] = sim.resent_and_moved();
+        totals
     }
 }

@@ -49,7 +49,7 @@ impl<'a> Stage<'a> {
     pub(super) fn switch_on(&mut self, id: NodeId) {
         let Scene { members, links, driver, .. } = &mut self.scene;
         members.ids.insert(members.ids.partition_point(|&other| other < id), id);
-        links.note_power(id, true, driver.sim().now());
+        links.note_power(id, true, driver.sim());
         driver.start(members.host(id));
     }
 
@@ -125,8 +125,7 @@ impl<'a> Stage<'a> {
         if is_crash {
             self.sim_mut().empty_link(id);
         }
-        let now = self.now();
-        self.links.note_power(id, false, now);
+        self.scene.links.note_power(id, false, self.scene.driver.sim());
         self.driver.stop(id, is_crash);
         if !keep_state {
             self.reset(id);

@@ -1,9 +1,13 @@
 //! The steps that make requests.
 
+use std::collections::BTreeMap;
+
 use peerloop_core::{Duration, Item, Operation, Point, Stream, Time};
+use peerloop_protocols::judge::Whereabouts;
 
 use super::acting::Stage;
 use super::director::Director;
+use super::requests::DEFAULT_TIMEOUT;
 use super::scripts::Playing;
 use crate::file::schema::{Insert, Popularity, Positive, Target};
 use crate::problem::Problem;
@@ -46,7 +50,12 @@ impl<'a> Director<'a> {
         random: &mut Stream,
         operation: fn(Item, u32) -> Operation,
     ) -> Result<(), Problem> {
-        let keys = random.sample(&self.judge().ledger().expected_keys(), count as usize);
+        let mut keys = self.judge().ledger().expected_keys();
+        if self.judge().ledger().has_unstored() {
+            let places = BTreeMap::from_iter(self.judge().ledger().account(self.sim()));
+            keys.retain(|key| matches!(places[key], Whereabouts::Stored | Whereabouts::InTransit));
+        }
+        let keys = random.sample(&keys, count as usize);
         self.operate(keys.len() as u64, pace, random, &|stage, index, _| {
             let key = keys[index as usize];
             operation(stage.item(key), stage.workload.version(key) + 1)
@@ -106,23 +115,33 @@ impl<'a> Director<'a> {
         Ok(())
     }
 
-    /// Stores what the script reads before it writes it. Returns the time of its last request.
-    pub(super) fn begin_script(
+    /// Stores what the script reads before it writes it. Returns the key of its first item.
+    pub(super) fn preload(
         &mut self,
         script: &'a Script,
         timeout: Option<Duration>,
-        mut random: Stream,
-    ) -> Result<Time, Problem> {
+        random: &mut Stream,
+    ) -> Result<u64, Problem> {
         self.require_stores().and(self.require_owners())?;
         let first_key = self.workload.sizes.len() as u64;
         let (preloaded, later) = script.sizes.split_at(script.preloaded);
         if !preloaded.is_empty() {
-            let name = std::mem::replace(&mut self.step, &script.preload_name);
-            self.insert_items(preloaded.iter().copied(), (None, None), &mut random)?;
+            self.step = &script.preload_name;
+            let pace = (None, timeout.max(Some(DEFAULT_TIMEOUT)));
+            self.insert_items(preloaded.iter().copied(), pace, random)?;
             self.close_step();
-            self.step = name;
         }
         self.workload.sizes.extend(later);
+        Ok(first_key)
+    }
+
+    /// Returns the time of its last request.
+    pub(super) fn begin_script(
+        &mut self,
+        script: &'a Script,
+        timeout: Option<Duration>,
+        (first_key, random): (u64, Stream),
+    ) -> Result<Time, Problem> {
         let end = self.deadline(script.requests.last().map(|last| last.0).unwrap_or_default())?;
         let (batch, began) = (self.begin_batch(Asker::Script, timeout), self.now());
         self.scripts.0.push(Playing { script, next: 0, began, first_key, batch, random });

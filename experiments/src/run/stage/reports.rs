@@ -45,7 +45,6 @@ impl Stage<'_> {
                     assert!(was_told, "node {id} reports `Left` but was not told to leave");
                     self.stop_leaver(id, false);
                 }
-                Report::Resent(bytes) => self.counted.resent_bytes += u128::from(bytes),
                 Report::GaveUp(peer) if self.sim().status(peer) != Status::Down => {
                     self.judge_mut().note_disorder();
                     self.tell(Fact::GaveUpLivePeer);

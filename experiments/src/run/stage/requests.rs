@@ -5,7 +5,7 @@ use peerloop_core::{Command, Duration, Item, Operation, Stream};
 use super::acting::Stage;
 use crate::run::fact::{Asker, Fact, Request};
 
-const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 
 impl Stage<'_> {
     pub(super) fn item(&self, key: u64) -> Item {
@@ -36,13 +36,19 @@ impl Stage<'_> {
             deadline: issued + self.workload.timeouts[batch],
             mark: self.judge().ledger().mark(),
             clock: self.judge().copies().clock(),
+            version: if let Operation::Search(item) = operation {
+                self.workload.version(item.key)
+            } else {
+                0
+            },
             spell: self.spell(),
             era: self.era,
             illegal_nodes: self.judge().illegal_nodes(),
         };
         self.workload.open(request);
         if let Operation::Delete(item) = operation {
-            self.judge_mut().doom(item.key);
+            let is_there = self.exists(item);
+            self.judge_mut().doom(item.key, is_there);
         }
         self.tell(Fact::Asked { batch, id: Some(id) });
         self.driver.command(origin, Command::Request(peerloop_core::Request { id, operation }));

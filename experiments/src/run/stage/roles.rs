@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use peerloop_core::{NodeId, Purpose, Stream};
+use peerloop_core::{Duration, NodeId, Purpose, Stream};
 use peerloop_traces::data::Availability;
 
 use crate::scenario::Window;
@@ -13,6 +13,8 @@ pub(super) struct Roles {
     /// The sample, as indices into the trace's nodes, with the ids of those that have one yet.
     pub ids: BTreeMap<usize, Option<NodeId>>,
     capacities: BTreeMap<NodeId, f64>,
+    /// Where the first step begins that plays it. Nothing before that is smeared.
+    pub first: Duration,
 }
 
 impl Roles {
@@ -37,7 +39,12 @@ impl Roles {
             (0..nodes.len()).partition(|&role| nodes[role].is_up(window.from));
         let sample = [up, down].map(|roles| random.sample(&roles, window.sampled(roles.len())));
         let ids = sample.into_iter().flatten().map(|role| (role, None)).collect();
-        all.push(Self { trace: window.trace.clone(), ids, capacities: BTreeMap::new() });
+        all.push(Self {
+            trace: window.trace.clone(),
+            ids,
+            capacities: BTreeMap::new(),
+            first: window.from,
+        });
         all.len() - 1
     }
 

@@ -34,10 +34,14 @@ impl Scripts<'_> {
         for playing in &mut self.0 {
             while playing.next_due().is_some_and(|due| due <= stage.now()) {
                 let (_, deed, item) = playing.script.requests[playing.next];
-                let item = stage.item(playing.first_key + u64::from(item));
+                let key = playing.first_key + u64::from(item);
+                if let Deed::Update(_, Some(size)) = deed {
+                    stage.workload.sizes[key as usize] = size;
+                }
+                let item = stage.item(key);
                 let operation = match deed {
                     Deed::Insert => Operation::Insert(item),
-                    Deed::Update(version) => Operation::Update(item, version),
+                    Deed::Update(version, _) => Operation::Update(item, version),
                     Deed::Search => Operation::Search(item),
                     Deed::Delete => Operation::Delete(item),
                 };

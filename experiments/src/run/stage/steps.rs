@@ -1,6 +1,6 @@
 //! Carrying out the steps.
 
-use peerloop_core::{Duration, Operation};
+use peerloop_core::{Duration, Operation, Stream};
 
 use super::director::Director;
 use crate::file::schema::Step;
@@ -12,8 +12,17 @@ impl<'a> Director<'a> {
     /// All steps, and then whatever they have left under way.
     pub fn play(&mut self) -> Result<(), Problem> {
         self.tell(Fact::Started);
-        for (index, planned) in self.plan.steps.iter().enumerate() {
-            self.carry_out(index, planned).map_err(|problem| problem.or_at(&planned.origin))?;
+        let steps = Vec::from_iter(self.plan.steps.iter().enumerate());
+        // A preload takes time, so it comes before the instant steps whose effects its own is to meet.
+        for together in steps.split_inclusive(|(_, planned)| planned.step.takes_time()) {
+            let prepare = |&(index, planned): &(usize, &'a PlannedStep)| {
+                self.prepare(index, planned).map_err(|problem| problem.or_at(&planned.origin))
+            };
+            let prepared = together.iter().map(prepare).collect::<Result<Vec<_>, _>>()?;
+            for (&(index, planned), prepared) in together.iter().zip(prepared) {
+                let result = self.carry_out(index, planned, prepared);
+                result.map_err(|problem| problem.or_at(&planned.origin))?;
+            }
         }
         let due = self.broadcasts.next_due().or(self.scripts.next_due());
         if due.is_some() || self.workload.next_deadline().is_some() {
@@ -32,9 +41,30 @@ impl<'a> Director<'a> {
         Ok(())
     }
 
-    fn carry_out(&mut self, index: usize, planned: &'a PlannedStep) -> Result<(), Problem> {
+    /// The key of a script's first item, and the step's random stream.
+    fn prepare(
+        &mut self,
+        index: usize,
+        planned: &'a PlannedStep,
+    ) -> Result<(u64, Stream), Problem> {
+        let mut random = self.stream("step", index as u64);
+        let first_key = match (&planned.step, &planned.script) {
+            (Step::Workload(step), Some(script)) => {
+                self.preload(script, step.timeout, &mut random)?
+            }
+            _ => 0,
+        };
+        Ok((first_key, random))
+    }
+
+    fn carry_out(
+        &mut self,
+        index: usize,
+        planned: &'a PlannedStep,
+        (first_key, mut random): (u64, Stream),
+    ) -> Result<(), Problem> {
         self.step = &planned.name;
-        let random = &mut self.stream("step", index as u64);
+        let random = &mut random;
         match &planned.step {
             Step::Converge(step) => return self.converge(step.within, step.stable_for),
             Step::Insert(step) => self.insert(step, random)?,
@@ -60,7 +90,7 @@ impl<'a> Director<'a> {
                 }
             }
             Step::Workload(step) if let Some(script) = &planned.script => {
-                let end = self.begin_script(script, step.timeout, random.clone())?;
+                let end = self.begin_script(script, step.timeout, (first_key, random.clone()))?;
                 if !step.background {
                     self.hold_until(end)?;
                     self.await_answers()?;
@@ -83,6 +113,11 @@ impl<'a> Director<'a> {
         Ok(())
     }
 
+    /// Where files give the graph, each of its parts may be legal by itself.
+    fn is_split(&self) -> bool {
+        self.setup.abilities().graph_starts && self.judge().components(self.sim()).len() > 1
+    }
+
     /// Runs until the state has been legal for `stable_for`, having turned so within `within`.
     pub(super) fn converge(
         &mut self,
@@ -93,7 +128,7 @@ impl<'a> Director<'a> {
         self.settle();
         let (mut is_legal, mut limit, mut reached) = (false, deadline, false);
         loop {
-            if !self.judge().is_legal() {
+            if !self.judge().is_legal() || (!is_legal && self.is_split()) {
                 if (reached && limit == deadline) || self.now() > deadline {
                     self.tell(Fact::Unconverged);
                     break;

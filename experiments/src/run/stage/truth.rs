@@ -18,20 +18,23 @@ impl Scene<'_> {
             Operation::Insert(item) => ledger.was_stored(item.key),
             Operation::Search(item) => {
                 let was_there = copies.has_held(answer.owner, item.key, request.clock);
-                (was_there || self.keeps_aside(answer.owner, item)) && !self.is_stale(item, answer)
+                (was_there || self.keeps_aside(answer.owner, item)) && !request.is_stale(answer)
             }
-            Operation::Update(item, _) => {
-                ledger.has_existed_since(item.key, request.mark)
-                    || self.sim().running().into_iter().any(|id| self.keeps_aside(id, item))
-            }
+            Operation::Update(item, _) => self.has_existed_since(item, request.mark),
             Operation::Delete(item) => !ledger.is_stored(item.key),
             Operation::Locate(point) => self.driver.is_answer(answer.owner, point),
             _ => unreachable!("no step asks for anything else"),
         }
     }
 
-    pub fn is_stale(&self, item: Item, answer: Answer) -> bool {
-        answer.found && answer.version < self.workload.version(item.key)
+    /// In any form.
+    pub(super) fn exists(&self, item: Item) -> bool {
+        self.has_existed_since(item, self.judge().ledger().mark())
+    }
+
+    fn has_existed_since(&self, item: Item, mark: u64) -> bool {
+        self.judge().ledger().has_existed_since(item.key, mark)
+            || self.sim().running().into_iter().any(|id| self.keeps_aside(id, item))
     }
 
     /// By key, since a placement keeps an item under other points.

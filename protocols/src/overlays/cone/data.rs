@@ -83,12 +83,15 @@ impl ConeNode {
     ) {
         for &Correction { part, owner } in corrections {
             match owner {
+                // A placement brings its items without a supervisor, and would only bring them back.
+                None if self.is_robust() || self.disowned.is_some() => {
+                    self.follow_reference(part, from, ctx)
+                }
                 _ if !self.is_robust() => self.forward_interval(part, ctx),
-                None => self.follow_reference(part, from, ctx),
                 Some(owner) if self.store.hull(part.span).is_some() => {
                     self.hand_over(owner, Body::Offer(part.span), ctx);
                 }
-                Some(_) => self.drop_interval(part.span, ctx),
+                _ => self.drop_interval(part.span, ctx),
             }
         }
     }

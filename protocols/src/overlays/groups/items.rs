@@ -50,7 +50,7 @@ impl GroupPeer {
         ctx: &mut impl Context<Self>,
     ) {
         let (entries, write) = (&self.items.entries, Entry::written_by(request.operation));
-        let exists = |item| entries.store().contains(item);
+        let exists = |item| entries.holds(item);
         let (found, version) = match request.operation {
             Operation::Search(item) => {
                 (exists(item), entries.get(item).map_or(0, |entry| entry.version))
@@ -81,7 +81,7 @@ impl GroupPeer {
     ) {
         // A peer that has moved on only needs to hear of a deletion that concerns a copy it has.
         if self.prefix().is_some_and(|prefix| prefix.contains(entry.item.point))
-            || self.items.entries.store().contains(entry.item)
+            || self.items.entries.holds(entry.item)
         {
             self.items.entries.merge(entry, true);
         }

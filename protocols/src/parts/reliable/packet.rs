@@ -94,6 +94,9 @@ pub struct Piece {
     /// The message's kind.
     pub(super) kind: u8,
     pub(super) bytes: u32,
+    /// Those of them that are contents, and so would not be there if those weighed nothing.
+    #[serde(with = "peerloop_core::added")]
+    pub(super) contents: u32,
 }
 
 /// A packet's content.
@@ -214,6 +217,7 @@ impl<P: Payload> Message for Packet<P> {
     fn wire_bytes(&self, item_unit: u64) -> u64 {
         let framing = u64::from(self.bytes() - self.payload().map_or(0, P::bytes));
         framing.saturating_add(match &self.frame {
+            Frame::Part(_, piece) if item_unit == 0 => (piece.bytes - piece.contents).into(),
             Frame::Part(_, piece) => piece.bytes.into(),
             Frame::Last(..) => 0,
             Frame::Offer(_, payload) => payload.bytes().into(),

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroU64;
 
-use peerloop_core::{Context, Duration, Duty, NodeId, Protocol, Time};
+use peerloop_core::{Context, Duration, Duty, Message, NodeId, Protocol, Report, Time};
 
 use super::outbox::Pending;
 use super::{Frame, Packet, Payload, Reliable, Retrying, Stamp};
@@ -75,6 +75,10 @@ impl<P: Payload> Reliable<P> {
         ctx: &mut impl Context<N>,
     ) -> Time {
         let pending = self.outbox.get_mut(id).expect("the message is pending");
+        if pending.attempt > 1 {
+            let (unit, header) = ctx.link().map_or((0, 0), |link| (link.item_unit, link.header));
+            ctx.report(Report::Resent(packet.wire_bytes(unit) + header));
+        }
         ctx.on_duty(pending.duty, |ctx| ctx.send(pending.to, N::wrap(packet)));
         let queued = ctx.link().map(|link| link.up.backlog() + link.down.backlog());
         let deadline = pending.sent + timeout + queued.unwrap_or_default();

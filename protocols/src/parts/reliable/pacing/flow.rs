@@ -14,8 +14,8 @@ pub enum Role {
     Whole,
     /// The message without its contents.
     Offer,
-    /// So many of its bytes.
-    Part(u32),
+    /// So many of its bytes, of which so many are contents.
+    Part(u32, u32),
     /// Says that all parts have arrived.
     Last,
 }
@@ -27,10 +27,20 @@ struct Progress {
     weight: u64,
     /// Bytes that are in no packet yet.
     uncut: u64,
+    /// Bytes of contents that are in no part yet.
+    contents: u64,
     parts_out: u32,
     needs_offer: bool,
     /// It is offered or being cut.
     is_begun: bool,
+}
+
+impl Progress {
+    fn part(&mut self, bytes: u64) -> Role {
+        let contents = self.contents.min(bytes);
+        self.contents -= contents;
+        Role::Part(bytes as u32, contents as u32)
+    }
 }
 
 #[derive(Debug, Serialize)]
@@ -73,9 +83,10 @@ impl Flow {
         self.messages.is_empty()
     }
 
-    pub fn add(&mut self, number: u64, weight: u64, needs_offer: bool) {
+    pub fn add(&mut self, number: u64, [weight, contents]: [u64; 2], needs_offer: bool) {
         let (uncut, parts_out, is_begun) = (weight, 0, false);
-        let message = Progress { number, weight, uncut, parts_out, needs_offer, is_begun };
+        let message =
+            Progress { number, weight, uncut, contents, parts_out, needs_offer, is_begun };
         // Most flows never have a second.
         self.messages.reserve_exact(self.messages.is_empty().into());
         self.messages.insert(self.messages.partition_point(|old| old.number < number), message);
@@ -131,8 +142,9 @@ impl Flow {
             let bytes = if is_whole { message.weight } else { message.uncut.min(part) };
             message.uncut -= bytes;
             message.parts_out += u32::from(!is_whole);
+            let role = if is_whole { Role::Whole } else { message.part(bytes) };
             self.promised -= bytes;
-            return Some((number, if is_whole { Role::Whole } else { Role::Part(bytes as u32) }));
+            return Some((number, role));
         }
     }
 
@@ -140,19 +152,21 @@ impl Flow {
     /// link gives bytes back.
     pub fn recut(&mut self, number: u64, role: Role, up: Line) -> Role {
         let (part, message) = (self.window.part(up), self.message(number));
-        let bytes = match role {
-            Role::Whole => message.weight,
-            Role::Part(bytes) => bytes.into(),
-            Role::Offer | Role::Last => 0,
+        let (bytes, contents) = match role {
+            Role::Whole => (message.weight, 0),
+            Role::Part(bytes, contents) => (bytes.into(), contents.into()),
+            Role::Offer | Role::Last => (0, 0),
         };
         if bytes <= 2 * part {
             return role;
         }
         message.uncut += bytes - part;
         message.parts_out += u32::from(role == Role::Whole);
+        message.contents += contents;
+        let role = message.part(part);
         self.promised += bytes - part;
         self.cutting.push_front(number);
-        Role::Part(part as u32)
+        role
     }
 
     pub fn on_part_arrived(&mut self, number: u64) {

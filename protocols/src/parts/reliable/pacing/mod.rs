@@ -10,7 +10,7 @@ mod window;
 
 use std::collections::BTreeMap;
 
-use peerloop_core::{Context, Duration, Link, Message, NodeId, Protocol, Report, Time};
+use peerloop_core::{Context, Duration, Link, Message, NodeId, Protocol, Time};
 use serde::Serialize;
 
 use super::outbox::Pending;
@@ -146,6 +146,7 @@ impl<P: Payload> Reliable<P> {
             topic: payload.topic(),
             // Even an empty message is something to send.
             weight: weight.max(1),
+            contents: weight - weight_of(&payload, 0),
             needs_offer: weight > payload.bytes().into() && payload.may_be_known(),
             once,
             duty: duty_of(&payload).unwrap_or(*ctx.duty()),
@@ -193,7 +194,9 @@ impl<P: Payload> Reliable<P> {
         let frame = match flight.role {
             Role::Whole => Frame::Data(stamp, payload.clone()),
             Role::Offer => Frame::Offer(stamp, payload.clone()),
-            Role::Part(bytes) => Frame::Part(stamp, Piece { kind: payload.kind(), bytes }),
+            Role::Part(bytes, contents) => {
+                Frame::Part(stamp, Piece { kind: payload.kind(), bytes, contents })
+            }
             Role::Last => Frame::Last(stamp, payload.clone()),
         };
         let packet = Packet { header: self.header, frame };
@@ -203,9 +206,6 @@ impl<P: Payload> Reliable<P> {
             // A peer that is heard but does not acknowledge is behind a crowd, so it backs off.
             let in_vain = pending.attempt.saturating_sub(pending.unanswered + 1);
             timeout = ((timeout * 2).max(PATIENT) * (1 << in_vain.min(2))).min(MOST_PATIENT);
-        }
-        if pending.attempt > 1 {
-            ctx.report(Report::Resent(bytes));
         }
         self.launch(id, packet, timeout, ctx)
     }

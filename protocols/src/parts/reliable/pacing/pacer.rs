@@ -28,6 +28,8 @@ pub struct Label {
     pub topic: Option<u64>,
     /// Its bytes on the wire, without framing.
     pub weight: u64,
+    /// The part of that which its contents make up.
+    pub contents: u64,
     pub needs_offer: bool,
     /// It is handed back at its first time-out, unless the peer has answered some of it.
     pub once: bool,
@@ -99,8 +101,12 @@ impl Pacer {
     }
 
     fn enter(&mut self, number: u64) {
-        let Label { to, lane, weight, needs_offer, .. } = self.labels[&number];
-        self.flows.entry((to, lane)).or_insert_with(Flow::new).add(number, weight, needs_offer);
+        let Label { to, lane, weight, contents, needs_offer, .. } = self.labels[&number];
+        self.flows.entry((to, lane)).or_insert_with(Flow::new).add(
+            number,
+            [weight, contents],
+            needs_offer,
+        );
         self.give_turn((to, lane));
     }
 
@@ -239,7 +245,7 @@ impl Pacer {
         let flow = self.flow_of(message);
         flow.window.on_arrival(bytes, response.met_a_crowd, response.sent, now);
         match role {
-            Role::Part(_) => flow.on_part_arrived(message),
+            Role::Part(..) => flow.on_part_arrived(message),
             Role::Offer if response.verdict == Verdict::Wanted => flow.on_wanted(message),
             Role::Offer if response.verdict == Verdict::PutOff => flow.on_put_off(message),
             _ => {
