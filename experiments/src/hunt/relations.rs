@@ -3,6 +3,7 @@
 //!
 //! `PEERLOOP_FULL=1` or `PEERLOOP_CASES=10000` runs more cases. A failure prints its experiment.
 
+use std::cell::Cell;
 use std::panic::catch_unwind;
 
 use peerloop_core::Duration;
@@ -52,6 +53,11 @@ fn settings() -> Vec<String> {
     all.filter(|setting| plan(&format!("nodes: 9, {setting}, steps: []")).is_ok()).collect()
 }
 
+thread_local! {
+    /// The fields of the latest run, for a failure to print.
+    static LAST: Cell<String> = const { Cell::new(String::new()) };
+}
+
 #[derive(Clone)]
 struct Case {
     seed: u64,
@@ -71,6 +77,7 @@ impl Case {
 
     /// None if the faults leave too few nodes.
     fn run(&self) -> Option<Outcome> {
+        LAST.set(self.fields());
         let outcome = match plan(&self.fields()).and_then(|(plan, _)| plan.run(self.seed)) {
             Err(problem) if problem.kind == Kind::Input => return None,
             result => result.unwrap(),
@@ -99,7 +106,7 @@ fn check(stride: usize, relation: fn(&Case) -> Option<()>) {
         let case = Case { seed, setting, network, faults, end: r#"Hold(time: "20s")"#.into() };
         match catch_unwind(|| relation(&case)) {
             Ok(fit) => fits += u64::from(fit.is_some()),
-            Err(_) => failures.push(format!("Experiment({})", case.fields())),
+            Err(_) => failures.push(format!("Experiment({})", LAST.take())),
         }
     }
     assert!(failures.is_empty(), "{} of {cases} fail:\n{}", failures.len(), failures.join("\n"));
@@ -201,8 +208,10 @@ fn a_later_step_undoes_no_loss() {
             return Some(());
         };
         let kept = case.ending(settle).run()?;
-        // Soft state brings items back, and so does a node that returns.
+        // Soft state brings items back. So do a node that returns, and an insertion that is late.
+        let mut inserts = kept.metrics.iter().filter(|(name, _)| name.starts_with("insert"));
         let may_return = case.setting.contains("refresh")
+            || inserts.any(|(name, &share)| name.ends_with(".unanswered") && share > 0.0)
             || case.faults.iter().any(|fault| matches!(fault, Fault::Restart { .. }));
         assert!(may_return || get(&deleted, "final.items_lost") >= get(&kept, "final.items_lost"));
         Some(())
@@ -218,9 +227,11 @@ fn without_faults_an_overlay_stays_legal_and_its_items_come_to_rest() {
         let network = r#"item_unit: "1kB""#.into();
         let calm = Case { setting, network, faults: Vec::new(), ..case.ending(end) }.run()?;
         assert_eq!(get(&calm, "converge.ok"), 1.0, "{:?}", calm.failures);
-        assert_eq!([get(&calm, "insert.success"), get(&calm, "hold.items_moved")], [1.0, 0.0]);
-        // Soft state is inserted again, which no user has asked for.
-        assert!(case.setting.contains("refresh") || get(&calm, "insert.data_moved_bytes") == 0.0);
+        assert_eq!(get(&calm, "insert.success"), 1.0);
+        let moved = [get(&calm, "insert.data_moved_bytes"), get(&calm, "hold.items_moved")];
+        // Of 600 re-insertions a few may still move their item, since a small gain takes long to come.
+        let is_soft = case.setting.contains("refresh");
+        assert!(if is_soft { moved[1] <= 6.0 } else { moved == [0.0; 2] }, "{moved:?}");
         Some(())
     });
 }

@@ -89,8 +89,11 @@ impl Sheet<'_> {
                 point.point.plan.breaches(&run.outcome, Stance::Waived).next().is_some()
             })
         });
-        let is_watched =
-            |run: &Run| rules().all(|rule| run.outcome.metric(&rule.metric()).is_some());
+        let is_watched = |run: &Run| {
+            rules()
+                .filter(|rule| !rule.is_peerloops())
+                .all(|rule| run.outcome.metric(&rule.metric()).is_some())
+        };
         match waived.count() {
             _ if !breaches.is_empty() => {
                 let sentence = format!("Runs that break a law: {}", breaches.len());

@@ -284,3 +284,15 @@ fn an_exhaustive_search_needs_no_more_of_a_protocol_than_a_run_does() {
     assert_eq!([hunt("1"), hunt("3")], [ExitCode::SUCCESS, ExitCode::from(1)]);
     assert_eq!(desk.text("h/minimal.ron").matches("Lose(").count(), 2);
 }
+
+#[test]
+fn an_exhaustive_search_finds_a_crash_that_loses_a_part_of_an_uplinks_queue() {
+    let desk = Desk::with(
+        r#"nodes: 3, protocol: Groups(period: "10s"),
+        network: (latency: Constant("10ms"), bandwidth: (up: "64kbit/s"), header: "100B"),
+        steps: [Insert(items: 1, timeout: "1s"), Hold(time: "5m")],
+        expect: [(metric: "hold.items_moved", at_most: 0)]"#,
+    );
+    let out = desk.peerloop("hunt x.ron --exhaustive 1 --kinds crash --until 1s", 1).out;
+    assert!(out.contains("hold.items_moved is above 0"), "{out}");
+}

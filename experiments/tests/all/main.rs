@@ -1,6 +1,7 @@
 //! All tests that use peerloop from outside, as one program, since each takes long to link.
 
 mod bad_input;
+mod bad_news;
 mod churn;
 mod cluster;
 mod command_line;

@@ -20,7 +20,7 @@ fn the_projects_own_suite_has_the_same_digests() {
     let mut texts = String::new();
     for file in walkdir::WalkDir::new(folder)
         .into_iter()
-        .filter_entry(|entry| entry.file_name() != "laws")
+        .filter_entry(|entry| entry.file_name() != "laws" && entry.file_name() != "accounts")
         .map(|entry| entry.unwrap().into_path())
         .filter(|path| path.is_file())
     {
@@ -42,6 +42,15 @@ fn the_cases_for_the_laws_pass() {
     let files = Vec::from_iter(every(5, &all));
     let out = Desk::expect(desk.command("test").args(&files), 0).out;
     assert!(all.len() > 10 && out.matches("passed, no baseline").count() >= files.len(), "{out}");
+}
+
+/// Each has a value that follows from a metric's definition.
+#[test]
+fn the_cases_for_the_accounts_pass() {
+    let (desk, all) = (Desk::with(""), experiments_in("regression/accounts"));
+    let files = Vec::from_iter(every(3, &all));
+    let out = Desk::expect(desk.command("test").args(&files), 0).out;
+    assert!(all.len() > 20 && out.matches("passed, no baseline").count() >= files.len(), "{out}");
 }
 
 #[test]

@@ -53,7 +53,8 @@ impl<const KEPT: bool> Protocol for Namesake<KEPT> {
 
 impl<const KEPT: bool> Inspect for Namesake<KEPT> {
     fn links(&self) -> impl Iterator<Item = NodeId> {
-        std::iter::empty()
+        // No run here has such a node.
+        [NodeId(70)].into_iter()
     }
 }
 
@@ -142,4 +143,15 @@ fn an_authors_metric_takes_the_place_of_a_later_one_of_peerloop() {
     let registry = Registry::standard().with::<Namesake<true>>().with_step::<Wait>();
     let problem = Experiment::parse(text, &registry).err().unwrap().to_string();
     assert!(problem.contains("`final.nodes` is taken"), "{problem}");
+}
+
+#[test]
+fn a_link_to_an_id_that_nobody_has_is_a_dead_link() -> Result<(), Problem> {
+    let text =
+        r#"Experiment(nodes: 2, protocol: Namesake, probes: [Degrees], steps: [Hold(time: "1s")])"#;
+    let experiment = Experiment::parse(text, &Registry::default().with::<Namesake<false>>())?;
+    let outcome = experiment.points()[0].plan.run(1)?;
+    let names = ["hold.dead_links", "final.degree_out_max", "final.degree_in_max"];
+    assert_eq!(names.map(|name| outcome.metric(name)), [1.0, 1.0, 0.0].map(Some));
+    Ok(())
 }

@@ -48,6 +48,11 @@ pub trait Overlay: Inspect {
     /// Where a message for `point` goes from here.
     fn route(&self, point: Point, leg: Leg) -> Hop;
 
+    /// The leg on which a message goes on that came by `leg`, and was told to wait.
+    fn leg_after_waiting(&self, _leg: Leg) -> Leg {
+        Leg::START
+    }
+
     /// The points that it has ceased to own since the last call, or any more than those.
     fn take_disowned(&mut self) -> Vec<Disowned>;
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::rc::Rc;
 
-use peerloop_core::{Answer, Context, Item, Operation, Report, Request, Time};
+use peerloop_core::{Answer, Context, Item, Operation, Report, Request, Stream, Time};
 use serde::Serialize;
 
 use super::message::{Envelope, Errand, Path, REPLY, Reply, Ticket};
@@ -68,6 +68,20 @@ fn least_loaded(replies: &mut [Reply], k: usize, ties: Ties) -> Vec<&Reply> {
     let is_repeat = |&i: &usize| replies[..i].iter().any(|other| other.owner == replies[i].owner);
     let (repeats, distinct): (Vec<_>, Vec<_>) = (0..replies.len()).partition(is_repeat);
     distinct.into_iter().chain(repeats).take(k).map(|i| &replies[i]).collect()
+}
+
+/// Many re-insertions see the same loads at once, and would all overshoot. So a copy moves only
+/// with the probability of its relative gain; otherwise its holders count as empty.
+fn hesitate(replies: &mut [Reply], random: &mut Stream) {
+    let levels = |found| {
+        let all = replies.iter().filter(move |reply| reply.found == found);
+        all.filter_map(|reply| Some(reply.load.as_ref()?.level))
+    };
+    let (here, there) = (levels(true).fold(0.0, f64::max), levels(false).fold(f64::MAX, f64::min));
+    if there < here && random.chance(there / here) {
+        let holders = replies.iter_mut().filter(|reply| reply.found);
+        holders.filter_map(|reply| reply.load.as_mut()).for_each(|load| load.level = 0.0);
+    }
 }
 
 /// A copy that is at one of the `best` stays. The others go to the rest, in a version from `first` on.
@@ -251,6 +265,9 @@ impl<O: Overlay> Dht<O> {
         let before: Vec<Option<Location>> = (0..self.placement.copies.into()).map(newest).collect();
         if before[0] == Some(Location::NOWHERE) {
             return self.client.provided.retain(|(_, provided)| provided.key != item.key);
+        }
+        if job.request.is_none() {
+            hesitate(&mut job.replies, ctx.random());
         }
         let best = least_loaded(&mut job.replies, before.len(), self.placement.ties);
         let first = 1 + job.request.map_or(0, |_| u32::from(job.tries - 1) * VERSIONS_PER_TRY);

@@ -21,7 +21,7 @@ pub(super) struct Keepers {
     short_for: u32,
     /// Its share of the points in the last of those.
     arc: f64,
-    /// A request has brought its first record, and it has yet to find all keepers for that.
+    /// A request has brought its first item, and it has yet to find all keepers for that.
     /// What it sends them is a part of the request, and no repair.
     pub is_founding: bool,
 }

@@ -216,7 +216,8 @@ impl<O: Overlay> Dht<O> {
         let ready: Vec<Envelope> =
             self.parked.extract_if(.., |envelope| chosen(envelope)).collect();
         ready.into_iter().for_each(|envelope| {
-            self.route(Box::new(Envelope { leg: Leg::START, ..envelope }), ctx)
+            let leg = self.overlay.leg_after_waiting(envelope.leg);
+            self.route(Box::new(Envelope { leg, ..envelope }), ctx)
         });
     }
 

@@ -141,7 +141,9 @@ impl<O: Overlay> Dht<O> {
             }
         }
         if self.replication.keepers.ids.is_empty() && !self.records.is_empty() {
-            let is_first = self.replication.life == 0 && self.records.keys().nth(1).is_none();
+            let mut keys = self.records.keys().map(|item| item.key);
+            let first = keys.next();
+            let is_first = self.replication.life == 0 && keys.all(|key| Some(key) == first);
             self.replication.keepers.is_founding = is_first && *ctx.duty() == Duty::Request;
             self.choose_keepers(ctx);
         }

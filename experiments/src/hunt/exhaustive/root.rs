@@ -225,4 +225,11 @@ mod tests {
             assert!(pruned == all, "{fields}: {} of {}", pruned.len(), all.len());
         }
     }
+
+    #[test]
+    fn pruning_loses_no_execution_on_links() {
+        let slow = r#"nodes: 3, protocol: Chord, network: (bandwidth: (up: "8kbit/s")), steps: []"#;
+        let [pruned, all] = [true, false].map(|one| executions(slow, &[FaultKind::Crash], one).1);
+        assert!(all.len() > 5 && pruned == all, "{} of {}", pruned.len(), all.len());
+    }
 }

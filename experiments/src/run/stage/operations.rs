@@ -1,6 +1,6 @@
 //! The steps that make requests.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use peerloop_core::{Duration, Item, Operation, Point, Stream, Time};
 use peerloop_protocols::judge::Whereabouts;
@@ -42,20 +42,25 @@ impl<'a> Director<'a> {
         self.operate(count, pace, random, &|stage, i, _| Operation::Insert(stage.item(first + i)))
     }
 
-    /// Each request is for a different stored item, so there are at most as many as items.
+    /// Those that a user would expect to find, but for the lost ones.
+    pub(super) fn surviving_keys(&self) -> Vec<u64> {
+        let ledger = self.judge().ledger();
+        let is_gone = |place| !matches!(place, Whereabouts::Stored | Whereabouts::InTransit);
+        let gone = BTreeSet::from_iter(
+            ledger.account(self.sim()).filter(|one| is_gone(one.1)).map(|one| one.0),
+        );
+        ledger.expected_keys().into_iter().filter(|key| !gone.contains(key)).collect()
+    }
+
+    /// Each request is for a different one of `keys`, so there are at most as many.
     pub(super) fn change_items(
         &mut self,
-        count: u32,
+        (keys, count): (&[u64], u32),
         pace: Pace,
         random: &mut Stream,
         operation: fn(Item, u32) -> Operation,
     ) -> Result<(), Problem> {
-        let mut keys = self.judge().ledger().expected_keys();
-        if self.judge().ledger().has_unstored() {
-            let places = BTreeMap::from_iter(self.judge().ledger().account(self.sim()));
-            keys.retain(|key| matches!(places[key], Whereabouts::Stored | Whereabouts::InTransit));
-        }
-        let keys = random.sample(&keys, count as usize);
+        let keys = random.sample(keys, count as usize);
         self.operate(keys.len() as u64, pace, random, &|stage, index, _| {
             let key = keys[index as usize];
             operation(stage.item(key), stage.workload.version(key) + 1)

@@ -70,11 +70,15 @@ impl<'a> Director<'a> {
             Step::Insert(step) => self.insert(step, random)?,
             Step::Update(step) => {
                 let pace = (step.per_second, step.timeout);
-                self.change_items(step.items, pace, random, Operation::Update)?
+                let keys = self.judge().ledger().expected_keys();
+                self.change_items((&keys, step.items), pace, random, Operation::Update)?
             }
             Step::Delete(step) => {
                 let pace = (step.per_second, step.timeout);
-                self.change_items(step.items, pace, random, |item, _| Operation::Delete(item))?
+                let keys = self.surviving_keys();
+                self.change_items((&keys, step.items), pace, random, |item, _| {
+                    Operation::Delete(item)
+                })?
             }
             Step::Lookup(step) => {
                 let question = self.questions(step.of, step.popularity);

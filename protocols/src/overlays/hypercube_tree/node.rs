@@ -199,6 +199,11 @@ impl Overlay for TreeNode {
         }
     }
 
+    /// Its detours stay used up, or it would circle for as long as a dead leaf is not replaced.
+    fn leg_after_waiting(&self, leg: Leg) -> Leg {
+        leg
+    }
+
     fn take_disowned(&mut self) -> Vec<Disowned> {
         std::mem::take(&mut self.disowned)
     }
