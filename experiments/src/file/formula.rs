@@ -69,6 +69,14 @@ impl Formula {
         }
     }
 
+    pub fn uses(&self, wanted: &dyn Fn(&str) -> bool) -> bool {
+        match self {
+            Self::Number(_) => false,
+            Self::Metric(name) => wanted(name),
+            Self::Apply(_, operands) => operands.iter().any(|operand| operand.uses(wanted)),
+        }
+    }
+
     /// `None` if a metric has no value, or any part is not a finite number.
     pub fn value(&self, metrics: &BTreeMap<Arc<str>, f64>) -> Option<f64> {
         match self {

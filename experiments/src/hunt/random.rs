@@ -12,16 +12,21 @@ use crate::problem::Problem;
 use crate::run::{IsLate, stopwatch, time_to_rest};
 use crate::scenario::PlannedStep;
 
-/// Bounds on `final` were not written for further faults.
-fn outlasts_faults(metric: &str) -> bool {
-    !metric.starts_with("final.") || metric.starts_with(BREACHES)
+/// Bounds on `final`, and on formulas over it, were not written for further faults.
+fn outlasts_faults(metric: &str, plan: &Plan) -> bool {
+    match plan.derived.iter().find(|formula| formula.0 == metric) {
+        Some((_, formula)) => !formula.uses(&|part| !outlasts_faults(part, plan)),
+        None => !metric.starts_with("final.") || metric.starts_with(BREACHES),
+    }
 }
 
 impl Lab<'_> {
     /// The first expected metric that a search with faults does not check.
     pub fn unchecked(&self) -> Option<&str> {
-        let all = self.experiment.points().iter().flat_map(|point| &point.plan.expect);
-        all.map(|one| &*one.metric).find(|metric| !outlasts_faults(metric))
+        self.experiment.points().iter().find_map(|point| {
+            let mut metrics = point.plan.expect.iter().map(|one| &*one.metric);
+            metrics.find(|metric| !outlasts_faults(metric, &point.plan))
+        })
     }
 
     /// Takes the sweep points in turn, each with its seeds from the first on.
@@ -71,7 +76,7 @@ impl Lab<'_> {
             closure: if rests { time_to_rest(dice.period) } else { periods(scenario, 40) },
             keeps_items: scenario.faults.is_empty() && !may_lose,
         };
-        let expect = expectations(document, outlasts_faults);
+        let expect = expectations(document, |metric| outlasts_faults(metric, plain));
         let steps = faults.iter().map(Fault::to_string).collect();
         let faulty = recovery.follow(document, scenario, steps, expect);
         Ok((self.plan(&faulty)?, faulty))

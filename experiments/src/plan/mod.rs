@@ -41,7 +41,7 @@ pub struct Plan {
     pub(crate) watch: Option<Vec<Watch>>,
     pub(crate) metrics: Arc<Catalogue>,
     /// The last of those, with their formulas.
-    derived: Vec<(String, Formula)>,
+    pub(crate) derived: Vec<(String, Formula)>,
     pub(crate) theory: Vec<Theory>,
     /// The RON that gives this plan, and the data files that it names.
     pub(crate) text: String,

@@ -15,12 +15,12 @@ fn percent(share: f64) -> String {
     format!("{}%", with_digits(100.0 * share, digits))
 }
 
-fn lost_items(run: &Run) -> Worst {
-    let of = |name| run.outcome.metric(&format!("final.items{name}"));
-    let lost = of("_lost")?;
-    let all =
-        lost + ["", "_in_transit", "_deleted", "_expired"].into_iter().filter_map(of).sum::<f64>();
-    Some((lost / all, format!("{lost} of {all}")))
+/// Those that count in `final.items{ending}`, out of all.
+fn items(run: &Run, ending: &str) -> Worst {
+    let of = |ending: &str| run.outcome.metric(&format!("final.items{ending}"));
+    let endings = ["", "_in_transit", "_deleted", "_expired", "_lost", "_never_stored"];
+    let (some, all) = (of(ending)?, endings.into_iter().filter_map(of).sum::<f64>());
+    Some((some / all, format!("{some} of {all}")))
 }
 
 fn unrestored_copies(run: &Run) -> Worst {
@@ -40,8 +40,10 @@ fn shortfall(run: &Run, share: &str) -> Worst {
 impl Results<'_> {
     /// A line for each kind that some run has.
     pub fn bad_news(&self) -> Vec<String> {
-        let kinds: [(&str, Kind); 4] = [
-            ("Lost items", lost_items),
+        let kinds: [(&str, Kind); 6] = [
+            ("Lost items", |run| items(run, "_lost")),
+            ("Expired items", |run| items(run, "_expired")),
+            ("Items never stored", |run| items(run, "_never_stored")),
             ("Failed requests", |run| shortfall(run, "success")),
             ("Unreached members", |run| shortfall(run, "coverage")),
             ("Unrestored copies", unrestored_copies),

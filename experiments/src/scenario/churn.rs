@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use peerloop_core::Duration;
+use peerloop_core::{Duration, Purpose, Stream};
 use peerloop_traces::data::{Availability, read_date};
 
 use super::checker::Checker;
@@ -44,8 +44,18 @@ impl Window {
         (self.sample * nodes as f64).round() as usize
     }
 
+    /// By how much the node's changes come earlier: a probe finds what has happened before it.
+    /// It is the same for all seeds, since they must begin with the same number of nodes.
+    pub fn shift(&self, role: usize) -> Duration {
+        Stream::new(0, Purpose::named("smear"), role as u64).between(Duration::ZERO, self.smear)
+    }
+
+    pub fn is_up_at_start(&self, role: usize) -> bool {
+        self.trace.nodes[role].is_up(self.from + self.shift(role))
+    }
+
     pub fn up_at_start(&self) -> usize {
-        self.sampled(self.trace.nodes.iter().filter(|node| node.is_up(self.from)).count())
+        self.sampled((0..self.trace.nodes.len()).filter(|&role| self.is_up_at_start(role)).count())
     }
 }
 

@@ -33,6 +33,8 @@ fn unreached_members_and_unrestored_copies_are_bad_news_and_a_good_run_has_none(
         steps: [Insert(items: 7), Hold(time: "5s")"#;
     let bereft = format!(r#"{pair}, Crash(count: 1), Converge(within: "5m")]"#);
     assert_eq!(first_line(&bereft), "Unrestored copies: 7");
+    let soft = r#"nodes: 2, protocol: Chord, placement: Single(expiry: "5s"), steps: [Insert(items: 3), Hold(time: "9s")]"#;
+    assert_eq!(first_line(soft), "Expired items: 3 of 3");
     assert!(!first_line(&format!("{pair}]")).contains(':'));
 }
 
@@ -77,7 +79,10 @@ fn a_probed_trace_gets_a_warning_and_smearing_spreads_its_changes() {
     assert!(warns && changes(&bursty) == 7 && bursty.last() == Some(&60.0), "{bursty:?}");
     let (warns, smeared) = experiment(r#", smear: "10m""#, &[0, 4700]);
     assert!(!warns && changes(&smeared) > 45, "{smeared:?}");
-    assert!(bursty.iter().zip(&smeared).all(|(then, now)| (0.0..=20.0).contains(&(now - then))));
+    assert!(bursty.iter().zip(&smeared).all(|(then, now)| (0.0..=20.0).contains(&(then - now))));
+    // A window from one burst to the next has the changes of one.
+    let one = experiment(r#", smear: "10m""#, &[1200, 1800]).1;
+    assert_eq!(one.last(), Some(&140.0));
     let mut cuts = [smeared, experiment(r#", smear: "10m""#, &[0, 2100, 4700]).1];
     cuts.iter_mut().for_each(Vec::dedup);
     assert_eq!(cuts[0], cuts[1]);

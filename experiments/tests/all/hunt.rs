@@ -129,6 +129,16 @@ fn a_hunt_says_which_expectations_its_faults_set_aside() {
     );
 }
 
+#[test]
+fn so_it_does_of_formulas_over_the_final_metrics() {
+    let desk = Desk::with(
+        r#"nodes: 4, protocol: Chord, steps: [], derive: {"m": "2 * final.messages"}, expect: [(metric: "derived.m", at_most: 0)]"#,
+    );
+    assert!(
+        desk.peerloop("hunt x.ron --faults --runs 2", 0).err.contains("derived.m is not checked")
+    );
+}
+
 /// Looking for cuts must not count as looking at edges, or the hunt's run would not repeat.
 #[test]
 fn a_hunt_measures_what_a_run_does() {

@@ -102,6 +102,11 @@ impl Ledger {
         self.entries.get(key as usize).is_some_and(|entry| entry.was_stored)
     }
 
+    /// Whether its deletion was asked for.
+    pub fn is_doomed(&self, key: u64) -> bool {
+        self.entries.get(key as usize).is_some_and(|entry| entry.doomed)
+    }
+
     /// The keys that a user would expect to find: once stored, and never asked to be deleted.
     pub fn expected_keys(&self) -> Vec<u64> {
         let keys = (0..).zip(&self.entries);

@@ -264,6 +264,9 @@ impl<O: Overlay> Dht<O> {
         let newest = |place: usize| known.clone().map(|copies| copies[place]).max();
         let before: Vec<Option<Location>> = (0..self.placement.copies.into()).map(newest).collect();
         if before[0] == Some(Location::NOWHERE) {
+            // A deletion has overtaken it. That is as if it had been stored just before.
+            let answer = |id| Answer::new(id, self.me.id, true, job.path.hops);
+            job.request.into_iter().for_each(|id| ctx.report(Report::Answer(answer(id))));
             return self.client.provided.retain(|(_, provided)| provided.key != item.key);
         }
         if job.request.is_none() {

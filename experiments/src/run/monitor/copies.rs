@@ -28,6 +28,7 @@ law! {
 metrics! {
     ITEMS = items(all: &[(u64, Whereabouts)], scene: &Scene<'_>) {
         let count = |place| all.iter().filter(|item| item.1 == place).count();
+        let ledger = scene.judge().ledger();
     }
     /// items that a running node stores
     items: Count.kept() = count(Whereabouts::Stored);
@@ -43,6 +44,9 @@ metrics! {
     items_lost_in_crash: Count.kept() = count(Whereabouts::LostAfterCrash);
     /// lost items that crashes do not explain
     items_lost_by_protocol: Count.kept() = count(Whereabouts::Lost);
+    /// items whose insertion or preload has reached no node, and whose deletion nobody asked for
+    items_never_stored: Count = (0..scene.workload.sizes.len() as u64)
+        .filter(|&key| !ledger.was_stored(key) && !ledger.is_doomed(key)).count();
     /// stored items that are not at their owner
     items_misplaced: Count.kept() = scene.judge().misplaced_items();
 }

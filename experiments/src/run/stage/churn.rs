@@ -178,18 +178,13 @@ impl Stage<'_> {
     fn fill_from_trace(&mut self, window: &Window, schedule: &mut Schedule<'_>) {
         let (trace, mut changes) =
             (Roles::find(&mut self.scene.members.roles, window, self.scene.seed), vec![]);
-        let first = self.members.roles[trace].first.min(window.from);
         for &role in self.members.roles[trace].ids.keys() {
-            let node = &window.trace.nodes[role];
-            let shift = self.stream("smear", role as u64).between(Duration::ZERO, window.smear).0;
-            let from = window.from.0.saturating_sub(shift).max(first.0);
             // Earlier steps may have left the node otherwise than the trace has it now.
-            changes.push((window.from.0, node.is_up(Duration(from)), role));
-            let ends = node.sessions.iter().flat_map(|one| [(one.start, true), (one.end, false)]);
-            let ends = ends
-                .filter(|end| end.0 > from)
-                .map(|(time, up)| (time.saturating_add(shift), up, role));
-            changes.extend(ends.filter(|end| end.0 <= window.to.0));
+            changes.push((window.from.0, window.is_up_at_start(role), role));
+            let (sessions, shift) = (&window.trace.nodes[role].sessions, window.shift(role).0);
+            let ends = sessions.iter().flat_map(|one| [(one.start, true), (one.end, false)]);
+            let ends = ends.map(|(time, up)| (time.saturating_sub(shift), up, role));
+            changes.extend(ends.filter(|&(time, ..)| window.from.0 < time && time <= window.to.0));
         }
         // Departures first, so that no joiner is sent to a node that goes in the same instant.
         changes.sort_unstable();

@@ -29,6 +29,14 @@ impl Faults {
         self.agenda.keys().next().copied()
     }
 
+    /// Nodes that are off, and will come back with their state.
+    pub fn sleepers(&self) -> impl Iterator<Item = NodeId> {
+        self.agenda.values().flatten().flat_map(|recovery| match recovery {
+            Recovery::Revive { nodes, keep_state: true } => nodes.clone(),
+            _ => Vec::new(),
+        })
+    }
+
     /// Does the instant part of `step`, and puts its end on the agenda. Returns the members that
     /// it chose, if it chooses any.
     pub fn disturb(

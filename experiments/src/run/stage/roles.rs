@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use peerloop_core::{Duration, NodeId, Purpose, Stream};
+use peerloop_core::{NodeId, Purpose, Stream};
 use peerloop_traces::data::Availability;
 
 use crate::scenario::Window;
@@ -13,8 +13,6 @@ pub(super) struct Roles {
     /// The sample, as indices into the trace's nodes, with the ids of those that have one yet.
     pub ids: BTreeMap<usize, Option<NodeId>>,
     capacities: BTreeMap<NodeId, f64>,
-    /// Where the first step begins that plays it. Nothing before that is smeared.
-    pub first: Duration,
 }
 
 impl Roles {
@@ -36,21 +34,16 @@ impl Roles {
         let random = &mut Stream::new(seed, Purpose::named("sample"), all.len() as u64);
         let nodes = &window.trace.nodes;
         let (up, down): (Vec<usize>, Vec<usize>) =
-            (0..nodes.len()).partition(|&role| nodes[role].is_up(window.from));
+            (0..nodes.len()).partition(|&role| window.is_up_at_start(role));
         let sample = [up, down].map(|roles| random.sample(&roles, window.sampled(roles.len())));
         let ids = sample.into_iter().flatten().map(|role| (role, None)).collect();
-        all.push(Self {
-            trace: window.trace.clone(),
-            ids,
-            capacities: BTreeMap::new(),
-            first: window.from,
-        });
+        all.push(Self { trace: window.trace.clone(), ids, capacities: BTreeMap::new() });
         all.len() - 1
     }
 
     /// Gives the nodes of the start their roles.
     pub fn assign_first(&mut self, window: &Window) {
-        let is_up = |role: &usize| window.trace.nodes[*role].is_up(window.from);
+        let is_up = |role: &usize| window.is_up_at_start(*role);
         let up = Vec::from_iter(self.ids.keys().copied().filter(is_up));
         (0..).zip(up).for_each(|(id, role)| self.assign(role, NodeId(id)));
     }

@@ -15,7 +15,8 @@ impl Scene<'_> {
         let (ledger, copies) = (self.judge().ledger(), self.judge().copies());
         match request.operation {
             _ if !self.is_yes(answer) => false,
-            Operation::Insert(item) => ledger.was_stored(item.key),
+            // A deletion may overtake it.
+            Operation::Insert(item) => ledger.was_stored(item.key) || ledger.is_doomed(item.key),
             Operation::Search(item) => {
                 let was_there = copies.has_held(answer.owner, item.key, request.clock);
                 (was_there || self.keeps_aside(answer.owner, item)) && !request.is_stale(answer)
