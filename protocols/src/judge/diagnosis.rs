@@ -38,10 +38,16 @@ impl AnyJudge {
     /// group first.
     pub fn components(&self, sim: &dyn AnyNetwork) -> Vec<Vec<NodeId>> {
         let running = sim.running();
-        let held = running.iter().map(|&id| (id, sim.node(id).acquaintances()));
-        let known = held.chain(sim.ids_in_flight());
-        let edges = known.flat_map(|(id, others)| others.into_iter().map(move |other| (id, other)));
-        let mut groups = components(&running, edges);
+        let groups_with = |sent: Vec<_>| {
+            let known = running.iter().map(|&id| (id, sim.node(id).acquaintances())).chain(sent);
+            let edges = known.flat_map(|(id, all)| all.into_iter().map(move |other| (id, other)));
+            components(&running, edges)
+        };
+        // Going through the whole queue takes long, and is seldom needed.
+        let mut groups = groups_with(Vec::new());
+        if groups.len() > 1 {
+            groups = groups_with(sim.ids_in_flight());
+        }
         groups.retain_mut(|group| {
             let has_items = |id| sim.node(id).store().is_some_and(|store| !store.is_empty());
             group.retain(|&id| self.is_member(id) || has_items(id) || self.carriers.contains(&id));

@@ -32,11 +32,10 @@ impl<P: Protocol> Engine<'_, P> {
     ) {
         let (now, links, message) = (self.now, self.links(), &parcel.message);
         let bytes = links.wire.size_of(message);
-        links.traffic[usize::from(message.kind())][parcel.duty as usize].more_bytes +=
-            i128::from(bytes) - i128::from(message.bytes());
-        if let unit @ 1.. = links.wire.item_unit
-            && parcel.duty != Duty::Request
-        {
+        let more = i128::from(bytes) - i128::from(message.bytes());
+        links.traffic[usize::from(message.kind())][parcel.duty as usize].more_bytes += more;
+        if more != links.wire.header.into() && parcel.duty != Duty::Request {
+            let unit = links.wire.item_unit;
             let contents = message.wire_bytes(unit).saturating_sub(message.wire_bytes(0));
             links.contents_moved += u128::from(contents);
         }
