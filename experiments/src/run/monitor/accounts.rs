@@ -28,12 +28,46 @@ const DIGITS: f64 = 1e-3;
 /// (sum, parts) in any step that has them all.
 const SUMS: [(&str, &[&str]); 7] = [
     ("items_lost", &["items_lost_in_crash", "items_lost_by_protocol"]),
-    ("messages_per_node_s", &["maintenance_messages_per_node_s", "repair_messages_per_node_s", "request_messages_per_node_s"]),
-    ("bytes_per_node_s", &["maintenance_bytes_per_node_s", "repair_bytes_per_node_s", "request_bytes_per_node_s"]),
-    ("wire_bytes_per_node_s", &["maintenance_wire_bytes_per_node_s", "repair_wire_bytes_per_node_s", "request_wire_bytes_per_node_s"]),
-    ("messages_per_event", &["maintenance_messages_per_event", "repair_messages_per_event", "request_messages_per_event"]),
-    ("bytes_per_event", &["maintenance_bytes_per_event", "repair_bytes_per_event", "request_bytes_per_event"]),
-    ("wire_bytes_per_event", &["maintenance_wire_bytes_per_event", "repair_wire_bytes_per_event", "request_wire_bytes_per_event"]),
+    (
+        "messages_per_node_s",
+        &[
+            "maintenance_messages_per_node_s",
+            "repair_messages_per_node_s",
+            "request_messages_per_node_s",
+        ],
+    ),
+    (
+        "bytes_per_node_s",
+        &["maintenance_bytes_per_node_s", "repair_bytes_per_node_s", "request_bytes_per_node_s"],
+    ),
+    (
+        "wire_bytes_per_node_s",
+        &[
+            "maintenance_wire_bytes_per_node_s",
+            "repair_wire_bytes_per_node_s",
+            "request_wire_bytes_per_node_s",
+        ],
+    ),
+    (
+        "messages_per_event",
+        &[
+            "maintenance_messages_per_event",
+            "repair_messages_per_event",
+            "request_messages_per_event",
+        ],
+    ),
+    (
+        "bytes_per_event",
+        &["maintenance_bytes_per_event", "repair_bytes_per_event", "request_bytes_per_event"],
+    ),
+    (
+        "wire_bytes_per_event",
+        &[
+            "maintenance_wire_bytes_per_event",
+            "repair_wire_bytes_per_event",
+            "request_wire_bytes_per_event",
+        ],
+    ),
 ];
 
 /// Each is at most the next.
@@ -89,10 +123,13 @@ fn balance(step: &str, own: &dyn Fn(&str) -> Option<f64>, found: &mut Breaches) 
 fn check_links(scene: &Scene<'_>, found: &mut Breaches) {
     for (id, node, usages) in scene.links.usages(scene.sim()) {
         for ((way, usage), rate) in ["uplink", "downlink"].iter().zip(usages).zip(node.fastest) {
-            let most = rate as f64 / 8e6 * (usage.busy.min(node.running_micros(scene.now()) as f64) + 1.0) + 1.0;
+            let most = rate as f64 / 8e6
+                * (usage.busy.min(node.running_micros(scene.now()) as f64) + 1.0)
+                + 1.0;
             if rate < u64::MAX && usage.bytes as f64 > most * (1.0 + DIGITS) {
                 let bytes = usage.bytes;
-                let text = format!("the {way} of node {id} has {bytes} bytes, for at most {most:.0}");
+                let text =
+                    format!("the {way} of node {id} has {bytes} bytes, for at most {most:.0}");
                 found.push((OVER_RATE, text));
             }
         }
@@ -151,7 +188,10 @@ impl Monitor for Accounts {
 
     fn hear(&mut self, fact: &Fact<'_>, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
         match *fact {
-            Fact::WillCrash => self.members_before = self.members_before.max(scene.members.len() + scene.judge().leavers().len()),
+            Fact::WillCrash => {
+                self.members_before =
+                    self.members_before.max(scene.members.len() + scene.judge().leavers().len())
+            }
             Fact::Copies(changes) if !self.lost.is_empty() => {
                 let back = changes.iter().filter(|change| change.nodes > 0);
                 back.for_each(|change| _ = self.lost.remove(&change.key));

@@ -21,12 +21,19 @@ pub(super) struct Answers(Option<(u64, Owners)>);
 
 impl Answers {
     /// None if the protocol could not have known better.
-    fn blame(&mut self, request: &Request, answer: Answer, scene: &Scene<'_>) -> Option<&'static Rule> {
+    fn blame(
+        &mut self,
+        request: &Request,
+        answer: Answer,
+        scene: &Scene<'_>,
+    ) -> Option<&'static Rule> {
         let (copies, history) = (scene.judge().copies(), scene.judge().history());
         // A true "no" is a failure, but no fault.
         let (is_due, is_steady) = match request.operation {
             // The confirmed version may be gone, and an older one left.
-            Operation::Search(item) if request.is_stale(answer) && copies.has_seen_crash(item.key) => {
+            Operation::Search(item)
+                if request.is_stale(answer) && copies.has_seen_crash(item.key) =>
+            {
                 return None;
             }
             Operation::Search(item) | Operation::Update(item, _) => (
@@ -36,9 +43,10 @@ impl Answers {
                     && history.moved.is_empty(),
             ),
             Operation::Delete(item) => (scene.judge().ledger().is_stored(item.key), false),
-            Operation::Locate(point) => {
-                (true, scene.was_orderly(request) && self.has_steady_owner(point, answer.owner, scene))
-            }
+            Operation::Locate(point) => (
+                true,
+                scene.was_orderly(request) && self.has_steady_owner(point, answer.owner, scene),
+            ),
             _ => (true, false),
         };
         let is_steady = is_steady && scene.was_orderly(request) && history.visitors == 0;
@@ -81,7 +89,9 @@ impl Monitor for Answers {
                 Some(right) => format!("names node {owner}, but {point} is node {right}'s"),
                 None => format!("names node {owner}, but {point} is nobody's"),
             },
-            asked => format!("{asked:?}, has `found: {found}, version: {version}` from node {owner}"),
+            asked => {
+                format!("{asked:?}, has `found: {found}, version: {version}` from node {owner}")
+            }
         };
         sheet.breach(rule, scene, format!("request {id} of node {}, {truth}", request.origin));
     }

@@ -20,7 +20,8 @@ impl Monitor for Authors {
                 self.0.resize(256, 0);
                 let by_kind = scene.sim().traffic().iter().map(|kind| kind.iter().copied().sum());
                 let traffic = Vec::from_iter(scene.setup.kinds().into_iter().zip(by_kind));
-                let values = scene.driver.measure(scene.members.ids(), &Totals::new(&self.0, &traffic));
+                let values =
+                    scene.driver.measure(scene.members.ids(), &Totals::new(&self.0, &traffic));
                 let (wanted, given) = (scene.setup.metrics().len(), values.len());
                 assert!(
                     given == wanted,

@@ -104,7 +104,9 @@ impl Copies {
         let item = grown(&mut self.items, key as usize);
         item.nodes = nodes;
         match fate {
-            Fate::Gained(_, redundancy) if item.margin < nodes.min(redundancy) && !item.has_ended => {
+            Fate::Gained(_, redundancy)
+                if item.margin < nodes.min(redundancy) && !item.has_ended =>
+            {
                 (item.margin, item.credit) = (item.margin + 1, item.credit + 1)
             }
             Fate::Dropped(node) => item.note_former(node, false),
@@ -156,7 +158,9 @@ impl Copies {
 
     fn account(&self, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
         let blame = |(key, place)| match place {
-            Whereabouts::LostAfterCrash if self.items[key as usize].margin > 0 => (key, Whereabouts::Lost),
+            Whereabouts::LostAfterCrash if self.items[key as usize].margin > 0 => {
+                (key, Whereabouts::Lost)
+            }
             _ => (key, place),
         };
         let all = Vec::from_iter(scene.judge().ledger().account(scene.sim()).map(blame));
@@ -179,8 +183,11 @@ impl Monitor for Copies {
         if let Sample(_) | StepEnded | Ended | WillCrash | WillCorrupt | WillSettle = fact
             && !self.short.is_empty()
         {
-            let enough = if has_leavers() { members_in_reach(scene).unwrap_or(1) } else { u32::MAX };
-            self.audit(enough, scene).into_iter().for_each(|line| sheet.breach(TOO_FEW, scene, line));
+            let enough =
+                if has_leavers() { members_in_reach(scene).unwrap_or(1) } else { u32::MAX };
+            self.audit(enough, scene)
+                .into_iter()
+                .for_each(|line| sheet.breach(TOO_FEW, scene, line));
         }
         match *fact {
             Fact::Copies(changes) => changes.iter().for_each(|&change| self.follow(change)),

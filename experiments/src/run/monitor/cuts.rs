@@ -97,7 +97,10 @@ impl Monitor for Cuts {
             Fact::WillFound(id) if scene.totals().departures > 0 => {
                 let parts = parts();
                 self.unite(&parts);
-                parts.iter().filter(|part| part.contains(&id)).for_each(|part| self.set_apart(part));
+                parts
+                    .iter()
+                    .filter(|part| part.contains(&id))
+                    .for_each(|part| self.set_apart(part));
             }
             // The overlay is whole, so no earlier cut explains a later split.
             Fact::WillSettle => *self = Self::default(),
@@ -106,7 +109,8 @@ impl Monitor for Cuts {
             Fact::Unconverged => {
                 let (parts, abilities) = (parts(), scene.setup.abilities());
                 let asks = abilities.membership && abilities.stance(Law::Rest) == Stance::Claimed;
-                let can_tell = |part: &Vec<_>| matches!(&part[..], [id] if !self.unaware.contains(id));
+                let can_tell =
+                    |part: &Vec<_>| matches!(&part[..], [id] if !self.unaware.contains(id));
                 if !(asks && parts.iter().any(can_tell)) && self.explain(&parts) {
                     sheet.outcome.severed.push(scene.step.into());
                 }

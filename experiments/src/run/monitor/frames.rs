@@ -60,7 +60,9 @@ impl Monitor for Frames {
 
     fn hear(&mut self, fact: &Fact<'_>, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
         match fact {
-            Fact::Started | Fact::Sample(_) | Fact::StepEnded if scene.members.len() <= MOST_PICTURED => {
+            Fact::Started | Fact::Sample(_) | Fact::StepEnded
+                if scene.members.len() <= MOST_PICTURED =>
+            {
                 let (view, ends_step) = (view(scene), !matches!(fact, Fact::Sample(_)));
                 if self.wants(&view, scene.step, ends_step) {
                     self.add(frame(view, scene), ends_step);
@@ -73,68 +75,67 @@ impl Monitor for Frames {
 }
 
 fn view(scene: &Scene<'_>) -> View {
-        let probe = |i: u64| {
-            (
-                i as f64 / PROBES as f64,
-                scene.driver.owner(Point(u64::MAX / PROBES * i + u64::MAX / PROBES / 2)),
-            )
-        };
-        let mut owners: Vec<_> = (0..PROBES).map(probe).collect();
-        owners.dedup_by_key(|(_, owner)| *owner);
-        let driver = &scene.driver;
-        let items = scene.members.ids().iter().flat_map(|&id| {
-            let items =
-                scene.sim().node(id).store().into_iter().flat_map(|store| store.within(Span::ALL));
-            items
-                .filter(|item| item.key < MOST_ITEMS as u64)
-                .map(move |item| (item.point.fraction(), id, driver.owns(id, item.point)))
-        });
-        let nodes = scene.members.ids().iter().map(|&id| node_view(id, scene)).collect();
-        View { is_legal: scene.judge().is_legal(), nodes, owners, items: items.collect() }
+    let probe = |i: u64| {
+        (
+            i as f64 / PROBES as f64,
+            scene.driver.owner(Point(u64::MAX / PROBES * i + u64::MAX / PROBES / 2)),
+        )
+    };
+    let mut owners: Vec<_> = (0..PROBES).map(probe).collect();
+    owners.dedup_by_key(|(_, owner)| *owner);
+    let driver = &scene.driver;
+    let items = scene.members.ids().iter().flat_map(|&id| {
+        let items =
+            scene.sim().node(id).store().into_iter().flat_map(|store| store.within(Span::ALL));
+        items
+            .filter(|item| item.key < MOST_ITEMS as u64)
+            .map(move |item| (item.point.fraction(), id, driver.owns(id, item.point)))
+    });
+    let nodes = scene.members.ids().iter().map(|&id| node_view(id, scene)).collect();
+    View { is_legal: scene.judge().is_legal(), nodes, owners, items: items.collect() }
 }
 
-    fn frame(view: View, scene: &Scene<'_>) -> Frame {
-        let kinds = scene.setup.kinds();
-        let named = |(from, to, kind): (_, _, u8)| (from, to, kinds[usize::from(kind)].into());
-        let in_flight =
-            scene.sim().in_flight().into_iter().take(MOST_IN_FLIGHT).map(named).collect();
-        let few = scene.members.ids().iter().filter(|_| scene.members.len() <= MOST_WITH_VARIABLES);
-        let variables = few.map(|&id| {
-            let mut text = scene.variables(id);
-            if let Some((end, _)) = text.char_indices().nth(LONGEST_VARIABLES) {
-                text.replace_range(end.., "…");
-            }
-            text
-        });
-        Frame {
-            time: scene.now(),
-            step: scene.step.into(),
-            view,
-            in_flight,
-            variables: variables.collect(),
+fn frame(view: View, scene: &Scene<'_>) -> Frame {
+    let kinds = scene.setup.kinds();
+    let named = |(from, to, kind): (_, _, u8)| (from, to, kinds[usize::from(kind)].into());
+    let in_flight = scene.sim().in_flight().into_iter().take(MOST_IN_FLIGHT).map(named).collect();
+    let few = scene.members.ids().iter().filter(|_| scene.members.len() <= MOST_WITH_VARIABLES);
+    let variables = few.map(|&id| {
+        let mut text = scene.variables(id);
+        if let Some((end, _)) = text.char_indices().nth(LONGEST_VARIABLES) {
+            text.replace_range(end.., "…");
         }
+        text
+    });
+    Frame {
+        time: scene.now(),
+        step: scene.step.into(),
+        view,
+        in_flight,
+        variables: variables.collect(),
     }
+}
 
-    fn node_view(id: NodeId, scene: &Scene<'_>) -> NodeView {
-        let (host, node, held) = (
-            scene.members.host(id),
-            scene.sim().node(id),
-            Vec::from_iter(scene.judge().edges().of(id)),
-        );
-        let mut wanted = scene.driver.links_of(id).unwrap_or_else(|| held.clone());
-        wanted.sort_unstable();
-        wanted.dedup();
-        let (right, wrong) =
-            held.iter().partition(|link| wanted.contains(link) && scene.members.contains(**link));
-        wanted.retain(|link| *link != id && !held.contains(link));
-        NodeView {
-            id,
-            position: host.position.fraction(),
-            capacity: host.capacity,
-            bits: node.bits().map(|(_, bits)| bits),
-            fault: scene.driver.fault(id),
-            right,
-            wrong,
-            missing: wanted,
-        }
+fn node_view(id: NodeId, scene: &Scene<'_>) -> NodeView {
+    let (host, node, held) = (
+        scene.members.host(id),
+        scene.sim().node(id),
+        Vec::from_iter(scene.judge().edges().of(id)),
+    );
+    let mut wanted = scene.driver.links_of(id).unwrap_or_else(|| held.clone());
+    wanted.sort_unstable();
+    wanted.dedup();
+    let (right, wrong) =
+        held.iter().partition(|link| wanted.contains(link) && scene.members.contains(**link));
+    wanted.retain(|link| *link != id && !held.contains(link));
+    NodeView {
+        id,
+        position: host.position.fraction(),
+        capacity: host.capacity,
+        bits: node.bits().map(|(_, bits)| bits),
+        fault: scene.driver.fault(id),
+        right,
+        wrong,
+        missing: wanted,
     }
+}

@@ -94,7 +94,23 @@ impl Tally {
         let (issued, wrong, restarted, dropped, hops, by_hops) = Default::default();
         let (redirected, redirections_max, sent, costs, answers) = Default::default();
         let latencies = hdrhistogram::Histogram::new(4).expect("4 digits are allowed");
-        Self { step, asker, issued, wrong, restarted, dropped, hops, by_hops, redirected, redirections_max, sent, first, costs, answers, latencies }
+        Self {
+            step,
+            asker,
+            issued,
+            wrong,
+            restarted,
+            dropped,
+            hops,
+            by_hops,
+            redirected,
+            redirections_max,
+            sent,
+            first,
+            costs,
+            answers,
+            latencies,
+        }
     }
 
     /// `None` unless the request is its own.
@@ -143,18 +159,18 @@ pub(super) struct Requests {
 }
 
 impl Requests {
-fn count(&mut self, (id, attempts, acknowledged): (Option<u64>, u16, bool)) {
-                let mut batch = self.present;
-                for (own, tally) in self.tallies.iter_mut().enumerate().rev() {
-                    let Some(cost) = id.and_then(|id| tally.cost(id)) else { continue };
-                    cost.0 = cost.0.saturating_add(attempts.into());
-                    batch = if tally.asker == Asker::Script { Some(own) } else { batch };
-                    break;
-                }
-                if let Some(Tally { sent, .. }) = batch.map(|batch| &mut self.tallies[batch]) {
-                    *sent = (sent.0 + u64::from(attempts), sent.1 + u64::from(acknowledged));
-                }
-}
+    fn count(&mut self, (id, attempts, acknowledged): (Option<u64>, u16, bool)) {
+        let mut batch = self.present;
+        for (own, tally) in self.tallies.iter_mut().enumerate().rev() {
+            let Some(cost) = id.and_then(|id| tally.cost(id)) else { continue };
+            cost.0 = cost.0.saturating_add(attempts.into());
+            batch = if tally.asker == Asker::Script { Some(own) } else { batch };
+            break;
+        }
+        if let Some(Tally { sent, .. }) = batch.map(|batch| &mut self.tallies[batch]) {
+            *sent = (sent.0 + u64::from(attempts), sent.1 + u64::from(acknowledged));
+        }
+    }
 }
 
 impl Monitor for Requests {

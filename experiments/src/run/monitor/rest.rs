@@ -118,7 +118,8 @@ impl Rest {
             return;
         }
         let (mut usual, items) = (Upkeep::default(), scene.workload.sizes.len() as u32);
-        for seed in (0..if nodes <= SMALL { SEEDS } else { 1 }).map(|i| scene.seed.wrapping_add(i)) {
+        for seed in (0..if nodes <= SMALL { SEEDS } else { 1 }).map(|i| scene.seed.wrapping_add(i))
+        {
             let Some(other) = of(nodes, items, seed) else { return };
             usual = usual.most(other);
             if upkeep.is_about(usual) && upkeep.keeps_repairing <= usual.keeps_repairing {
@@ -142,7 +143,13 @@ impl Rest {
 
 /// Of a second network that begins legal with the first `nodes` members' capacities, at its busiest.
 /// `None` if the protocol cannot build one.
-fn usual_upkeep(nodes: usize, items: u32, seed: u64, scene: &Scene<'_>, sheet: &Sheet<'_>) -> Option<Upkeep> {
+fn usual_upkeep(
+    nodes: usize,
+    items: u32,
+    seed: u64,
+    scene: &Scene<'_>,
+    sheet: &Sheet<'_>,
+) -> Option<Upkeep> {
     let capacities = scene.members.ids()[..nodes].iter().map(|&id| scene.members.host(id).capacity);
     let key = (scene.step.into(), capacities.clone().map(f64::to_bits).collect(), items, seed);
     let known = || sheet.references.map(|all| all.lock().expect("no thread panics with it"));
@@ -152,7 +159,10 @@ fn usual_upkeep(nodes: usize, items: u32, seed: u64, scene: &Scene<'_>, sheet: &
     let mut plan = scene.plan.bare(nodes as u32, Start::Legal);
     plan.capacity = Capacity::List { values: capacities.map(Positive).collect() };
     plan.network = scene.links.network.clone();
-    plan.hosts.iter_mut().flat_map(|hosts| &mut hosts.classes).for_each(|class| class.capacity = None);
+    plan.hosts
+        .iter_mut()
+        .flat_map(|hosts| &mut hosts.classes)
+        .for_each(|class| class.capacity = None);
     let (mut hooks, mut nobody) = (Hooks { is_late: sheet.is_late, ..Hooks::default() }, ());
     let mut twin = Director::new(&plan, seed, &mut hooks, &mut nobody);
     twin.start().ok()?;
@@ -164,5 +174,7 @@ fn usual_upkeep(nodes: usize, items: u32, seed: u64, scene: &Scene<'_>, sheet: &
     let look = |_| twin.hold(times(plan.period()).1).ok().map(|()| twin.totals());
     let looks = (0..=stretches).map(look).collect::<Option<Vec<_>>>()?;
     let spans = looks.windows(STRETCHES + 1).map(|looks| Upkeep::of(looks, plan.period()));
-    spans.reduce(Upkeep::most).inspect(|&upkeep| _ = known().map(|mut known| known.insert(key, upkeep)))
+    spans
+        .reduce(Upkeep::most)
+        .inspect(|&upkeep| _ = known().map(|mut known| known.insert(key, upkeep)))
 }

@@ -29,7 +29,11 @@ type Finding = Option<(&'static Rule, String)>;
 #[derive(Default)]
 pub(super) struct Routes(BTreeMap<NodeId, Time>);
 
-fn check_route(request: &Request, Answer { id, owner, hops, .. }: Answer, scene: &Scene<'_>) -> Finding {
+fn check_route(
+    request: &Request,
+    Answer { id, owner, hops, .. }: Answer,
+    scene: &Scene<'_>,
+) -> Finding {
     let (trail, history) = (scene.judge().trail(id)?, scene.judge().history());
     let (route, is_orderly) = (trail.route(owner), scene.was_orderly(request));
     // One that comes or goes can only pass a request to whomever it knows.
@@ -77,9 +81,13 @@ impl Monitor for Routes {
 
     fn hear(&mut self, fact: &Fact<'_>, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
         let (Request { id, origin, .. }, finding) = match *fact {
-            Fact::Answered { request, answer, is_right: true } => (request, check_route(request, answer, scene)),
+            Fact::Answered { request, answer, is_right: true } => {
+                (request, check_route(request, answer, scene))
+            }
             Fact::TimedOut(request) => (request, self.check_silence(request, scene)),
-            Fact::WillStop { .. } if scene.workload.oldest_open().is_none() => return self.0.clear(),
+            Fact::WillStop { .. } if scene.workload.oldest_open().is_none() => {
+                return self.0.clear();
+            }
             Fact::WillStop { id, .. } => return self.0.extend([(id, scene.now())]),
             _ => return,
         };

@@ -70,12 +70,15 @@ pub(crate) struct Column {
 impl Column {
     /// Those of every run.
     pub fn usual() -> impl Iterator<Item = Self> {
-        let lists = [STATE, ANSWERS, costs::CHANGES, costs::HOLD, costs::CHURN, costs::SUMS, usage::RATES];
+        let lists =
+            [STATE, ANSWERS, costs::CHANGES, costs::HOLD, costs::CHURN, costs::SUMS, usage::RATES];
         let names = [(SO_FAR, false), (SINCE, true)].into_iter();
-        names.flat_map(|(all, is_rate)| all.split(' ').map(move |name| (name, is_rate))).map(move |(name, is_rate)| {
-            let metric = lists.into_iter().flatten().find(|metric| metric.name == name);
-            Self { metric: *metric.expect("it is declared"), is_rate, probe: None }
-        })
+        names.flat_map(|(all, is_rate)| all.split(' ').map(move |name| (name, is_rate))).map(
+            move |(name, is_rate)| {
+                let metric = lists.into_iter().flatten().find(|metric| metric.name == name);
+                Self { metric: *metric.expect("it is declared"), is_rate, probe: None }
+            },
+        )
     }
 
     /// `since` has the totals since the sample before.
@@ -101,7 +104,8 @@ pub(super) struct Series {
 
 impl Series {
     fn take(&mut self, ends_step: bool, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
-        let (names, graph) = (self.probes.get_or_insert_with(|| scene.plan.probe_names()), graph_of(scene));
+        let (names, graph) =
+            (self.probes.get_or_insert_with(|| scene.plan.probe_names()), graph_of(scene));
         let probes = if names.is_empty() { Vec::new() } else { probe(names, &graph, scene) };
         if ends_step && scene.step != "final" {
             let value = |name: &str| probes[names.iter().position(|known| *known == name)?];
@@ -144,7 +148,8 @@ impl Monitor for Series {
             Fact::Ended => {
                 sheet.outcome.series = self.samples.drain(..).map(|(sample, _)| sample).collect();
                 sheet.outcome.series.dedup();
-                sheet.outcome.probes = self.probes.iter().flatten().map(|&name| name.into()).collect();
+                sheet.outcome.probes =
+                    self.probes.iter().flatten().map(|&name| name.into()).collect();
             }
             _ => {}
         }

@@ -17,8 +17,11 @@ impl Monitor for TrafficByKind {
         self.0.resize(scene.sim().traffic().len(), Default::default());
         for (index, kind) in scene.setup.kinds().into_iter().enumerate() {
             let wire = scene.sim().wire_traffic().get(index).copied().unwrap_or_default();
-            let add = |sum: (i128, u64), duty: WireTraffic| (sum.0 + duty.more_bytes, sum.1 + duty.overflowed);
-            let (now, (more, overflowed)) = (scene.sim().traffic()[index], wire.into_iter().fold((0, 0), add));
+            let add = |sum: (i128, u64), duty: WireTraffic| {
+                (sum.0 + duty.more_bytes, sum.1 + duty.overflowed)
+            };
+            let (now, (more, overflowed)) =
+                (scene.sim().traffic()[index], wire.into_iter().fold((0, 0), add));
             let then = std::mem::replace(&mut self.0[index], (now, more, overflowed));
             if now != then.0 || overflowed != then.2 {
                 sheet.outcome.traffic.push(StepTraffic {

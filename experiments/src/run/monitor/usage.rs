@@ -110,7 +110,8 @@ fn host_rows(scene: &Scene<'_>) -> Vec<HostRow> {
             ..HostRow::default()
         };
         if scene.members.contains(id) {
-            (own.nodes, own.capacity, own.load) = (1, scene.members.host(id).capacity, scene.load(id));
+            (own.nodes, own.capacity, own.load) =
+                (1, scene.members.host(id).capacity, scene.load(id));
         }
         let class = scene.links.class_of(id).map(|class| class.name.clone()).unwrap_or_default();
         let site = scene.links.site_of(id, scene.sim()).unwrap_or_default();
@@ -145,8 +146,10 @@ impl Monitor for LinkUsage {
             Fact::GaveUpLivePeer => self.give_ups += 1,
             Fact::Measured => {
                 let marks = self.marks.iter().copied().chain(std::iter::repeat(Default::default()));
-                let since = |(now, then): ([Usage; 2], [Usage; 2])| [0, 1].map(|way| now[way] - then[way]);
-                let (usages, spent) = (Vec::from_iter(usages().zip(marks).map(since)), &scene.spent());
+                let since =
+                    |(now, then): ([Usage; 2], [Usage; 2])| [0, 1].map(|way| now[way] - then[way]);
+                let (usages, spent) =
+                    (Vec::from_iter(usages().zip(marks).map(since)), &scene.spent());
                 sheet.set(scene.step, rates(spent));
                 sheet.set(scene.step, extremes(&usages, spent, scene));
                 sheet.set(scene.step, data(spent, scene));
@@ -155,7 +158,13 @@ impl Monitor for LinkUsage {
             Fact::Ended => {
                 sheet.set("final", losses(&scene.totals(), self.give_ups));
                 sheet.outcome.hosts = host_rows(scene);
-                for name in scene.plan.hosts.iter().flat_map(|hosts| &hosts.classes).map(|class| &class.name) {
+                for name in scene
+                    .plan
+                    .hosts
+                    .iter()
+                    .flat_map(|hosts| &hosts.classes)
+                    .map(|class| &class.name)
+                {
                     let (mut sum, rows) = (HostRow::default(), sheet.outcome.hosts.iter());
                     rows.filter(|row| row.class == *name).for_each(|row| add(&mut sum, row));
                     sheet.set_of("final", name, class(&sum));

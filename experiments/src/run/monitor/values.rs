@@ -46,7 +46,10 @@ impl Monitor for Recorded {
                 let Some(place) = scene.setup.values().iter().position(|all| all.0 == name) else {
                     panic!("`{name}` is recorded, but is not in `Setup::VALUES`")
                 };
-                assert!(value.is_finite(), "{value} is recorded as `{name}`, but a value must be finite");
+                assert!(
+                    value.is_finite(),
+                    "{value} is recorded as `{name}`, but a value must be finite"
+                );
                 let both = peerloop_protocols::judge::grown(&mut self.0, place);
                 both.iter_mut().for_each(|values| values.add(value));
             }
