@@ -100,10 +100,8 @@ pub(super) struct Request {
     pub clock: u64,
     /// The least that a search may find: the latest that had been confirmed.
     pub version: u32,
-    /// As the scene had them.
+    /// As the scene had it.
     pub spell: Option<(u64, u64)>,
-    pub era: u64,
-    pub illegal_nodes: usize,
 }
 
 impl Request {

@@ -9,4 +9,4 @@ mod typed;
 
 pub use engine::Engine;
 pub use setup::{AnySetup, erase, erase_overlay};
-pub use typed::{Driver, Owners};
+pub use typed::Driver;

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use peerloop_core::{
-    Duration, Handling, Message, Network, Protocol, Record, Tap, describe_payload,
+    Duration, Handling, Item, Message, Network, Point, Protocol, Record, Tap, describe_payload,
 };
 
 use super::typed::{Driver, TypedDriver};
-use crate::basics::erased;
+use crate::basics::{Hashes, erased};
 use crate::interface::{Abilities, About, Inspect, Legality, Overlay, Picture, Setup, Unit};
 use crate::placement::{Choices, Placed};
 
@@ -48,6 +48,9 @@ erased! {
         fn variations(&self) -> &'static [(&'static str, &'static [&'static str])] { S::VARIATIONS }
         fn most_hops(&self, nodes: u32) -> Option<u32> { Setup::most_hops(self, nodes) }
         fn departures_borne(&self) -> Option<u32> { Setup::departures_borne(self) }
+        fn points_of(&self, item: Item, hashes: Hashes) -> Vec<Point> {
+            Setup::points_of(self, item, hashes)
+        }
         fn shows_cargo(&self) -> bool { S::Node::SHOWS_CARGO }
         /// Gives the words for a call of one of its handlers.
         fn handling(&self) -> fn(Handling) -> String { Handling::describe::<S::Node> }

@@ -33,9 +33,6 @@ impl<'a, S: Setup> TypedDriver<'a, S> {
     }
 }
 
-/// Who owns a point.
-pub type Owners = Box<dyn Fn(Point) -> Option<NodeId>>;
-
 erased! {
     /// One run's simulation with its judge.
     pub trait Driver: [] for [S: Setup] TypedDriver<'_, S> {
@@ -70,7 +67,7 @@ erased! {
         }
         /// It is no member any more, but keeps running.
         fn dismiss(&mut self, host: Host, crash: bool) {
-            self.judge.departing(host, crash, self.sim.node(host.id));
+            self.judge.departing(host, crash, self.sim.node(host.id), self.sim.now());
         }
         fn stop(&mut self, id: NodeId, crash: bool) {
             self.judge.switching_off(id, crash, &self.sim);
@@ -118,10 +115,10 @@ erased! {
         }
         fn claims_range(&self, id: NodeId) -> bool { self.judge.legality().range_of(id).is_some() }
         /// Who would own a point if `members` were the members.
-        fn owners_among(&self, members: &[Host]) -> Owners {
+        fn owner_among(&self, members: &[Host], point: Point) -> Option<NodeId> {
             let mut legality = self.setup.legality(self.hashes);
             legality.set_members(members);
-            Box::new(move |point| legality.owner(point))
+            legality.owner(point)
         }
 
         // Results.

@@ -52,6 +52,12 @@ pub trait Legality<N> {
         self.fault(id, node).is_none()
     }
 
+    /// Whether a member with a fault knows enough all the same to lead any request the right way.
+    #[doc(hidden)]
+    fn is_sound(&self, _id: NodeId, _node: &N) -> bool {
+        false
+    }
+
     /// The links that a member should have, if the definition says. Pictures mark the others.
     fn links_of(&self, _id: NodeId) -> Option<Vec<NodeId>> {
         None
@@ -87,6 +93,12 @@ pub trait Legality<N> {
     /// How many of those rules are broken.
     fn flaws(&self) -> usize {
         0
+    }
+
+    /// Whether they excuse no wrong answer about a point that has one steady owner.
+    #[doc(hidden)]
+    fn bears_flaws(&self) -> bool {
+        false
     }
 
     /// A few lines on them.

@@ -1,6 +1,6 @@
 //! What an experiment needs from a protocol besides its handlers. No node can reach any of it.
 
-use peerloop_core::{Duration, Protocol, Traffic};
+use peerloop_core::{Duration, Item, Point, Protocol, Traffic};
 
 use crate::basics::{Hashes, Host};
 use crate::interface::{Abilities, About, Garbage, Inspect, Invalid, Legality, Unit};
@@ -87,11 +87,17 @@ pub trait Setup: Send + Sync + 'static {
         None
     }
 
-    /// How many members may depart before the overlay has settled again, whichever they are,
-    /// without a live owner being overlooked. [`Law::Answers`](crate::interface::Law::Answers) asks no more.
+    /// How many peers a node may lose before it has settled again, whichever they are, without a
+    /// live owner being overlooked. [`Law::Answers`](crate::interface::Law::Answers) asks no more.
     /// `None` is any number.
     fn departures_borne(&self) -> Option<u32> {
         None
+    }
+
+    /// The points at which a request may look for the item.
+    #[doc(hidden)]
+    fn points_of(&self, item: Item, _hashes: Hashes) -> Vec<Point> {
+        vec![item.point]
     }
 
     /// A node that knows nobody.

@@ -8,6 +8,7 @@ mod copies;
 mod diagnosis;
 mod edges;
 mod history;
+mod lately;
 mod ledger;
 mod necessity;
 mod publications;
@@ -27,6 +28,7 @@ pub use copies::{Copies, CopyChange, Fate};
 pub use diagnosis::Diagnosis;
 pub use edges::Edges;
 pub use history::History;
+pub use lately::{Lately, MOST_LOSSES, Past};
 pub use ledger::{Ledger, Whereabouts};
 use necessity::Necessity;
 pub use publications::{Publications, Reach};
@@ -35,7 +37,7 @@ use routes::Trails;
 pub use routes::{Route, Trail};
 pub use view::{AnyNetwork, AnyNode};
 
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd)]
 enum Standing {
     /// Off, or leaving.
     #[default]
@@ -65,6 +67,8 @@ pub struct Judge<L: ?Sized> {
     ledger: Ledger,
     copies: Copies,
     history: History,
+    /// What has happened at each node.
+    pub lately: Lately,
     trails: Trails,
     necessity: Necessity,
     /// The broadcasts that are under way.
@@ -101,6 +105,7 @@ impl<L> Judge<L> {
             ledger: Ledger::default(),
             copies: Copies::default(),
             history: History::default(),
+            lately: Lately::default(),
             trails: Trails::default(),
             necessity: Necessity::default(),
             publications: Publications::default(),
@@ -249,7 +254,7 @@ impl<L: ?Sized> Judge<L> {
         let range = self.legality.range_of(id);
         self.legality.observe(id, node, Look::Changed);
         if self.legality.range_of(id) != range {
-            self.history.moved.insert(id);
+            self.lately.claims(id, self.now);
             self.place_items(id, node);
         }
         self.judge_variables(id, node);
@@ -283,6 +288,9 @@ impl<L: ?Sized> Judge<L> {
             self.illegal_nodes += usize::from(!legal);
             self.illegal_nodes -= usize::from(*standing == Standing::Illegal);
             *standing = if legal { Standing::Legal } else { Standing::Illegal };
+            if self.lately.settling.is_some() {
+                self.lately.judge(id, legal || self.legality.is_sound(id, node), self.now);
+            }
         }
         if let Some(store) = node.store() {
             store.take_changes(|item, change| {
@@ -313,7 +321,7 @@ impl<L: ?Sized> Judge<L> {
             true => self.add_copy(item, id, self.legality.redundancy()),
             false => self.copies.remove(item.key, id),
         });
-        self.own_flaws = self.legality.flaws();
+        self.ask_for_flaws::<N>();
         if node.has_cargo() {
             self.carriers.insert(id);
             self.ledger.see_cargo();
@@ -321,6 +329,14 @@ impl<L: ?Sized> Judge<L> {
             self.carriers.remove(&id);
         }
         self.count_flaws();
+    }
+
+    fn ask_for_flaws<N>(&mut self)
+    where
+        L: Legality<N>,
+    {
+        self.own_flaws = self.legality.flaws();
+        self.lately.judge_whole(self.own_flaws == 0 || self.legality.bears_flaws(), self.now);
     }
 
     fn count_flaws(&mut self) {

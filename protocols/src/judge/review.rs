@@ -39,7 +39,16 @@ impl AnyJudge {
         kept.for_each(|item| self.necessity.data_departs(item, redundancy.max(copies)));
         stored(node.store()).for_each(|item| self.necessity.holder_departs(item, copies));
         stored(node.store()).for_each(|item| self.copies.note(item.key, Fate::Touched));
-        self.history.departs(host);
+        self.history.departs(host.id);
+        self.lately.judge(host.id, false, self.now);
+        if self.lately.settling.is_some() {
+            let mut known = node.acquaintances();
+            known.sort_unstable();
+            known.dedup();
+            // A protocol may make ids up.
+            known.retain(|other| self.standings.get(other.index()) > Some(&Standing::Outsider));
+            known.into_iter().for_each(|other| self.lately.loses(other, host.id, self.now));
+        }
         self.publications.departs(host.id);
         self.history.has_leavers |= !crash;
         self.leavers.insert(host.id);
@@ -52,6 +61,7 @@ impl AnyJudge {
     fn note_stop(&mut self, id: NodeId, crash: bool, wanted: u32, sim: &dyn AnyNetwork) {
         let node = sim.node(id);
         self.leavers.remove(&id);
+        self.lately.judge(id, true, self.now);
         self.carriers.remove(&id);
         for item in stored(node.store()) {
             self.ledger.remove(item.key, id, None, false);
@@ -95,6 +105,9 @@ impl<L: 'static> Judge<L> {
         let redundancy = self.legality.redundancy();
         self.now = now;
         AnyJudge::note_arrival(self, host.id, node, &replicas, redundancy);
+        if !matches!(self.unreviewed, Unreviewed::Start) {
+            self.lately.arrives(host.id, now);
+        }
         if let Unreviewed::Members(changes) = &mut self.unreviewed {
             changes.push((host, true));
             self.legality.observe(host.id, node, Look::Afresh);
@@ -102,11 +115,12 @@ impl<L: 'static> Judge<L> {
     }
 
     /// Call it before a member leaves or crashes.
-    pub fn departing<N: Inspect>(&mut self, host: Host, crash: bool, node: &N)
+    pub fn departing<N: Inspect>(&mut self, host: Host, crash: bool, node: &N, now: Time)
     where
         L: Legality<N>,
     {
         let copies = (self.legality.copies(), self.legality.redundancy());
+        self.now = now;
         AnyJudge::note_departure(self, host, crash, node, copies);
     }
 
@@ -115,11 +129,11 @@ impl<L: 'static> Judge<L> {
     where
         L: Legality<N>,
     {
+        self.now = sim.now();
         self.recheck(id, sim.node(id));
         self.legality.observe(id, sim.node(id), Look::Gone);
-        self.own_flaws = self.legality.flaws();
+        self.ask_for_flaws::<N>();
         let wanted = self.legality.redundancy().max(self.legality.copies());
-        self.now = sim.now();
         AnyJudge::note_stop(self, id, crash, wanted, sim);
     }
 
@@ -136,6 +150,7 @@ impl<L: 'static> Judge<L> {
             Unreviewed::Members(changes) => self.update_members(&changes, sim.next_id()),
             _ => None,
         };
+        self.now = sim.now();
         if let Some(affected) = affected {
             for id in affected.into_iter().filter(|&id| sim.status(id) != Status::Down) {
                 self.judge_again(id, sim.node(id), Look::Affected);
@@ -144,7 +159,7 @@ impl<L: 'static> Judge<L> {
             self.set_members(&members(), sim.next_id());
             sim.running().for_each(|(id, node)| self.judge_again(id, node, Look::Afresh));
         }
-        self.own_flaws = self.legality.flaws();
+        self.ask_for_flaws::<N>();
         self.count_flaws();
     }
 

@@ -68,6 +68,11 @@ impl Trail {
         self.hops.iter().map(|hop| hop.1).chain([self.origin])
     }
 
+    /// The one that it came to last.
+    pub fn last(&self) -> NodeId {
+        self.hops.last().map_or(self.origin, |hop| hop.1)
+    }
+
     /// The present try's way to `answerer`.
     pub fn route(&self, answerer: NodeId) -> Route {
         let mut depths = Depths::new(self.origin, self.hops.len());

@@ -206,6 +206,10 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
         self.overlay.flaws() + self.wrong_keys.len() + self.wrongly_replicated.len()
     }
 
+    fn bears_flaws(&self) -> bool {
+        self.overlay.flaws() == 0 || self.overlay.bears_flaws()
+    }
+
     fn explain_flaws(&self) -> Vec<String> {
         let mut lines = self.overlay.explain_flaws();
         if !self.wrong_keys.is_empty() {

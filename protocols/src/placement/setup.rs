@@ -1,6 +1,6 @@
 //! An overlay's setup with a placement on top.
 
-use peerloop_core::{Duration, Protocol, Time};
+use peerloop_core::{Duration, Item, Point, Protocol, Time};
 
 use super::message::{Body, Envelope, Errand};
 use super::record::Record;
@@ -46,6 +46,10 @@ impl<S: Setup<Node: Overlay>> Setup for Placed<S> {
 
     fn departures_borne(&self) -> Option<u32> {
         self.overlay.departures_borne()
+    }
+
+    fn points_of(&self, item: Item, hashes: Hashes) -> Vec<Point> {
+        (0..self.placement.d).map(|c| self.placement.at_choice(item, c, hashes).point).collect()
     }
 
     fn idle_parameters(&self) -> Vec<(&'static str, &'static str)> {

@@ -250,6 +250,10 @@ impl Step {
         matches!(self, Self::Insert(_) | Self::Update(_) | Self::Delete(_) | Self::Lookup(_))
     }
 
+    pub fn makes_requests(&self) -> bool {
+        self.awaits_answers() || matches!(self, Self::Churn(_) | Self::Workload(_))
+    }
+
     /// How long the step's fault goes on beside the following steps.
     pub fn lasts_in_background(&self) -> Option<Duration> {
         match *self {

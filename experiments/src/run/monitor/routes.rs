@@ -1,5 +1,6 @@
 //! The law of routes: what a request's messages show, against what the protocol says of it.
 
+use std::cell::LazyCell;
 use std::collections::BTreeMap;
 
 use peerloop_core::{Answer, Duration, NodeId, Operation, Status, Time};
@@ -35,26 +36,30 @@ fn check_route(
     scene: &Scene<'_>,
 ) -> Finding {
     let (trail, history) = (scene.judge().trail(id)?, scene.judge().history());
-    let (route, is_orderly) = (trail.route(owner), scene.was_orderly(request));
+    let route = trail.route(owner);
+    let bound = scene.setup.most_hops((scene.members.len() + history.departures).max(1) as u32);
+    // Looking around takes time, and most routes are short.
+    let near = LazyCell::new(|| scene.vicinity(request, trail.nodes().collect()));
+    let is_strict = scene.was_legal_throughout(request);
+    let length = if is_strict { hops.max(route.reach) } else { route.reach };
+    // Each change may cost a hop, but only at a node that has yet to catch up with it.
+    let detours = || history.changes.min(near.unsettled().count()) as u32;
+    let bound = bound.filter(|&bound| {
+        length > bound * FAR
+            && (is_strict || (length > bound * FAR + detours() && near.is_orderly(trail)))
+    });
     // One that comes or goes can only pass a request to whomever it knows.
     let is_lap = route.is_lap
         && matches!(request.operation, Operation::Locate(_))
-        && trail.nodes().all(|id| history.is_steady(id) && scene.members.contains(id));
-    // Each change may cost a hop, but only while some node has yet to catch up with it.
-    let detours = history.changes().min(request.illegal_nodes.max(scene.judge().illegal_nodes()));
-    let (length, detours) = match scene.was_legal_throughout(request) {
-        true => (hops.max(route.reach), 0),
-        false => (if is_orderly { route.reach } else { 0 }, detours as u32),
-    };
-    let nodes = (scene.members.len() + history.departed.len()).max(1) as u32;
-    let bound = scene.setup.most_hops(nodes).filter(|bound| length > bound * FAR + detours);
+        && trail.nodes().all(|id| near.is_steady(id))
+        && near.is_orderly(trail);
     if let Some(shortest) = route.shortest.filter(|&least| hops < least) {
         Some((TOO_FEW_HOPS, format!("counts {hops}, but took {shortest} to get to node {owner}")))
     } else if let Some(bound) = bound {
         Some((LONG_ROUTE, format!("took {length} hops, where the bound is {bound}")))
     } else {
         let details = || format!("reached node {owner}, and went round to it again");
-        (is_lap && is_orderly).then(|| (SILENT_RESTART, details()))
+        is_lap.then(|| (SILENT_RESTART, details()))
     }
 }
 

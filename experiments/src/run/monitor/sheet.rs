@@ -42,9 +42,9 @@ impl Of {
     pub fn has(self, step: &Step) -> bool {
         match (self, step) {
             (Self::Converge, Step::Converge(_)) | (Self::Broadcast, Step::Broadcast(_)) => true,
-            (Self::Churn | Self::Requests, Step::Churn(_)) => true,
-            (Self::Requests, Step::Workload(_)) => true,
-            (Self::Requests | Self::Batch, _) => step.awaits_answers(),
+            (Self::Churn, Step::Churn(_)) => true,
+            (Self::Requests, _) => step.makes_requests(),
+            (Self::Batch, _) => step.awaits_answers(),
             (Self::Hold, Step::Converge(_)) => false,
             (Self::Hold | Self::Timed, _) => step.takes_time(),
             _ => false,

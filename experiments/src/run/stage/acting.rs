@@ -81,6 +81,12 @@ impl Stage<'_> {
         driver.review(&|| members.hosts());
     }
 
+    /// States or capacities change from outside, which may mislead any node.
+    pub(super) fn shake(&mut self) {
+        self.judge_mut().note_disorder();
+        self.judge_mut().lately.shaken = Some(self.now());
+    }
+
     /// Leaves the edge changes and moves that `action` brings to light out of all metrics.
     pub(super) fn uncounted(&mut self, action: impl FnOnce(&mut Self)) {
         let before = self.totals();

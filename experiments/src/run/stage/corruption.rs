@@ -24,7 +24,7 @@ impl Stage<'_> {
         random: &mut Stream,
     ) -> Result<(), Problem> {
         self.tell(Fact::WillCorrupt);
-        self.judge_mut().note_disorder();
+        self.shake();
         let mut edges = random_tree(nodes, true, random);
         for known in nodes.iter().flat_map(|&id| self.sim().node(id).acquaintances()) {
             edges.extend(random.pick(nodes).map(|&heir| (heir, known)));

@@ -12,7 +12,7 @@ use super::openings::Listing;
 use super::placed::{next_event, next_time};
 use super::scene::Scene;
 use super::scripts::Scripts;
-use super::settling::Settling;
+use super::settling::{SETTLED_AFTER, Settling};
 use crate::problem::{Kind, Problem};
 use crate::run::fact::Fact;
 use crate::run::guard::halted;
@@ -63,6 +63,9 @@ impl<'a> Director<'a> {
         let mut stage = Stage { scene, audience, doubting: hooks.doubting, hops: Vec::new() };
         if hooks.draws.is_some() {
             stage.sim_mut().list_losses();
+        }
+        if plan.steps.iter().any(|planned| planned.step.makes_requests()) {
+            stage.judge_mut().lately.settling = Some(plan.period() * SETTLED_AFTER);
         }
         let last_fault = hooks.faults.last().copied();
         Self {

@@ -187,7 +187,7 @@ impl Stage<'_> {
 
     fn change_capacities(&mut self, nodes: &[NodeId], change: &SetCapacity) -> Result<(), Problem> {
         self.judge_mut().doubt_everything();
-        self.judge_mut().note_disorder();
+        self.shake();
         for &id in nodes {
             let scaled =
                 self.members.host(id).capacity * change.factor.map_or(1.0, |factor| factor.0);

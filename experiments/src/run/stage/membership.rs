@@ -133,6 +133,7 @@ impl<'a> Stage<'a> {
         // What a leaver has in its uplink still needs its place.
         if self.members.parting.remove(&id) && (is_crash || self.plan.hosts.is_none()) {
             self.members.joiners.remove(&id);
+            self.judge_mut().lately.forget(id);
             self.sim_mut().retire(id);
         }
     }
@@ -162,6 +163,7 @@ impl<'a> Stage<'a> {
             None => {
                 self.members.joiners.remove(&id);
                 self.tell(Fact::WillFound(id));
+                self.judge_mut().lately.shaken = Some(self.now());
                 self.driver.command(id, Command::Found);
             }
         }

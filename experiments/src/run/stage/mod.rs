@@ -3,7 +3,7 @@
 //! | Files | Are |
 //! |---|---|
 //! | `members`, `roles`, `links`, `workload`, `scene` | The state, which monitors may read |
-//! | `truth`, `omissions` | What follows from it |
+//! | `truth`, `vicinity`, `omissions` | What follows from it |
 //! | `acting` | The [`Stage`](acting::Stage), which changes that state and tells the facts |
 //! | `membership`, `reports`, `requests`, `corruption` | What it does in an instant |
 //! | `faults`, `placed`, `openings`, `scripts`, `broadcasts`, `settling`, `limits` | What is due later |
@@ -35,9 +35,11 @@ mod settling;
 mod start;
 mod steps;
 mod truth;
+mod vicinity;
 mod workload;
 
 pub(super) use acting::Audience;
 pub(super) use director::Director;
 pub(crate) use graphs::start_edges;
 pub(super) use scene::Scene;
+pub(super) use vicinity::Vicinity;

@@ -45,9 +45,13 @@ impl Stage<'_> {
                     assert!(was_told, "node {id} reports `Left` but was not told to leave");
                     self.stop_leaver(id, false);
                 }
-                Report::GaveUp(peer) if self.sim().status(peer) != Status::Down => {
-                    self.judge_mut().note_disorder();
-                    self.tell(Fact::GaveUpLivePeer);
+                Report::GaveUp(peer) => {
+                    let (is_running, now) = (self.sim().status(peer) != Status::Down, self.now());
+                    self.judge_mut().lately.gives_up(id, peer, is_running, now);
+                    if is_running {
+                        self.judge_mut().note_disorder();
+                        self.tell(Fact::GaveUpLivePeer);
+                    }
                 }
                 Report::Dropped(request) => {
                     _ = self.judge_mut().trail_mut(request).map(|trail| trail.was_dropped = true)

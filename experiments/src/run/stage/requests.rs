@@ -42,8 +42,6 @@ impl Stage<'_> {
                 0
             },
             spell: self.spell(),
-            era: self.era,
-            illegal_nodes: self.judge().illegal_nodes(),
         };
         self.workload.open(request);
         if let Operation::Delete(item) = operation {

@@ -26,8 +26,6 @@ pub(in crate::run) struct Scene<'a> {
     pub workload: Workload,
     /// The single faults of nodes that have yet to strike, in the order in which they were given.
     pub pending: Vec<(Moment, Action)>,
-    /// Rises whenever the judge's history is emptied.
-    pub era: u64,
     /// What neither the engine nor the judge counts.
     pub(super) counted: Totals,
     /// Edge changes and moves that the experimenter made, not the protocol.
@@ -69,7 +67,6 @@ impl<'a> Scene<'a> {
             links: Links::new(plan),
             workload: Workload::default(),
             pending,
-            era: 0,
             counted: Totals::default(),
             uncounted: Totals::default(),
             mark: Totals::default(),

@@ -6,7 +6,7 @@ use super::acting::Stage;
 use crate::run::fact::Fact;
 
 /// Periods in a legal state after which what no definition covers, such as spares, is right too.
-const SETTLED_AFTER: u64 = 10;
+pub(super) const SETTLED_AFTER: u64 = 10;
 
 #[derive(Default)]
 pub(super) struct Settling {
@@ -43,11 +43,9 @@ impl Settling {
     pub fn declare_settled(&mut self, stage: &mut Stage<'_>) {
         let (judge, history) = (stage.judge(), stage.judge().history());
         let state = (history.upsets, judge.copies().clock(), judge.leavers().len());
-        let is_new_era = history.changes() > 0 || !history.is_orderly;
         if self.told.replace(state) != Some(state) {
             stage.tell(Fact::WillSettle);
         }
-        stage.era += u64::from(is_new_era);
         stage.judge_mut().settle();
     }
 }

@@ -62,7 +62,7 @@ impl Director<'_> {
                 let message = format!("{name} has not built a legal state for `start: Legal`");
                 return Err(Problem::new(message).with_help(help).of_kind(Kind::Omission));
             }
-            _ => {}
+            _ => self.shake(),
         }
         Ok(())
     }

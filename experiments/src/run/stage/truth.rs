@@ -53,9 +53,4 @@ impl Scene<'_> {
     pub fn is_orderly(&self) -> bool {
         self.judge().history().is_within(self.setup.departures_borne())
     }
-
-    /// The same, if the judge's history covers the request.
-    pub fn was_orderly(&self, request: &Request) -> bool {
-        request.era == self.era && self.is_orderly()
-    }
 }

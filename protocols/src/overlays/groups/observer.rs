@@ -128,6 +128,10 @@ impl Legality<GroupPeer> for GroupShape {
         self.cover.flaws() + self.disagreements
     }
 
+    fn bears_flaws(&self) -> bool {
+        true
+    }
+
     fn explain_flaws(&self) -> Vec<String> {
         let split = self.versions.keys().find(|(prefix, _)| self.versions_of(*prefix) > 1);
         let line = split.map(|(prefix, _)| format!("the peers of {prefix:?} hold different items"));

@@ -71,6 +71,10 @@ impl Legality<TreeNode> for TreeShape {
         self.0.flaws()
     }
 
+    fn bears_flaws(&self) -> bool {
+        true
+    }
+
     fn explain_flaws(&self) -> Vec<String> {
         self.0.explain()
     }

@@ -184,6 +184,6 @@ impl Setup for Kademlia {
     }
 
     fn legality(&self, hashes: Hashes) -> XorTree {
-        XorTree::new(self.k(), self.replicas(), hashes)
+        XorTree::new(self.k(), self.reply(), self.replicas(), hashes)
     }
 }

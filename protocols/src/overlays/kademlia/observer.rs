@@ -11,6 +11,7 @@ type Leaf = (Point, NodeId);
 /// k members or all, and no other contact. An item's `replicas` closest members have one version.
 pub struct XorTree {
     k: usize,
+    reply: usize,
     replicas: usize,
     hashes: Hashes,
     /// By position.
@@ -26,9 +27,9 @@ pub struct XorTree {
 }
 
 impl XorTree {
-    pub fn new(k: usize, replicas: usize, hashes: Hashes) -> Self {
+    pub fn new(k: usize, reply: usize, replicas: usize, hashes: Hashes) -> Self {
         let (leaves, is_member, contacts, copies, wrong_keys) = Default::default();
-        Self { k, replicas, hashes, leaves, is_member, contacts, copies, wrong_keys }
+        Self { k, reply, replicas, hashes, leaves, is_member, contacts, copies, wrong_keys }
     }
 
     /// The subtrees beside the path to `point`, from the root down, while any other leaf is left.
@@ -89,7 +90,7 @@ impl XorTree {
 impl Legality<KademliaNode> for XorTree {
     fn set_members(&mut self, members: &[Host]) {
         let contacts = self.contacts.take().map(|_| Vec::new());
-        *self = Self { contacts, ..Self::new(self.k, self.replicas, self.hashes) };
+        *self = Self { contacts, ..Self::new(self.k, self.reply, self.replicas, self.hashes) };
         self.leaves = members.iter().map(|host| (host.position, host.id)).collect();
         self.leaves.sort_unstable();
         self.is_member = vec![false; members.last().map_or(0, |last| last.id.index() + 1)];
@@ -143,6 +144,17 @@ impl Legality<KademliaNode> for XorTree {
         })
     }
 
+    /// A lookup ends at the closest node if every reply names a closer member, where there is one.
+    fn is_sound(&self, id: NodeId, node: &KademliaNode) -> bool {
+        let (position, mut held) = (self.hashes.position(id), [[0; 2]; 65]);
+        for &other in node.table.ids() {
+            let shared_bits = (self.hashes.position(other).0 ^ position.0).leading_zeros();
+            held[shared_bits as usize][usize::from(self.is_member(other))] += 1;
+        }
+        let mut buckets = self.subtrees_beside(position).zip(held);
+        buckets.all(|((_, all), [dead, live])| all.is_empty() || (live > 0 && dead < self.reply))
+    }
+
     fn owner(&self, point: Point) -> Option<NodeId> {
         // The deepest subtree beside the point's path holds it, unless a leaf lies on the path.
         let nearest = self.subtrees_beside(point).filter(|(_, leaves)| !leaves.is_empty()).last();
@@ -182,6 +194,10 @@ impl Legality<KademliaNode> for XorTree {
 
     fn flaws(&self) -> usize {
         self.wrong_keys.len()
+    }
+
+    fn bears_flaws(&self) -> bool {
+        true
     }
 
     fn explain_flaws(&self) -> Vec<String> {
