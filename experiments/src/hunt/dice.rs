@@ -98,6 +98,7 @@ impl Dice {
             5..7 => Partition { nodes: some, lasting, one_way: coin },
             7 => Pause { nodes, lasting },
             8..10 => self.insert(),
+            10 if coin => Delete { items: 1 + self.random.below(10), timeout: time },
             10 => Update { items: 1 + self.random.below(10), timeout: time },
             11..13 => Join { nodes: Nodes::Count { count: 1 + self.random.below(7) } },
             13..15 => Leave { nodes: some },

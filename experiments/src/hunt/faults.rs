@@ -16,6 +16,7 @@ pub(super) enum Fault {
     Hold { time: Duration },
     Insert { items: u64, per_second: u64, timeout: Duration },
     Update { items: u64, timeout: Duration },
+    Delete { items: u64, timeout: Duration },
     Lookup { count: u64, of: Target, per_second: u64, timeout: Duration },
     Broadcast { count: u64, background: bool },
     Join { nodes: Nodes },
@@ -82,7 +83,7 @@ impl Fault {
         let bears_change = !can.assumes_no_change && !can.frozen;
         match self {
             Hold { .. } | Pause { .. } | Partition { .. } | SetNetwork { .. } => true,
-            Insert { .. } | Lookup { .. } => can.storage,
+            Insert { .. } | Delete { .. } | Lookup { .. } => can.storage,
             Update { .. } => can.updates,
             Broadcast { .. } => can.broadcast,
             Join { .. } => can.membership && !can.frozen,
@@ -97,7 +98,7 @@ impl Fault {
     pub fn effect(self) -> Effect {
         match self {
             Hold { .. } | Insert { .. } | Update { .. } | Lookup { .. } => Effect::Load,
-            Broadcast { .. } | Throttle { .. } => Effect::Load,
+            Delete { .. } | Broadcast { .. } | Throttle { .. } => Effect::Load,
             Join { .. } | Leave { .. } => Effect::Members { may_lose_items: false },
             Crash { .. } | Churn { .. } => Effect::Members { may_lose_items: true },
             Restart { keep_state, .. } => Effect::Members { may_lose_items: !keep_state },

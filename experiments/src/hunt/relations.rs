@@ -182,6 +182,55 @@ fn a_header_without_a_rate_adds_only_wire_bytes() {
     });
 }
 
+/// Acknowledge-and-retry has times of its own. So nothing is lost or queued where that is used.
+#[test]
+fn all_times_scaled_scale_the_result() {
+    check(3, |case| {
+        let scaled = |k: u64| {
+            let ms = |millis: u64| format!(r#""{}ms""#, k * millis);
+            let (before, after) = case.setting.split_once("protocol: ")?;
+            let (name, rest) = after.split_at(after.find(['(', ',']).unwrap_or(after.len()));
+            let period = if name == "Gossipsub" { "heartbeat" } else { "period" };
+            let rest = rest.strip_prefix('(').map_or(format!("){rest}"), |all| format!(", {all}"));
+            let setting = format!("{before}protocol: {name}({period}: {}{rest}", ms(500));
+            let setting = setting.replace(r#""3s""#, &ms(3000));
+            let (rate, time) = (8 / k, ms(20_000));
+            let work = match name {
+                "Gossipsub" => format!("Broadcast(count: 5, per_second: {rate}, timeout: {time})"),
+                _ => format!(
+                    "Insert(items: 20, per_second: {rate}), Join(count: 1), Converge(within: {time}),
+                    Lookup(count: 20, per_second: {rate})"
+                ),
+            };
+            let links = match setting.ends_with("Paper), placement: Single") {
+                true => format!(r#"handling: {}, bandwidth: (up: "{}kbit/s")"#, ms(1), 80 / k),
+                false => r#"header: "1B""#.into(),
+            };
+            let network = format!("latency: Constant({}), {links}", ms(13));
+            let end = format!("{work}, Hold(time: {})", ms(5000));
+            Case { setting, network, faults: Vec::new(), end, ..case.clone() }.run()
+        };
+        let (once, twice) = (scaled(1)?, scaled(2)?);
+        for (name, &value) in once.metrics.iter().filter(|metric| &**metric.0 != "final.events") {
+            let is_rate = name.ends_with("per_node_s") || name.ends_with("per_s");
+            let factor = if is_rate {
+                0.5
+            } else if name.ends_with("_s") {
+                2.0
+            } else {
+                1.0
+            };
+            // A timer's random phase is a whole microsecond, and percentiles have four digits.
+            let (wanted, found) = (value * factor, get(&twice, name));
+            assert!(
+                (found - wanted).abs() <= 1e-3 * wanted + 2e-6,
+                "{name}: {found}, not {wanted}"
+            );
+        }
+        Some(())
+    });
+}
+
 #[test]
 fn weightless_items_move_no_data() {
     check(3, |case| {

@@ -71,7 +71,7 @@ fn in_background(fault: &Fault) -> Option<Duration> {
         }
         Throttle { lasting, .. } | FailLinks { lasting, .. } => Some(lasting),
         Hold { .. } | Insert { .. } | Update { .. } | Lookup { .. } | Broadcast { .. } => None,
-        Join { .. } | Leave { .. } | Crash { .. } | Churn { .. } => None,
+        Delete { .. } | Join { .. } | Leave { .. } | Crash { .. } | Churn { .. } => None,
         SetNetwork { .. } | SetCapacity { .. } | Corrupt { .. } => None,
     }
     .and_then(|Lasting { time, background }| background.then_some(time))
@@ -187,13 +187,7 @@ fn robust_cone_recovers_from_random_faults() {
             assert_eq!(get(outcome, &name), 0.0, "{name}");
         }
     };
-    let case = |seed| {
-        let mut case = Case::draw(seed, fields, r#"within: "10m""#);
-        // A node that restarts with a state from before it had converged answers wrongly at first,
-        // and the law of answers does not excuse that.
-        case.faults.retain(|fault| !matches!(fault, Lookup { .. }));
-        case
-    };
+    let case = |seed| Case::draw(seed, fields, r#"within: "10m""#);
     check(case, is_closed, 20);
 }
 
@@ -235,7 +229,7 @@ fn every_kind_is_drawn_and_files_take_whatever_is_drawn() {
             kinds.extend(faults.iter().map(name));
         }
     }
-    assert_eq!(kinds.len(), 17, "{kinds:?}");
+    assert_eq!(kinds.len(), 18, "{kinds:?}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Running totals. Most metrics are differences of them.
 
-use std::ops::Sub;
+use std::ops::{Add, Sub};
 
 use peerloop_core::{Duration, Traffic};
 use serde::{Deserialize, Serialize};
@@ -13,6 +13,14 @@ macro_rules! totals {
         #[serde(default)]
         pub(crate) struct Totals {
             $($(#[$meta])* pub $field: $type,)*
+        }
+
+        impl Add for Totals {
+            type Output = Self;
+
+            fn add(self, more: Self) -> Self {
+                Self { $($field: self.$field + more.$field,)* }
+            }
         }
 
         impl Sub for Totals {

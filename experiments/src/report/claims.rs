@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::Sheet;
 use crate::file::schema::{Because, Expectation, Stat};
-use crate::results::{PointResults, Results, expect, rounded};
+use crate::results::{PointResults, Results, estimate, expect, rounded};
 
 /// Sweep points whose values are shown for one claim.
 const MOST_SHOWN: usize = 4;
@@ -162,15 +162,9 @@ impl Claims {
 /// Whether the test is of a mean whose interval reaches across a bound.
 fn is_within_chance(expectation: &Expectation, point: &PointResults<'_>) -> bool {
     let values = point.values(expectation);
-    let interval =
-        values.mean().zip(values.margin()).filter(|_| matches!(expectation.stat, Some(Stat::Mean)));
-    interval.is_some_and(|(mean, margin)| {
-        expectation
-            .at_least
-            .iter()
-            .chain(&expectation.at_most)
-            .any(|bound| (mean - bound).abs() < margin)
-    })
+    let interval = values.interval().filter(|_| matches!(expectation.stat, Some(Stat::Mean)));
+    let mut bounds = expectation.at_least.iter().chain(&expectation.at_most);
+    interval.is_some_and(|(low, high)| bounds.any(|&bound| low < bound && bound < high))
 }
 
 fn criterion(Expectation { stat, at_least, at_most, .. }: &Expectation) -> String {
@@ -185,19 +179,13 @@ fn criterion(Expectation { stat, at_least, at_most, .. }: &Expectation) -> Strin
 
 fn measured(expectation: &Expectation, point: &PointResults<'_>, label: &str) -> String {
     let values = point.values(expectation);
-    let margin = values
-        .margin()
-        .filter(|&margin| margin > 0.0)
-        .map(|margin| format!("{margin:.1e}").parse().unwrap_or(margin));
     let mut text =
-        format!("{label}: {}", rounded(values.mean())).trim_start_matches([':', ' ']).to_owned();
-    text.extend(margin.map(|margin| format!(" ± {margin}")));
+        format!("{label}: {}", estimate(&values)).trim_start_matches([':', ' ']).to_owned();
     let extreme = if expectation.at_most.is_some() { Stat::Max } else { Stat::Min };
     let stat = Some(expectation.stat.unwrap_or(extreme))
-        .filter(|stat| margin.is_some() && !matches!(stat, Stat::Mean));
+        .filter(|stat| values.margin() > Some(0.0) && !matches!(stat, Stat::Mean));
     text.extend(stat.map(|stat| {
         format!(" ({} {})", format!("{stat:?}").to_lowercase(), rounded(values.stat(stat)))
     }));
-    text.extend((values.missing > 0).then(|| format!(", none in {} runs", values.missing)));
     text
 }

@@ -27,7 +27,7 @@ pub(crate) use choice::{differs, stands_out};
 pub(crate) use file::write_whole;
 pub(crate) use folder::{Extras, Folder, Manifest, Shard};
 pub(crate) use journal::{Entry, Journal, PROGRAM};
-pub(crate) use numbers::{at_least, rounded, with_digits};
+pub(crate) use numbers::{at_least, estimate, rounded, with_digits};
 pub(crate) use overview::Overview;
 pub(crate) use release::Release;
 pub(crate) use tables::{cell, plain};

@@ -53,7 +53,8 @@ impl Results<'_> {
         let has_means = points.iter().any(|point| point.runs.len() > 1);
         let key = if has_means { "; means with 95% intervals" } else { "" };
         let (news, table) = (self.news(), self.overview(asked).text());
-        let mut text = format!("{}: {runs}{key}\n\n{news}{table}", self.experiment.name());
+        let gap = if news.is_empty() { "" } else { "\n" };
+        let mut text = format!("{}: {runs}{key}\n\n{news}{gap}{table}", self.experiment.name());
         let (troubles, mut lines) = (self.troubles(), 0);
         let shown = troubles.iter().take_while(|trouble| {
             lines += trouble.lines().count();
@@ -68,8 +69,7 @@ impl Results<'_> {
     }
 
     fn news(&self) -> String {
-        let lines = String::from_iter(self.bad_news().iter().map(|line| format!("  {line}\n")));
-        if lines.is_empty() { lines } else { lines + "\n" }
+        self.bad_news().iter().map(|line| format!("  {line}\n")).collect()
     }
 
     /// What has failed, the gravest first.
@@ -115,7 +115,7 @@ impl Results<'_> {
     /// Every metric and every expectation, at each sweep point.
     pub fn full_summary(&self) -> String {
         let mut text = format!("{}\n", self.experiment.name());
-        text.extend(self.bad_news().iter().map(|line| format!("  {line}\n")));
+        text += &self.news();
         for point in self.points() {
             let runs = match point.runs {
                 [run] => format!("seed {}, digest {:016x}", run.seed, run.outcome.digest),

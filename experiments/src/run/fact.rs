@@ -31,6 +31,8 @@ pub(super) enum Fact<'a> {
     WillSettle,
     /// Any calm is over, and perhaps another begins: a legal state without faults or requests.
     Calm(bool),
+    /// The same for a time without faults or requests, whether or not the state is legal.
+    Undisturbed(bool),
 
     // Nodes.
     WillCrash,

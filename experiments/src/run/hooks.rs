@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use peerloop_core::{LogFilter, MessageId, NodeId, Tap, Time};
 
-use crate::scenario::PlacedFault;
+use crate::scenario::{Moment, PlacedFault};
 
 /// Ways to look into a run. None of them changes it, but `faults`.
 #[derive(Default)]
@@ -59,12 +59,13 @@ pub(crate) struct Opening {
 pub(crate) enum Place {
     Message {
         id: MessageId,
-        /// Its receiver is off, so it will miss that even after a restart.
+        /// Its receiver is off, so it will miss that even after a restart. On links it would take room.
         misses: bool,
     },
     Between {
-        /// How many have been handled.
-        events: u64,
+        moment: Moment,
+        /// A packet has left the uplink of `node`, which only a fault of that can have to do with.
+        is_departure: bool,
         /// Who handled the last one. `None` if a step or a fault has had a node do something since.
         node: Option<NodeId>,
         members: Vec<NodeId>,

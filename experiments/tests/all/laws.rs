@@ -56,6 +56,7 @@ fn each_vice_breaks_its_own_law_and_no_other() {
         ("Stays", "rest", "a leaver does not go"),
         ("Repairs", "rest", "repair does not stop"),
         ("Chatters", "rest", "traffic stays high"),
+        ("Juggles", "rest", "items do not stop moving"),
         ("Drops", "routes", "dropped in silence"),
         ("Miscounts", "routes", "counts 0, but took 1"),
         ("Wanders", "routes", "where the bound is 1"),

@@ -8,6 +8,7 @@ mod command_line;
 mod cone;
 mod data_files;
 mod encoded;
+mod excuses;
 mod exhaustive;
 mod faults;
 mod gossip;

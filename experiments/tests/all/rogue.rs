@@ -20,6 +20,8 @@ enum Vice {
     Stays,
     Repairs,
     Chatters,
+    /// Node 1 keeps sending its items to nodes 2 and 3, which throw them away.
+    Juggles,
     Hashes,
     /// Its link changes each period, though every state is legal.
     Shuffles,
@@ -108,6 +110,11 @@ impl Protocol for Node {
         ctx.send(NodeId(0), Word::Hello);
         match self.vice {
             Vice::Discards if ctx.id() == NodeId(1) => drop(self.store.take(Span::ALL)),
+            Vice::Juggles if ctx.id() == NodeId(1) => {
+                let to = NodeId(2 + ctx.random().below(2) as u32);
+                self.store.within(Span::ALL).for_each(|item| ctx.send(to, Word::Copy(item)))
+            }
+            Vice::Juggles if ctx.id() > NodeId(1) => drop(self.store.take(Span::ALL)),
             Vice::Repairs if self.is_upset => ctx.repairing(|ctx| ctx.send(NodeId(1), Word::Hello)),
             Vice::Chatters if self.is_upset => {
                 (0..50).for_each(|_| ctx.send(NodeId(1), Word::Hello))

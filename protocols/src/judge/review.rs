@@ -35,7 +35,7 @@ impl AnyJudge {
         node: &dyn AnyNode,
         (copies, redundancy): (u32, u32),
     ) {
-        let kept = stored(node.store()).chain(node.replicas());
+        let kept = node.kept().into_iter();
         kept.for_each(|item| self.necessity.data_departs(item, redundancy.max(copies)));
         stored(node.store()).for_each(|item| self.necessity.holder_departs(item, copies));
         stored(node.store()).for_each(|item| self.copies.note(item.key, Fate::Touched));
@@ -67,7 +67,7 @@ impl AnyJudge {
             self.ledger.remove(item.key, id, None, false);
             self.misplaced.remove(&(id, item));
         }
-        let kept = Vec::from_iter(stored(node.store()).chain(node.replicas()));
+        let kept = node.kept();
         kept.iter().for_each(|item| self.copies.remove(item.key, id));
         if crash {
             let keys = BTreeSet::from_iter(kept.iter().chain(&node.cargo()).map(|item| item.key));

@@ -3,18 +3,21 @@
 
 use peerloop_core::{Item, NodeId, Point, Simulation};
 
+use super::stored;
 use crate::basics::{Store, erased};
 use crate::interface::Inspect;
 
 erased! {
     /// [`Inspect`], for a node of any protocol.
-    #[expect(missing_docs, reason = "each method is that of `Inspect`")]
+    #[expect(missing_docs, reason = "most methods are those of `Inspect`")]
     pub trait AnyNode: [] for [N: Inspect] N {
         fn links(&self) -> Vec<NodeId> { Inspect::links(self).collect() }
         fn acquaintances(&self) -> Vec<NodeId> { Inspect::acquaintances(self) }
         fn store(&self) -> Option<&Store> { Inspect::store(self) }
         fn pointers(&self) -> Vec<(Item, Vec<NodeId>)> { Inspect::pointers(self) }
         fn replicas(&self) -> Vec<Item> { Inspect::replicas(self) }
+        /// What it stores, and then its replicas.
+        fn kept(&self) -> Vec<Item> { stored(Inspect::store(self)).chain(Inspect::replicas(self)).collect() }
         fn requests(&self) -> Vec<u64> { Inspect::requests(self) }
         fn positions(&self) -> Vec<Point> { Inspect::positions(self) }
         fn bits(&self) -> Option<(&'static str, String)> { Inspect::bits(self) }

@@ -67,9 +67,12 @@ impl Choices {
                     let mishaps = self.mishaps(misses).filter(|_| !own.iter().any(is_taken));
                     faults.extend(mishaps.map(|one| PlacedFault::Message(id, one)));
                 }
-                Place::Between { events, node, ref members, ref leavers } => {
-                    let moment = Moment::AfterEvents(events);
+                Place::Between { moment, is_departure, node, ref members, ref leavers } => {
                     let actions = self.actions(node, members, leavers).into_iter();
+                    let stops = |action: &Action| {
+                        action.node() == node && !matches!(action, Action::Leave(_))
+                    };
+                    let actions = actions.filter(|action| !is_departure || stops(action));
                     let actions = actions.filter(|&action| is_in_order(placed, moment, action));
                     faults.extend(actions.map(|action| PlacedFault::Node(moment, action)));
                 }
@@ -107,7 +110,7 @@ impl Choices {
             self.lasting.iter().flat_map(both)
         };
         let of_kind = |kind: &FaultKind| match kind {
-            // All crashes of a node between two of its own events leave the same messages behind.
+            // All crashes of a node between two of its own events or packets leave the same messages behind.
             FaultKind::Crash => {
                 let nodes = among(&[dispensable, leavers].concat(), !self.is_pruned);
                 nodes.into_iter().map(Action::Crash).collect()

@@ -64,8 +64,7 @@ impl Root {
             from,
             until: bounds.until.map_or_else(usual_end, |until| Time::ZERO + until),
             any_node: bounds.any_node,
-            // On links a later crash lets more of the uplink's queue out, and every packet takes room.
-            is_pruned: bounds.is_pruned && scenario.hosts.is_none(),
+            is_pruned: bounds.is_pruned,
         };
         // A fault may end the file's steps early, though not before it strikes.
         let rest_of_window = choices.until - from.min(busy);
@@ -160,11 +159,12 @@ mod tests {
     use std::collections::BTreeSet;
     use std::ops::ControlFlow;
 
-    use peerloop_core::{Class, Record, Tap, mix};
+    use peerloop_core::{Class, NodeId, Record, Tap, mix};
 
     use super::*;
     use crate::plan::Experiment;
     use crate::registry::Registry;
+    use crate::scenario::{Action, Moment};
 
     /// A fingerprint of all that the nodes have handled, with its contents.
     #[derive(Default)]
@@ -182,8 +182,7 @@ mod tests {
         }
     }
 
-    /// The number of schedules of up to two faults, and the different ways in which they go.
-    fn executions(fields: &str, kinds: &[FaultKind], is_pruned: bool) -> (usize, BTreeSet<u64>) {
+    fn root(fields: &str, kinds: &[FaultKind], is_pruned: bool) -> Arc<Root> {
         let (text, registry) = (format!("Experiment({fields})"), &Registry::standard());
         let lab = Lab { experiment: &Experiment::parse(&text, registry).unwrap(), registry };
         let bounds = Bounds {
@@ -197,19 +196,27 @@ mod tests {
             all_starts: false,
             shard: None,
         };
-        let root = Arc::new(Root::new(lab, &Value::of(&text), 1, &bounds, &|| false).unwrap());
+        Arc::new(Root::new(lab, &Value::of(&text), 1, &bounds, &|| false).unwrap())
+    }
+
+    fn execution(root: &Root, faults: &[PlacedFault]) -> u64 {
+        let (mut handled, until) = (Handled::default(), Some(Time(3_000_000)));
+        let hooks = root.hooks(faults, &|| false);
+        let _ = root.plan.run_with(1, Hooks { tap: Some(&mut handled), until, ..hooks });
+        handled.0
+    }
+
+    /// The number of schedules of up to `most` faults, and the different ways in which they go.
+    fn executions(root: &Arc<Root>, most: usize) -> (usize, BTreeSet<u64>) {
         let bare = || Schedule { root: root.clone(), faults: Vec::new(), share: 0.0 };
-        let all = Vec::from_iter((0..=2).flat_map(|faults| bare().extended(faults, &|| false)));
+        let all = Vec::from_iter((0..=most).flat_map(|faults| bare().extended(faults, &|| false)));
         let distinct = BTreeSet::from_iter(all.iter().map(|one| format!("{:?}", one.faults)));
         assert_eq!(distinct.len(), all.len());
-        let execution = |schedule: &Schedule| {
-            let (mut handled, until) = (Handled::default(), Some(Time(3_000_000)));
-            let hooks = root.hooks(&schedule.faults, &|| false);
-            let _ = root.plan.run_with(1, Hooks { tap: Some(&mut handled), until, ..hooks });
-            handled.0
-        };
-        (all.len(), all.iter().map(execution).collect())
+        (all.len(), all.iter().map(|one| execution(root, &one.faults)).collect())
     }
+
+    const SLOW: &str = r#"nodes: 3, protocol: Groups(period: "10s"), steps: [Insert(items: 1)],
+        network: (bandwidth: (up: "32kbit/s", down: "64kbit/s"), header: "100B")"#;
 
     #[test]
     fn pruning_loses_no_execution() {
@@ -218,18 +225,27 @@ mod tests {
             ("nodes: 3, protocol: Chord, steps: []", &[Lose, Duplicate, Crash][..]),
             ("nodes: 3, protocol: Cone, start: Line, steps: []", &[Delay, Reorder, Crash, Restart]),
             ("nodes: 2, protocol: Kademlia, steps: [Join(count: 1)]", &[Lose, Crash]),
+            (SLOW, &[Lose, Crash]),
+            (
+                r#"nodes: 3, protocol: Chord, network: (bandwidth: (up: "8kbit/s")), steps: []"#,
+                &[Crash],
+            ),
         ] {
             let [(few, pruned), (many, all)] =
-                [true, false].map(|one| executions(fields, kinds, one));
+                [true, false].map(|one| executions(&root(fields, kinds, one), 2));
             assert!(few < many && pruned.len() > 20, "{fields}: {few} of {many}");
             assert!(pruned == all, "{fields}: {} of {}", pruned.len(), all.len());
         }
     }
 
     #[test]
-    fn pruning_loses_no_execution_on_links() {
-        let slow = r#"nodes: 3, protocol: Chord, network: (bandwidth: (up: "8kbit/s")), steps: []"#;
-        let [pruned, all] = [true, false].map(|one| executions(slow, &[FaultKind::Crash], one).1);
-        assert!(all.len() > 5 && pruned == all, "{} of {}", pruned.len(), all.len());
+    fn on_links_a_crash_at_any_millisecond_goes_like_one_that_is_tried() {
+        let root = root(SLOW, &[FaultKind::Crash], true);
+        let crash = |at: u64| {
+            let (time, node) = (Time(at / 3 * 1000), NodeId(at as u32 % 3));
+            execution(&root, &[PlacedFault::Node(Moment::At(time), Action::Crash(node))])
+        };
+        let (tried, all) = (executions(&root, 1).1, BTreeSet::from_iter((0..2700).map(crash)));
+        assert!(all.len() > 10 && all.is_subset(&tried), "{} of {}", tried.len(), all.len());
     }
 }

@@ -69,7 +69,8 @@ impl Case<'_, '_> {
         let (trail, item) = (judge.trail(request.id)?, item_of(request.operation));
         let points = item.map(|item| scene.setup.points_of(item, scene.hashes));
         let points = points.unwrap_or_else(|| vec![request.operation.point()]);
-        let sole_owner = |&point: &Point| driver.owner(point).filter(|&id| driver.is_answer(id, point));
+        let sole_owner =
+            |&point: &Point| driver.owner(point).filter(|&id| driver.is_answer(id, point));
         let owners = points.iter().map(sole_owner).collect::<Option<Vec<_>>>()?;
         let concerned = [&owners[..], &[request.origin, trail.last(), answer.owner]].concat();
         let near = scene.vicinity(request, concerned);
@@ -78,6 +79,9 @@ impl Case<'_, '_> {
         }
         let is_in_place = || {
             let holds = |(&owner, &point): (&NodeId, &Point)| {
+                // Of several owners, the one that was asked may still wait for its copy.
+                let owner =
+                    if driver.is_answer(answer.owner, point) { answer.owner } else { owner };
                 let store = scene.sim().node(owner).store().into_iter();
                 let mut there = store.flat_map(|store| store.within(Span::at(point)));
                 there.any(|held| Some(held.key) == item.map(|item| item.key))
@@ -96,7 +100,9 @@ impl Case<'_, '_> {
                     && scene.is_orderly()
                     && history.newcomers.is_empty()
             }
-            Operation::Search(_) | Operation::Update(..) => near.is_steady(answer.owner) && is_in_place(),
+            Operation::Search(_) | Operation::Update(..) => {
+                near.is_steady(answer.owner) && is_in_place()
+            }
             Operation::Delete(_) => is_quiet() && (is_right || is_in_place()),
             _ => is_quiet(),
         })

@@ -10,7 +10,6 @@
 use std::collections::BTreeSet;
 
 use peerloop_core::{Item, NodeId};
-use peerloop_protocols::Span;
 use peerloop_protocols::judge::{CopyChange, Fate, Whereabouts, grown};
 
 use super::sheet::{EXAMPLES, Monitor, Of, Sheet, Tables, When};
@@ -127,8 +126,7 @@ impl Copies {
     /// they have besides, its crash uses up the margin.
     fn count_on_alone(&mut self, id: NodeId, scene: &Scene<'_>) {
         let (node, judge) = (scene.sim().node(id), scene.judge());
-        let stored = node.store().into_iter().flat_map(|store| store.within(Span::ALL));
-        for Item { key, .. } in stored.chain(node.replicas()) {
+        for Item { key, .. } in node.kept() {
             let mut holders = judge.copies().holders(key).iter();
             if holders.all(|other| *other == id || judge.leavers().contains(other)) {
                 let item = grown(&mut self.items, key as usize);

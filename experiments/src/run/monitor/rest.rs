@@ -1,6 +1,9 @@
 //! The law of rest: once faults have healed, an overlay behaves like one that never had any.
 
-use peerloop_core::{Duration, Time};
+use std::collections::BTreeMap;
+
+use peerloop_core::{Duration, NodeId, Time};
+use peerloop_protocols::judge::{CopyChange, Fate};
 use peerloop_protocols::{Law, Stance};
 
 use super::sheet::{Monitor, Sheet};
@@ -12,11 +15,12 @@ use crate::run::outcome::{Rule, law};
 use crate::run::stage::{Director, Scene};
 
 law! {
-    /// times that leavers, repair or high traffic outlasted a long calm
+    /// times that leavers, repair, high traffic or moving items outlasted a long calm
     breaches_of_rest:
     LEAVER_STAYS = "LeaverStays", "a leaver does not go";
     REPAIR_GOES_ON = "RepairGoesOn", "repair does not stop";
     TRAFFIC_STAYS_HIGH = "TrafficStaysHigh", "traffic stays high";
+    ITEMS_CIRCLE = "ItemsCircle", "items do not stop moving";
 }
 
 /// Repair has not stopped if there is some in each of this many stretches.
@@ -29,6 +33,9 @@ const SLACK: f64 = 0.25;
 const SMALL: usize = 32;
 /// The traffic of so few nodes depends much on where they lie, so this many seeds may be tried.
 const SEEDS: u64 = 16;
+
+/// An item goes in circles once a node has given it up this often. Balancing may undo a move once.
+const CIRCLES: u8 = 3;
 
 /// The time that the aftermath of a fault may take, and the length of one stretch.
 fn times(period: Duration) -> (Duration, Duration) {
@@ -49,6 +56,45 @@ pub(super) struct Rest {
     looks: Vec<Totals>,
     /// The traffic of the small network, once it has been needed.
     small: Option<Option<Upkeep>>,
+    moves: Moves,
+}
+
+/// Items that keep moving keep the state from being legal, so no calm would ever show them.
+#[derive(Default)]
+struct Moves {
+    next_look: Option<Time>,
+    /// How often each node has given up each item since the last disturbance.
+    drops: BTreeMap<(u64, NodeId), u8>,
+    /// One that has gone in circles in the present stretch.
+    circling: Option<(u64, NodeId)>,
+    /// The moves so far at the last look, and how many stretches in a row had circles.
+    moved: Option<u64>,
+    stretches: usize,
+}
+
+impl Moves {
+    fn follow(&mut self, CopyChange { key, fate, .. }: CopyChange) {
+        if let Fate::Dropped(node) = fate {
+            let drops = self.drops.entry((key, node)).or_default();
+            *drops = drops.saturating_add(1);
+            self.circling = self.circling.or((*drops >= CIRCLES).then_some((key, node)));
+        }
+    }
+
+    fn look(&mut self, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
+        let moved = scene.judge().ledger().moves();
+        let has_moved = self.moved.replace(moved).is_some_and(|before| before < moved);
+        let circling = self.circling.take().filter(|_| has_moved);
+        self.stretches = circling.map_or(0, |_| self.stretches + 1);
+        self.next_look = Some(scene.now() + times(scene.plan.period()).1);
+        if let Some((key, node)) = circling.filter(|_| self.stretches == STRETCHES) {
+            let drops = self.drops[&(key, node)];
+            let details =
+                format!("node {node} has given up item {key} {drops} times, without a cause");
+            sheet.breach(ITEMS_CIRCLE, scene, details);
+            *self = Self::default();
+        }
+    }
 }
 
 impl Upkeep {
@@ -77,7 +123,18 @@ impl Monitor for Rest {
 
     fn hear(&mut self, fact: &Fact<'_>, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
         let upsets = || Some(scene.judge().history().upsets);
+        if matches!(fact, Fact::Look) && self.moves.next_look == Some(scene.now()) {
+            self.moves.look(scene, sheet);
+        }
         match *fact {
+            Fact::Undisturbed(is_so) => {
+                let is_due = is_so && !scene.workload.sizes.is_empty();
+                let next_look = is_due.then(|| scene.now() + times(scene.plan.period()).0);
+                self.moves = Moves { next_look, ..Moves::default() };
+            }
+            Fact::Copies(changes) if self.moves.next_look.is_some() => {
+                changes.iter().for_each(|&change| self.moves.follow(change))
+            }
             Fact::Started if matches!(scene.plan.start, Start::Legal) => self.rested_at = upsets(),
             Fact::Calm(is_calm) => {
                 let is_due = is_calm && self.rested_at != upsets();
@@ -97,7 +154,7 @@ impl Monitor for Rest {
     }
 
     fn next_look(&self) -> Option<Time> {
-        self.next_look
+        self.next_look.into_iter().chain(self.moves.next_look).min()
     }
 }
 

@@ -8,9 +8,7 @@ use peerloop_protocols::judge::{CopyChange, Fate};
 use super::sheet::{Monitor, Of, Sheet, Tables, When};
 use crate::metrics::{metrics, ratio};
 use crate::run::fact::Fact;
-use crate::run::hooks::Hooks;
 use crate::run::stage::Scene;
-use crate::scenario::Scenario;
 
 metrics! {
     TIMES = times(all: &Restoration) {}
@@ -69,11 +67,7 @@ impl Restoration {
 }
 
 impl Monitor for Restoration {
-    const METRICS: Tables = &[(Of::Timed, When::Links, TIMES), (Of::Run, When::Links, MISSING)];
-
-    fn is_wanted(plan: &Scenario, _: &Hooks<'_>) -> bool {
-        plan.hosts.is_some()
-    }
+    const METRICS: Tables = &[(Of::Timed, When::Links, TIMES), (Of::Run, When::Always, MISSING)];
 
     fn hear(&mut self, fact: &Fact<'_>, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
         match *fact {

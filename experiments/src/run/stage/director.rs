@@ -17,7 +17,7 @@ use crate::problem::{Kind, Problem};
 use crate::run::fact::Fact;
 use crate::run::guard::halted;
 use crate::run::hooks::{Draws, Hooks, Progress};
-use crate::scenario::{PlacedFault, Scenario};
+use crate::scenario::Scenario;
 
 /// Beyond this many regular samples, the time between them doubles.
 const MOST_SAMPLES: u64 = 1_000;
@@ -171,7 +171,7 @@ impl<'a> Director<'a> {
             let Some((moment, action)) = stage.take_due_fault(is_drained) else {
                 return Ok(stage.pending.len() < count);
             };
-            listing.iter_mut().for_each(|all| all.note_strike(PlacedFault::Node(moment, action)));
+            listing.iter_mut().for_each(|all| all.note_strike(moment, action));
             draws.moments.push((stage.sim().events(), stage.now()));
             faults.act(stage, action)?;
             stage.settle();

@@ -28,9 +28,6 @@ impl Node {
     }
 }
 
-/// The fields of [`Totals`] that take a look at every node, in its order.
-type Sums = (u128, i128, i128, u128, u64, u64);
-
 pub(in crate::run) struct Links<'a> {
     /// As it is now.
     pub network: &'a Conditions,
@@ -48,8 +45,8 @@ pub(in crate::run) struct Links<'a> {
     held: BTreeMap<NodeId, [Usage; 2]>,
     /// Those in force, by number, with their nodes in order.
     pub(super) throttles: BTreeMap<u64, (Vec<NodeId>, Throttle)>,
-    /// As of a time and a number of events. The end of a step asks for them many times.
-    sums: Cell<Option<((Time, u64), Sums)>>,
+    /// Over all nodes, as of a time and a number of events. The end of a step asks many times.
+    sums: Cell<Option<((Time, u64), Totals)>>,
 }
 
 fn less(both: [Usage; 2], part: Option<&[Usage; 2]>) -> [Usage; 2] {
@@ -144,15 +141,6 @@ impl<'a> Links<'a> {
         self.class_of(id).is_none_or(|class| class.reachable != Some(false))
     }
 
-    /// Whether no message is lost at random, and every class can be reached.
-    pub(super) fn are_sound(&self) -> bool {
-        let mut classes = self.hosts.iter().flat_map(|hosts| &hosts.classes);
-        let channels = &self.network.channels;
-        channels.loss == 0.0
-            && channels.burst.is_none()
-            && classes.all(|class| class.reachable != Some(false))
-    }
-
     /// Each node, with what its uplink and its downlink have done so far.
     pub fn usages(&self, sim: &dyn Engine) -> impl Iterator<Item = (NodeId, Node, [Usage; 2])> {
         let nodes = (0..).map(NodeId).zip(&self.nodes);
@@ -162,8 +150,21 @@ impl<'a> Links<'a> {
         })
     }
 
-    /// `totals` with what links add.
-    pub(super) fn totals(&self, sim: &dyn Engine, mut totals: Totals) -> Totals {
+    /// What links have counted, and nothing else.
+    pub(super) fn totals(&self, sim: &dyn Engine) -> Totals {
+        let moment = (sim.now(), sim.events());
+        let add = |mut sums: Totals, (_, node, [up, down]): (_, Node, [Usage; 2])| {
+            sums.running_micros += u128::from(node.running_micros(moment.0));
+            sums.uplink_micros += i128::from(up.busy.round() as i64);
+            sums.downlink_micros += i128::from(down.busy.round() as i64);
+            sums.waited_micros += u128::from((up.waited + down.waited).round() as u64);
+            (sums.packets, sums.arrivals) =
+                (sums.packets + up.packets, sums.arrivals + down.packets);
+            sums
+        };
+        let known = self.sums.get().filter(|known| known.0 == moment).map(|known| known.1);
+        let mut totals = known.unwrap_or_else(|| self.usages(sim).fold(Totals::default(), add));
+        self.sums.set(Some((moment, totals)));
         for [maintenance, repair, requests] in sim.wire_traffic() {
             totals.more_maintenance += maintenance.more_bytes;
             totals.more_repair += repair.more_bytes;
@@ -171,22 +172,6 @@ impl<'a> Links<'a> {
             totals.overflowed += maintenance.overflowed + repair.overflowed + requests.overflowed;
             totals.blocked += maintenance.blocked + repair.blocked + requests.blocked;
         }
-        let moment = (sim.now(), sim.events());
-        let add = |sums: Sums, (_, node, [up, down]): (_, Node, [Usage; 2])| {
-            (
-                sums.0 + u128::from(node.running_micros(moment.0)),
-                sums.1 + i128::from(up.busy.round() as i64),
-                sums.2 + i128::from(down.busy.round() as i64),
-                sums.3 + u128::from((up.waited + down.waited).round() as u64),
-                sums.4 + up.packets,
-                sums.5 + down.packets,
-            )
-        };
-        let known = self.sums.get().filter(|known| known.0 == moment);
-        let sums = known.map_or_else(|| self.usages(sim).fold(Sums::default(), add), |all| all.1);
-        self.sums.set(Some((moment, sums)));
-        (totals.running_micros, totals.uplink_micros, totals.downlink_micros, ..) = sums;
-        (.., totals.waited_micros, totals.packets, totals.arrivals) = sums;
         [totals.resent_bytes, totals.contents_moved] = sim.resent_and_moved();
         totals
     }

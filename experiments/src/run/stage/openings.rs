@@ -1,10 +1,12 @@
 //! Listing where in a run one more fault could strike.
 
+use std::collections::BTreeSet;
+
 use peerloop_core::{NodeId, Status, Time};
 
 use super::acting::Stage;
 use crate::run::hooks::{Opening, Place};
-use crate::scenario::PlacedFault;
+use crate::scenario::{Action, Moment, PlacedFault};
 
 #[derive(Default)]
 pub(in crate::run) struct Listing {
@@ -17,8 +19,8 @@ pub(in crate::run) struct Listing {
     last: Option<(u64, Option<NodeId>)>,
     /// The event loop has handled the last event, with nothing else since.
     pub(super) is_undisturbed: bool,
-    /// The last fault has just struck, so the moment is open again.
-    is_reopened: bool,
+    /// The last fault has just struck, so its moment is open again.
+    reopened: Option<Moment>,
 }
 
 impl Listing {
@@ -30,13 +32,25 @@ impl Listing {
 
     /// Call it wherever a fault may strike.
     pub(super) fn note_openings(&mut self, stage: &mut Stage<'_>) {
-        let (members, (sim, judge)) = (&stage.scene.members, stage.scene.driver.both_mut());
-        for (time, id) in sim.take_sent() {
+        let sent = stage.sim_mut().take_sent();
+        let (sim, has_links) = (stage.sim(), stage.plan.hosts.is_some());
+        let between = |time, moment, is_departure, node| {
+            let members = stage.members.ids().into();
+            let leavers = stage.judge().leavers().iter().copied().collect();
+            Opening { time, place: Place::Between { moment, is_departure, node, members, leavers } }
+        };
+        let mut departures = BTreeSet::new();
+        for (time, id) in sent {
             if matches!(self.last_fault, Some(PlacedFault::Message(last, _)) if last == id) {
                 (self.last_fault, self.openings) = (None, Vec::new());
             } else {
-                let misses = sim.status(id.to) == Status::Down;
+                let misses = sim.status(id.to) == Status::Down && !has_links;
                 self.openings.push(Opening { time, place: Place::Message { id, misses } });
+            }
+            // Leaving an uplink is no event, but a crash before it would lose the packet.
+            let is_of_event = time == sim.now() && id.from == sim.pulse().last_node();
+            if has_links && !is_of_event && departures.insert((time, id.from)) {
+                self.openings.push(between(time, Moment::At(time), true, Some(id.from)));
             }
         }
         let (events, is_undisturbed) = (sim.events(), std::mem::take(&mut self.is_undisturbed));
@@ -51,20 +65,16 @@ impl Listing {
             _ => None,
         };
         let is_new = self.last.replace((events, node)).is_none_or(|last| last.0 != events);
-        if std::mem::take(&mut self.is_reopened) || is_new {
-            let place = Place::Between {
-                events,
-                node,
-                members: members.ids().into(),
-                leavers: judge.leavers().iter().copied().collect(),
-            };
-            self.openings.push(Opening { time: sim.now(), place });
+        if let Some(moment) = self.reopened.take().or(is_new.then_some(Moment::AfterEvents(events)))
+        {
+            let node = node.filter(|_| matches!(moment, Moment::AfterEvents(_)));
+            self.openings.push(between(sim.now(), moment, false, node));
         }
     }
 
-    pub(super) fn note_strike(&mut self, fault: PlacedFault) {
-        if self.last_fault == Some(fault) {
-            (self.last_fault, self.openings, self.is_reopened) = (None, Vec::new(), true);
+    pub(super) fn note_strike(&mut self, moment: Moment, action: Action) {
+        if self.last_fault == Some(PlacedFault::Node(moment, action)) {
+            (self.last_fault, self.openings, self.reopened) = (None, Vec::new(), Some(moment));
         }
     }
 

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use peerloop_core::{Duration, Item, Operation, Point, Stream, Time};
-use peerloop_protocols::Span;
 use peerloop_protocols::judge::Whereabouts;
 
 use super::acting::Stage;
@@ -49,10 +48,8 @@ impl<'a> Director<'a> {
         let is_gone = |place| !matches!(place, Whereabouts::Stored | Whereabouts::InTransit);
         let gone = ledger.account(self.sim()).filter(|one| is_gone(one.1));
         let mut gone = BTreeSet::from_iter(gone.map(|one| one.0));
-        for node in self.faults.sleepers().map(|id| self.sim().node(id)) {
-            let stored = node.store().into_iter().flat_map(|store| store.within(Span::ALL));
-            stored.chain(node.replicas()).for_each(|item| _ = gone.remove(&item.key));
-        }
+        let asleep = self.faults.sleepers().flat_map(|id| self.sim().node(id).kept());
+        asleep.for_each(|item| _ = gone.remove(&item.key));
         ledger.expected_keys().into_iter().filter(|key| !gone.contains(key)).collect()
     }
 

@@ -127,9 +127,9 @@ impl<'a> Scene<'a> {
             items_moved: judge.ledger().moves(),
             items_moved_least: judge.necessary_moves(),
             data_least: judge.necessary_data(),
-            ..self.links.totals(sim, self.counted)
+            ..self.links.totals(sim)
         };
-        all - self.uncounted
+        all + self.counted - self.uncounted
     }
 
     /// What the present step, and the instant ones before it, have cost.

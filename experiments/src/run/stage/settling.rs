@@ -14,8 +14,10 @@ pub(super) struct Settling {
     spell: Option<((u64, u64), Time)>,
     /// The upsets, the clock of the copies and the leavers when that was last told.
     told: Option<(u64, u64, usize)>,
-    /// The spell and the number of requests, while it is calm.
-    calm: Option<((u64, u64), u64)>,
+    /// The upsets and the number of requests, while nothing disturbs.
+    undisturbed: Option<(u64, u64)>,
+    /// The spell and those, while it is calm.
+    calm: Option<((u64, u64), (u64, u64))>,
 }
 
 impl Settling {
@@ -28,13 +30,18 @@ impl Settling {
         if self.spell.is_some_and(|(_, due)| due <= now) {
             self.declare_settled(stage);
         }
-        let is_calm = |_: &_| {
-            !is_fault_lasting
-                && stage.workload.next_deadline().is_none()
-                && stage.links.are_sound()
-                && !stage.members.is_empty()
-        };
-        let calm = spell.filter(is_calm).map(|spell| (spell, stage.workload.issued));
+        let is_undisturbed = !is_fault_lasting
+            && stage.workload.next_deadline().is_none()
+            && stage.links.network.channels.loss == 0.0
+            && stage.links.network.channels.burst.is_none()
+            && !stage.plan.has_unreachable_nodes()
+            && !stage.members.is_empty();
+        let undisturbed =
+            is_undisturbed.then(|| (stage.judge().history().upsets, stage.workload.issued));
+        if std::mem::replace(&mut self.undisturbed, undisturbed) != undisturbed {
+            stage.tell(Fact::Undisturbed(is_undisturbed));
+        }
+        let calm = spell.zip(undisturbed);
         if std::mem::replace(&mut self.calm, calm) != calm {
             stage.tell(Fact::Calm(calm.is_some()));
         }

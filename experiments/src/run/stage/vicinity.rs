@@ -58,12 +58,14 @@ impl Vicinity<'_, '_> {
         all.take_while(move |loss| loss.0 >= since).map(|loss| loss.1)
     }
 
-    /// Those of the nodes that have not been settled members ever since the question.
+    /// Whether it has been a settled member ever since the question.
+    fn is_settled(&self, id: NodeId) -> bool {
+        self.past(id).is_none_or(|past| past.unsettled_since(self.issued).is_none())
+            && self.scene.members.contains(id)
+    }
+
     pub fn unsettled(&self) -> impl Iterator<Item = NodeId> {
-        self.nodes.iter().copied().filter(|&id| {
-            let spell = |past: &Past| past.unsettled_since(self.issued).is_some();
-            self.past(id).is_some_and(spell) || !self.scene.members.contains(id)
-        })
+        self.nodes.iter().copied().filter(|&id| !self.is_settled(id))
     }
 
     /// Whether nothing has happened that would mislead any protocol. A node that is not settled
@@ -72,9 +74,11 @@ impl Vicinity<'_, '_> {
         let doubts = |past: &Past| self.is_recent(past.gave_up.max(past.given_up.map(|by| by.0)));
         let borne = self.scene.setup.departures_borne().map_or(usize::MAX, |most| most as usize);
         let informants = self.unsettled().flat_map(|id| self.scene.judge().edges().of(id));
-        let mut near = self.nodes.iter().copied().chain(trail.nodes()).chain(informants);
+        let near = self.nodes.iter().copied().chain(trail.nodes()).chain(informants);
+        let is_whole = self.scene.judge().lately.whole.unsettled_since(self.issued).is_none();
+        let mut shaky = near.filter(|&id| !is_whole || !self.is_settled(id));
         !self.is_recent(self.scene.judge().lately.shaken)
             && !self.nodes.iter().filter_map(|&id| self.past(id)).any(doubts)
-            && near.all(|id| self.losses(id).count() <= borne.min(MOST_LOSSES - 1))
+            && shaky.all(|id| self.losses(id).count() <= borne.min(MOST_LOSSES - 1))
     }
 }
