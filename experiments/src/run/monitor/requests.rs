@@ -49,7 +49,7 @@ metrics! {
     redirections_max: Count = (successes > 0).then_some(tally.redirections_max);
     /// the median time from question to answer over the successes, to four digits
     latency_p50_s: Seconds = latency(0.5);
-    /// the 99th percentile of the time from question to answer over the successes
+    /// the 99th percentile of the time from question to answer over the successes, to four digits
     latency_p99_s: Seconds = latency(0.99);
 }
 
@@ -57,7 +57,7 @@ metrics! {
     SPREAD = spread(tally: &Tally, scene: &Scene<'_>) {
         let of = |host: peerloop_protocols::Host| (tally.answers.get(host.id.index()).map_or(0, |&all| all), host.capacity);
     }
-    /// the greatest ratio of a member's share of the answers to its share of the capacity
+    /// the greatest ratio of a member's share of the right answers to its share of the capacity
     requests_max_over_fair: Number.at_least(1.0).words("most answers over the fair number")
         = max_over_fair(scene.members.hosts().into_iter().map(of));
 }
@@ -76,8 +76,8 @@ struct Tally {
     by_hops: BTreeMap<u32, u64>,
     redirected: u64,
     redirections_max: u32,
-    /// Transmissions, and those that were acknowledged: of a script's own requests, whenever they
-    /// are made, and for any other batch of all but scripts' during its step.
+    /// Transmissions, and those that were acknowledged: of its own requests, whenever they are
+    /// made, and of those that name no request during its step.
     sent: (u64, u64),
     /// The id of its first request.
     first: u64,
@@ -164,7 +164,7 @@ impl Requests {
         for (own, tally) in self.tallies.iter_mut().enumerate().rev() {
             let Some(cost) = id.and_then(|id| tally.cost(id)) else { continue };
             cost.0 = cost.0.saturating_add(attempts.into());
-            batch = if tally.asker == Asker::Script { Some(own) } else { batch };
+            batch = Some(own);
             break;
         }
         if let Some(Tally { sent, .. }) = batch.map(|batch| &mut self.tallies[batch]) {
@@ -207,15 +207,13 @@ impl Monitor for Requests {
             Fact::StepEnded => {
                 let present = self.present.take().map(|batch| &self.tallies[batch]);
                 if let Some(tally) = present.filter(|tally| tally.asker == Asker::Step) {
-                    sheet.set(&tally.step, requests(tally));
                     sheet.set(&tally.step, spread(tally, scene));
                 }
             }
             Fact::Ended => {
                 for tally in &self.tallies {
-                    if tally.asker != Asker::Step {
-                        sheet.set(&tally.step, requests(tally));
-                    }
+                    // Only now, since a hop may be acknowledged after its request's answer.
+                    sheet.set(&tally.step, requests(tally));
                     // In a small run they cost a sixth of the time, and no hunt looks at them.
                     let histograms = (!sheet.hunting).then(|| tally.histograms());
                     sheet.outcome.histograms.extend(histograms.into_iter().flatten().flatten());
