@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod bad_news;
+mod by_hand;
 mod churn;
 mod cluster;
 mod command_line;
