@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use peerloop_core::{NodeId, Time};
+use peerloop_core::{Item, NodeId, Time};
 use smallvec::SmallVec;
 
 use super::{AnyJudge, AnyNetwork};
@@ -52,6 +52,8 @@ pub struct Copies {
     /// (clock, key, node) for what went since the oldest open request.
     dropped: VecDeque<(u64, u64, NodeId)>,
     remembers: bool,
+    /// As they were last seen, where a protocol keeps no journal of them.
+    replicas: BTreeMap<NodeId, BTreeSet<Item>>,
     /// Until the run takes them.
     pub(super) changes: Vec<CopyChange>,
 }
@@ -91,6 +93,21 @@ impl Copies {
         while self.dropped.pop_front_if(|drop| clock.is_none_or(|clock| drop.0 <= clock)).is_some()
         {
         }
+    }
+
+    #[inline]
+    pub(super) fn may_differ(&self, node: NodeId, replicas: &[Item]) -> bool {
+        self.replicas.get(&node).map_or(!replicas.is_empty(), |old| !old.iter().eq(replicas))
+    }
+
+    /// Those of a node's replicas that have come, or gone, since the last call.
+    pub(super) fn compare(&mut self, node: NodeId, replicas: Vec<Item>) -> Vec<(Item, bool)> {
+        let (old, new) =
+            (self.replicas.remove(&node).unwrap_or_default(), BTreeSet::from_iter(replicas));
+        let came = new.difference(&old).map(|&item| (item, true));
+        let changes = came.chain(old.difference(&new).map(|&item| (item, false))).collect();
+        self.replicas.extend((!new.is_empty()).then_some((node, new)));
+        changes
     }
 
     /// Returns whether `node` had it in no form before.
@@ -134,10 +151,7 @@ impl AnyJudge {
     pub fn count_holders(&self, keys: &BTreeSet<u64>, sim: &dyn AnyNetwork) -> Vec<(u64, u32)> {
         let of = |&key: &u64| (key, BTreeSet::from_iter(self.copies.holders(key).iter().copied()));
         let mut all = BTreeMap::from_iter(keys.iter().map(of));
-        let carried = self.carriers.iter().map(|&id| (id, sim.node(id).cargo()));
-        let unseen = if sim.journals_replicas() { Vec::new() } else { sim.running() };
-        let unseen = unseen.into_iter().map(|id| (id, sim.node(id).replicas()));
-        for (id, items) in carried.chain(unseen) {
+        for (id, items) in self.carriers.iter().map(|&id| (id, sim.node(id).cargo())) {
             items.iter().for_each(|item| _ = all.get_mut(&item.key).map(|nodes| nodes.insert(id)));
         }
         let least = |key| u32::from(self.ledger.is_in_a_channel(key));

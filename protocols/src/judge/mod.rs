@@ -317,10 +317,13 @@ impl<L: ?Sized> Judge<L> {
                 }
             });
         }
-        node.take_replica_changes(|item, came| match came {
+        let compared = (!N::JOURNALS_REPLICAS).then(|| self.copies.compare(id, node.replicas()));
+        let mut follow = |item: Item, came| match came {
             true => self.add_copy(item, id, self.legality.redundancy()),
             false => self.copies.remove(item.key, id),
-        });
+        };
+        node.take_replica_changes(&mut follow);
+        compared.into_iter().flatten().for_each(|(item, came)| follow(item, came));
         self.ask_for_flaws::<N>();
         if node.has_cargo() {
             self.carriers.insert(id);
@@ -368,7 +371,10 @@ impl<N: Inspect, L: Legality<N>> Observer<N> for Judge<L> {
 
     #[inline]
     fn handled(&mut self, id: NodeId, node: &N) {
-        if node.take_change() || node.store().is_some_and(|store| store.has_changes()) {
+        if node.take_change()
+            || node.store().is_some_and(|store| store.has_changes())
+            || (!N::JOURNALS_REPLICAS && self.copies.may_differ(id, &node.replicas()))
+        {
             self.recheck(id, node);
         }
         if let Some(fault) = node.broken_invariant() {

@@ -18,11 +18,11 @@ pub(super) enum Unreviewed {
 }
 
 impl AnyJudge {
-    fn note_arrival(&mut self, id: NodeId, node: &dyn AnyNode, replicas: &[Item], redundancy: u32) {
+    fn note_arrival(&mut self, id: NodeId, node: &dyn AnyNode, redundancy: u32) {
         self.necessity.arrives(id);
         self.history.arrives(id);
         stored(node.store()).for_each(|item| self.ledger.restore(item.key));
-        for item in stored(node.store()).chain(replicas.iter().copied()) {
+        for item in node.kept() {
             self.copies.add(item.key, id, self.now, redundancy);
             self.necessity.data_is_not_owed(item.key);
         }
@@ -101,10 +101,12 @@ impl<L: 'static> Judge<L> {
     where
         L: Legality<N>,
     {
-        let replicas = if N::JOURNALS_REPLICAS { node.replicas() } else { Vec::new() };
+        if !N::JOURNALS_REPLICAS {
+            self.copies.compare(host.id, node.replicas());
+        }
         let redundancy = self.legality.redundancy();
         self.now = now;
-        AnyJudge::note_arrival(self, host.id, node, &replicas, redundancy);
+        AnyJudge::note_arrival(self, host.id, node, redundancy);
         if !matches!(self.unreviewed, Unreviewed::Start) {
             self.lately.arrives(host.id, now);
         }

@@ -36,7 +36,5 @@ erased! {
         fn ids_in_flight(&self) -> Vec<(NodeId, Vec<NodeId>)> {
             self.in_flight().map(|(from, to, message)| (to, N::ids_in(from, message))).collect()
         }
-        /// See [`Inspect::JOURNALS_REPLICAS`].
-        fn journals_replicas(&self) -> bool { N::JOURNALS_REPLICAS }
     }
 }

@@ -187,16 +187,16 @@ impl Model for Bins {
     .starter(include_str!("bins.ron"));
 
     const METRICS: &'static [(&'static str, &'static str)] = &[
-        ("load_min", "the fewest items at one peer"),
-        ("load_p1", "the 1st percentile of the items at a peer"),
-        ("load_p99", "the 99th percentile of the items at a peer"),
-        ("load_max", "the most items at one peer"),
+        ("load_min", "the least load of a peer: the sum of its items' sizes"),
+        ("load_p1", "the 1st percentile of the peers' loads"),
+        ("load_p99", "the 99th percentile of the peers' loads"),
+        ("load_max", "the greatest load of a peer"),
         (
             "load_max_over_fair",
-            "the greatest ratio of a peer's share of items to its share of capacity",
+            "the greatest ratio of a peer's share of the load to its share of capacity",
         ),
         ("arc_max", "the largest share of the ring that one peer owns, times the number of peers"),
-        ("largest_share", "the share of the items that the peers of the greatest capacity hold"),
+        ("largest_share", "the share of the load that the peers of the greatest capacity hold"),
         ("intervals_mean", "with cones, the separate intervals that a peer is responsible for"),
         ("intervals_max", "the most separate intervals at one peer"),
     ];

@@ -162,11 +162,12 @@ impl<O: Overlay> Dht<O> {
             || if is_leaving { has_searched } else { keepers.has(id) }
     }
 
-    /// Whether a keeper has yet to show that it lives and has everything.
+    /// Whether a keeper has yet to show that it lives and has everything. Its acknowledgement of a
+    /// digest may overtake that of a record.
     fn awaits_keepers(&self) -> bool {
         self.is_mirroring(|to, change| {
             self.replication.keepers.has(to)
-                && (change.fills() || matches!(change, Mirror::Digest(_)))
+                && (change.fills() || matches!(change, Mirror::Digest(_) | Mirror::Put(_)))
         })
     }
 

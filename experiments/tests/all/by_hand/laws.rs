@@ -1,6 +1,6 @@
 //! The counts of breaches. That of copies is with the fates of items.
 
-use super::{Case, play};
+use super::{Case, case, play};
 
 pub fn cases() -> Vec<Case> {
     vec![
@@ -13,7 +13,15 @@ pub fn cases() -> Vec<Case> {
                 ("final.breaches_of_answers", 3.0),
                 ("final.breaches_of_routes", 2.0),
                 ("final.breaches_of_accounts", 0.0),
+                ("final.answers_judged", 7.0 / 7.0),
             ],
+        ),
+        // The only node has crashed with the item. It answers 1 insertion and 4 lookups of points
+        // with no excuse, but its "no" to 3 searches is true.
+        case(
+            r#"nodes: 1, protocol: Chord, steps: [Insert(items: 1), Restart(count: 1, time: "1s"),
+            Hold(time: "1m"), Lookup(count: 3), Lookup(count: 4, of: Points)]"#,
+            &[("final.answers_judged", (1.0 + 4.0) / (1.0 + 3.0 + 4.0))],
         ),
         // Three leavers stay through two calms, each longer than 220 periods and 3 minutes.
         play(

@@ -3,7 +3,6 @@
 //! The node that asks or publishes is a random one, so no cost depends on which it is: a request
 //! goes to the first node of its trip even from that node itself.
 
-use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use peerloop::protocol::*;
@@ -174,9 +173,6 @@ pub struct Node {
     is_ill: bool,
     store: Store,
     replicas: BTreeSet<Item>,
-    /// Those of them that the judge has yet to hear of.
-    #[serde(skip)]
-    new_replicas: RefCell<Vec<Item>>,
 }
 
 impl Node {
@@ -284,9 +280,7 @@ impl Protocol for Node {
             }
             Word::Answer(answer) => ctx.report(Report::Answer(answer)),
             Word::Item(item) => _ = self.store.insert(item),
-            Word::Replica(item) => {
-                self.new_replicas.get_mut().extend(self.replicas.insert(item).then_some(item))
-            }
+            Word::Replica(item) => _ = self.replicas.insert(item),
             Word::News(id, hops) => self.spread(id, hops, ctx),
         }
     }
@@ -305,8 +299,6 @@ impl Protocol for Node {
 }
 
 impl Inspect for Node {
-    const JOURNALS_REPLICAS: bool = true;
-
     fn links(&self) -> impl Iterator<Item = NodeId> {
         self.links.iter().copied()
     }
@@ -321,10 +313,6 @@ impl Inspect for Node {
 
     fn replicas(&self) -> Vec<Item> {
         self.replicas.iter().copied().collect()
-    }
-
-    fn take_replica_changes(&self, mut visit: impl FnMut(Item, bool)) {
-        self.new_replicas.take().into_iter().for_each(|item| visit(item, true));
     }
 
     fn cargo_of(word: &Word) -> Option<Item> {

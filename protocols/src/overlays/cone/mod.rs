@@ -97,7 +97,7 @@ impl Setup for Cone {
 
     const METRICS: &'static [(&'static str, &'static str)] = &[(
         "state_max",
-        "the greatest ratio of the ids and intervals that a node keeps to log2 n plus its items",
+        "the greatest ratio of the ids and intervals that a node keeps to log2 n, at least 1, plus its items",
     )];
 
     const VARIATIONS: &'static [(&'static str, &'static [&'static str])] =
