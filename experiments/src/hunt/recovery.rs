@@ -5,7 +5,8 @@ use peerloop_core::Duration;
 
 use super::{list, ron_list};
 use crate::file::document::Value;
-use crate::scenario::Scenario;
+use crate::file::schema::Step;
+use crate::scenario::{PlannedStep, Scenario};
 
 /// Begins the names of the steps after the faults, which shrinking must leave as they are.
 pub(super) const AFTER: &str = "after faults ";
@@ -29,6 +30,22 @@ pub(super) fn period_of(scenario: &Scenario) -> Duration {
 /// Giving a peer up takes seconds, however short the period is.
 pub(super) fn periods(scenario: &Scenario, count: u64) -> Duration {
     period_of(scenario).max(Duration::from_secs(1)) * count
+}
+
+/// For the slowest link to carry all items ten times: the file's, and the most that a hunt adds.
+fn time_for_data(scenario: &Scenario) -> Duration {
+    let Some(hosts) = &scenario.hosts else { return Duration::ZERO };
+    let of_step = |planned: &PlannedStep| match (&planned.step, &planned.script) {
+        (Step::Insert(step), _) => {
+            f64::from(step.items) * f64::from(step.size.map_or(1, |size| size.bounds().1))
+        }
+        (_, script) => script.iter().flat_map(|all| &all.sizes).map(|&size| f64::from(size)).sum(),
+    };
+    let units = 9.0 * 40.0 + scenario.steps.iter().map(of_step).sum::<f64>();
+    let rates = hosts.accesses(&scenario.network).into_iter().flat_map(|link| [link.up, link.down]);
+    let slowest = rates.flatten().min().unwrap_or(u64::MAX);
+    let seconds = 10.0 * units * 8.0 * hosts.wire.item_unit as f64 / slowest as f64;
+    Duration::from_secs(seconds.min(1e9) as u64)
 }
 
 /// Soft state moves items for ever, and meanwhile the state is not legal.
@@ -62,7 +79,8 @@ impl Recovery {
         let latency = document
             .at("network.latency")
             .map_or(r#"Uniform(min: "10ms", max: "100ms")"#.into(), Value::to_string);
-        let (within, stable_for) = (periods(scenario, 1800), stable_for(document, scenario));
+        let within = periods(scenario, 1800).max(time_for_data(scenario));
+        let stable_for = stable_for(document, scenario);
         steps.extend([
             format!(r#"SetNetwork(name: "{AFTER}heal", latency: {latency}, loss: 0, burst: None, duplicate: 0, reorder: 0)"#),
             format!(r#"Hold(name: "{AFTER}wait", time: "{wait}")"#),

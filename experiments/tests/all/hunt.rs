@@ -306,3 +306,13 @@ fn an_exhaustive_search_finds_a_crash_that_loses_a_part_of_an_uplinks_queue() {
     let out = desk.peerloop("hunt x.ron --exhaustive 1 --kinds crash --until 1s", 1).out;
     assert!(out.contains("hold.items_moved is above 0"), "{out}");
 }
+
+#[test]
+fn a_hunt_waits_for_as_long_as_slow_links_need_to_move_the_data() {
+    // The joiners take half of the 40 MB, which is 45 minutes at this rate.
+    let desk = Desk::with(
+        r#"nodes: 1, protocol: Cone(period: "1s"), network: (bandwidth: (up: "60kbit/s"), item_unit: "1MB"),
+        steps: [Insert(items: 40), Join(count: 3)]"#,
+    );
+    desk.peerloop("hunt x.ron --exhaustive 1 --kinds duplicate --until 0s --out h", 0);
+}

@@ -21,8 +21,9 @@ pub struct Past {
     earlier: Time,
     /// When it last came, or changed its claim to a range.
     pub claimed: Option<Time>,
-    /// When it last gave up a node that ran.
-    pub gave_up: Option<Time>,
+    /// When it last gave up a node that ran, or lost one that had come and not yet settled. Such a
+    /// visitor may have taken the place of a peer, and never told whom it hides.
+    pub misled: Option<Time>,
     /// When it was last given up though it ran, and by whom.
     pub given_up: Option<(Time, NodeId)>,
     /// Oldest first: peers that it has given up, and members that knew it and have departed.
@@ -74,12 +75,24 @@ impl Lately {
     pub fn gives_up(&mut self, id: NodeId, peer: NodeId, is_running: bool, now: Time) {
         self.loses(id, peer, now);
         if is_running {
-            self.change(id, |past| past.gave_up = Some(now));
+            self.change(id, |past| past.misled = Some(now));
             self.change(peer, |past| past.given_up = Some((now, id)));
         }
     }
 
-    pub(super) fn loses(&mut self, id: NodeId, peer: NodeId, now: Time) {
+    /// `id` is no member any more, and knew the members `known`.
+    pub(super) fn departs(&mut self, id: NodeId, known: impl Iterator<Item = NodeId>, now: Time) {
+        let is_visitor = self
+            .of(id)
+            .is_some_and(|past| past.spell.1 > now && past.claimed >= Some(past.spell.0));
+        self.judge(id, false, now);
+        for other in known {
+            self.loses(other, id, now);
+            self.change(other, |past| past.misled = past.misled.max(is_visitor.then_some(now)));
+        }
+    }
+
+    fn loses(&mut self, id: NodeId, peer: NodeId, now: Time) {
         self.change(id, |Past { losses, .. }| {
             losses.retain(|loss| loss.1 != peer);
             losses.drain(..(losses.len() + 1).saturating_sub(MOST_LOSSES));

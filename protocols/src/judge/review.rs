@@ -40,14 +40,11 @@ impl AnyJudge {
         stored(node.store()).for_each(|item| self.necessity.holder_departs(item, copies));
         stored(node.store()).for_each(|item| self.copies.note(item.key, Fate::Touched));
         self.history.departs(host.id);
-        self.lately.judge(host.id, false, self.now);
         if self.lately.settling.is_some() {
-            let mut known = node.acquaintances();
-            known.sort_unstable();
-            known.dedup();
-            // A protocol may make ids up.
-            known.retain(|other| self.standings.get(other.index()) > Some(&Standing::Outsider));
-            known.into_iter().for_each(|other| self.lately.loses(other, host.id, self.now));
+            let is_member =
+                |id: &NodeId| self.standings.get(id.index()) > Some(&Standing::Outsider);
+            let known = BTreeSet::from_iter(node.acquaintances()).into_iter().filter(is_member);
+            self.lately.departs(host.id, known, self.now);
         }
         self.publications.departs(host.id);
         self.history.has_leavers |= !crash;

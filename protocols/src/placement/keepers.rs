@@ -167,7 +167,7 @@ impl<O: Overlay> Dht<O> {
     fn awaits_keepers(&self) -> bool {
         self.is_mirroring(|to, change| {
             self.replication.keepers.has(to)
-                && (change.fills() || matches!(change, Mirror::Digest(_) | Mirror::Put(_)))
+                && !matches!(change, Mirror::Remove(_) | Mirror::Follow(_) | Mirror::Release(_))
         })
     }
 

@@ -183,11 +183,6 @@ impl Mirror {
     pub(super) fn record(&self) -> Option<&Record> {
         if let Self::Put(record) | Self::Fill(record) = self { Some(record) } else { None }
     }
-
-    /// Whether it is an `All`, or a part of one.
-    pub(super) fn fills(&self) -> bool {
-        matches!(self, Self::All(_) | Self::Roll(_) | Self::Fill(_))
-    }
 }
 
 impl Body {

@@ -79,6 +79,10 @@ impl<L> PlacementRules<L> {
     }
 
     fn add_to_sum(&mut self, pair: (NodeId, NodeId), record: &Record, came: bool) {
+        // The record of a deletion expires by itself, and that must not make a legal state illegal.
+        if record.is_deleted() {
+            return;
+        }
         let hash = |sum, copy: &Location| {
             mix(mix(sum) ^ u64::from(copy.version) << 32 ^ u64::from(copy.node.0))
         };

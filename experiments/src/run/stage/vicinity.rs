@@ -71,7 +71,7 @@ impl Vicinity<'_, '_> {
     /// Whether nothing has happened that would mislead any protocol. A node that is not settled
     /// may have been misled by those that it links to.
     pub fn is_orderly(&self, trail: &Trail) -> bool {
-        let doubts = |past: &Past| self.is_recent(past.gave_up.max(past.given_up.map(|by| by.0)));
+        let doubts = |past: &Past| self.is_recent(past.misled.max(past.given_up.map(|by| by.0)));
         let borne = self.scene.setup.departures_borne().map_or(usize::MAX, |most| most as usize);
         let informants = self.unsettled().flat_map(|id| self.scene.judge().edges().of(id));
         let near = self.nodes.iter().copied().chain(trail.nodes()).chain(informants);
