@@ -24,7 +24,7 @@ pub enum Fate {
     /// It has come to a node that had it in no form. With the protocol's redundancy.
     Gained(Time, u32),
     /// The node has ceased to keep it in one form.
-    Dropped(NodeId),
+    Dropped(NodeId, Time),
     /// After those: the node has crashed, and had it in some form. With the nodes that should.
     Crashed(NodeId, Time, u32),
     /// Its deletion was asked for, or its soft state has run out.
@@ -120,13 +120,13 @@ impl Copies {
         place.is_err()
     }
 
-    pub(super) fn remove(&mut self, key: u64, node: NodeId) {
+    pub(super) fn remove(&mut self, key: u64, node: NodeId, now: Time) {
         let item = self.holding(key);
         if let Ok(place) = item.holders.binary_search(&node) {
             item.holders.remove(place);
             item.nodes -= u32::from(item.holders.binary_search(&node).is_err());
         }
-        self.note(key, Fate::Dropped(node));
+        self.note(key, Fate::Dropped(node, now));
         self.dropped.extend(self.remembers.then_some((self.clock, key, node)));
     }
 

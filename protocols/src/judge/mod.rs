@@ -311,7 +311,7 @@ impl<L: ?Sized> Judge<L> {
                     if change == Change::Expired {
                         self.copies.note(item.key, Fate::Ended);
                     }
-                    self.copies.remove(item.key, id);
+                    self.copies.remove(item.key, id, self.now);
                     let was_misplaced = self.misplaced.remove(&(id, item));
                     self.ledger.remove(item.key, id, Some(change), was_misplaced);
                 }
@@ -320,7 +320,7 @@ impl<L: ?Sized> Judge<L> {
         let compared = (!N::JOURNALS_REPLICAS).then(|| self.copies.compare(id, node.replicas()));
         let mut follow = |item: Item, came| match came {
             true => self.add_copy(item, id, self.legality.redundancy()),
-            false => self.copies.remove(item.key, id),
+            false => self.copies.remove(item.key, id, self.now),
         };
         node.take_replica_changes(&mut follow);
         compared.into_iter().flatten().for_each(|(item, came)| follow(item, came));

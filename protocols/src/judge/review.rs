@@ -65,7 +65,7 @@ impl AnyJudge {
             self.misplaced.remove(&(id, item));
         }
         let kept = node.kept();
-        kept.iter().for_each(|item| self.copies.remove(item.key, id));
+        kept.iter().for_each(|item| self.copies.remove(item.key, id, self.now));
         if crash {
             let keys = BTreeSet::from_iter(kept.iter().chain(&node.cargo()).map(|item| item.key));
             for key in keys {

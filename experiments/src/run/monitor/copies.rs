@@ -4,14 +4,16 @@
 //! gets it adds one, up to the protocol's redundancy, and each holder that crashes takes one away.
 //! Nothing that the protocol does may leave it on fewer nodes than that.
 //!
-//! No protocol notices a crash at once. Until the overlay has settled, it may take a new holder for
-//! the replacement of a live one, so what the margin regains after a crash is only on credit.
+//! No protocol notices a crash at once. It may take a new holder for the replacement of a live
+//! one, so what the margin regains is only on credit, until the overlay has settled or the crash is
+//! long past.
 
 use std::collections::BTreeSet;
 
-use peerloop_core::{Item, NodeId};
+use peerloop_core::{Item, NodeId, Time};
 use peerloop_protocols::judge::{CopyChange, Fate, Whereabouts, grown};
 
+use super::rest::aftermath;
 use super::sheet::{EXAMPLES, Monitor, Of, Sheet, Tables, When};
 use crate::metrics::metrics;
 use crate::run::fact::Fact;
@@ -58,6 +60,10 @@ struct Margin {
     credit: u32,
     /// One more than the times that the overlay had settled at its last crash.
     crashed_in: u64,
+    /// When a holder last crashed.
+    crashed: Time,
+    /// When it last went from a departed node, unless that is long past.
+    left: Option<Time>,
     /// The last to have had it, latest first, and whether they crashed.
     former: [Option<(NodeId, bool)>; 3],
     has_ended: bool,
@@ -99,8 +105,16 @@ fn members_in_reach(scene: &Scene<'_>) -> Option<u32> {
 }
 
 impl Copies {
-    fn follow(&mut self, CopyChange { key, nodes, fate }: CopyChange) {
+    fn follow(&mut self, CopyChange { key, nodes, fate }: CopyChange, scene: &Scene<'_>) {
         let item = grown(&mut self.items, key as usize);
+        // Under churn the whole overlay never settles, and an excuse must not last for ever.
+        if let Fate::Dropped(node, now) = fate {
+            let is_over =
+                |then| item.nodes >= item.margin && now - then > aftermath(scene.plan.period());
+            item.credit = if is_over(item.crashed) { 0 } else { item.credit };
+            let is_leaver = !scene.members.contains(node);
+            item.left = is_leaver.then_some(now).or(item.left.filter(|&then| !is_over(then)));
+        }
         item.nodes = nodes;
         match fate {
             Fate::Gained(_, redundancy)
@@ -108,8 +122,9 @@ impl Copies {
             {
                 (item.margin, item.credit) = (item.margin + 1, item.credit + 1)
             }
-            Fate::Dropped(node) => item.note_former(node, false),
-            Fate::Crashed(node, ..) => {
+            Fate::Dropped(node, _) => item.note_former(node, false),
+            Fate::Crashed(node, now, _) => {
+                item.crashed = now;
                 item.margin = item.margin.saturating_sub(1);
                 let is_again = item.crashed_in > self.settlings;
                 item.credit = if is_again { item.credit.min(item.margin) } else { 0 };
@@ -135,9 +150,9 @@ impl Copies {
         }
     }
 
-    /// A line for each item that has come to be on fewer nodes than its margin. No more than
-    /// `enough` nodes are asked for, and the margin is lowered to match.
-    fn audit(&mut self, enough: u32, scene: &Scene<'_>) -> Vec<String> {
+    /// A line for each item that has come to be on fewer nodes than its margin. No more nodes are
+    /// asked for than `enough` says of it, and the margin is lowered to match.
+    fn audit(&mut self, enough: impl Fn(&Margin) -> u32, scene: &Scene<'_>) -> Vec<String> {
         let mut lines = Vec::new();
         for (key, nodes) in scene.judge().count_holders(&self.short, scene.sim()) {
             let item = &mut self.items[key as usize];
@@ -145,7 +160,7 @@ impl Copies {
                 let forgiven = item.credit.min(item.margin.saturating_sub(nodes.max(1)));
                 (item.margin, item.credit) = (item.margin - forgiven, item.credit - forgiven);
             }
-            item.margin = item.margin.min(enough.max(nodes).max(1));
+            item.margin = item.margin.min(enough(item).max(nodes).max(1));
             lines.extend((nodes < item.margin).then(|| item.explain(key, nodes)));
             if nodes < item.margin || item.nodes >= item.margin {
                 self.short.remove(&key);
@@ -181,21 +196,21 @@ impl Monitor for Copies {
         if let Sample(_) | StepEnded | Ended | WillCrash | WillCorrupt | WillSettle = fact
             && !self.short.is_empty()
         {
-            let enough =
-                if has_leavers() { members_in_reach(scene).unwrap_or(1) } else { u32::MAX };
+            let for_leavers = has_leavers().then(|| members_in_reach(scene).unwrap_or(1));
+            let enough = |item: &Margin| item.left.and(for_leavers).unwrap_or(u32::MAX);
             self.audit(enough, scene)
                 .into_iter()
                 .for_each(|line| sheet.breach(TOO_FEW, scene, line));
         }
         match *fact {
-            Fact::Copies(changes) => changes.iter().for_each(|&change| self.follow(change)),
+            Fact::Copies(changes) => changes.iter().for_each(|&change| self.follow(change, scene)),
             Fact::WillStop { id, is_crash: true }
                 if has_leavers() && members_in_reach(scene).unwrap_or(0) == 0 =>
             {
                 self.count_on_alone(id, scene)
             }
             // Copies that the corruption has put on one node are not the protocol's doing.
-            Fact::Corrupted => _ = self.audit(1, scene),
+            Fact::Corrupted => _ = self.audit(|_| 1, scene),
             WillSettle => self.settlings += 1,
             Ended => self.account(scene, sheet),
             _ => {}

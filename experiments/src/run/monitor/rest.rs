@@ -37,15 +37,18 @@ const SEEDS: u64 = 16;
 /// An item goes in circles once a node has given it up this often. Balancing may undo a move once.
 const CIRCLES: u8 = 3;
 
-/// The time that the aftermath of a fault may take, and the length of one stretch.
-fn times(period: Duration) -> (Duration, Duration) {
-    (period * 100 + Duration::from_secs(180), (period * 40).max(Duration::from_secs(20)))
+/// The time that the aftermath of a fault may take.
+pub(super) fn aftermath(period: Duration) -> Duration {
+    period * 100 + Duration::from_secs(180)
+}
+
+fn stretch(period: Duration) -> Duration {
+    (period * 40).max(Duration::from_secs(20))
 }
 
 /// How long it must be calm until the law is judged.
 pub(crate) fn time_to_rest(period: Duration) -> Duration {
-    let (aftermath, stretch) = times(period);
-    aftermath + stretch * STRETCHES as u64
+    aftermath(period) + stretch(period) * STRETCHES as u64
 }
 
 #[derive(Default)]
@@ -74,7 +77,7 @@ struct Moves {
 
 impl Moves {
     fn follow(&mut self, CopyChange { key, fate, .. }: CopyChange) {
-        if let Fate::Dropped(node) = fate {
+        if let Fate::Dropped(node, _) = fate {
             let drops = self.drops.entry((key, node)).or_default();
             *drops = drops.saturating_add(1);
             self.circling = self.circling.or((*drops >= CIRCLES).then_some((key, node)));
@@ -86,7 +89,7 @@ impl Moves {
         let has_moved = self.moved.replace(moved).is_some_and(|before| before < moved);
         let circling = self.circling.take().filter(|_| has_moved);
         self.stretches = circling.map_or(0, |_| self.stretches + 1);
-        self.next_look = Some(scene.now() + times(scene.plan.period()).1);
+        self.next_look = Some(scene.now() + stretch(scene.plan.period()));
         if let Some((key, node)) = circling.filter(|_| self.stretches == STRETCHES) {
             let drops = self.drops[&(key, node)];
             let details =
@@ -129,7 +132,7 @@ impl Monitor for Rest {
         match *fact {
             Fact::Undisturbed(is_so) => {
                 let is_due = is_so && !scene.workload.sizes.is_empty();
-                let next_look = is_due.then(|| scene.now() + times(scene.plan.period()).0);
+                let next_look = is_due.then(|| scene.now() + aftermath(scene.plan.period()));
                 self.moves = Moves { next_look, ..Moves::default() };
             }
             Fact::Copies(changes) if self.moves.next_look.is_some() => {
@@ -138,12 +141,12 @@ impl Monitor for Rest {
             Fact::Started if matches!(scene.plan.start, Start::Legal) => self.rested_at = upsets(),
             Fact::Calm(is_calm) => {
                 let is_due = is_calm && self.rested_at != upsets();
-                self.next_look = is_due.then(|| scene.now() + times(scene.plan.period()).0);
+                self.next_look = is_due.then(|| scene.now() + aftermath(scene.plan.period()));
                 self.looks.clear();
             }
             Fact::Look if self.next_look == Some(scene.now()) => {
                 self.looks.push(scene.totals());
-                self.next_look = Some(scene.now() + times(scene.plan.period()).1);
+                self.next_look = Some(scene.now() + stretch(scene.plan.period()));
                 if self.looks.len() > STRETCHES {
                     (self.next_look, self.rested_at) = (None, upsets());
                     self.judge(scene, sheet);
@@ -228,7 +231,7 @@ fn usual_upkeep(
     }
     // With items, some of the work may come in bursts that lie far apart.
     let stretches = if items == 0 { STRETCHES } else { 4 * STRETCHES };
-    let look = |_| twin.hold(times(plan.period()).1).ok().map(|()| twin.totals());
+    let look = |_| twin.hold(stretch(plan.period())).ok().map(|()| twin.totals());
     let looks = (0..=stretches).map(look).collect::<Option<Vec<_>>>()?;
     let spans = looks.windows(STRETCHES + 1).map(|looks| Upkeep::of(looks, plan.period()));
     spans
