@@ -7,7 +7,7 @@ use crate::file::schema::{Better, Watch};
 use crate::metrics::Metric;
 use crate::metrics::statistics::Distribution;
 use crate::plan::{Plan, Subject};
-use crate::results::rounded;
+use crate::results::{outwards, rounded};
 use crate::words::counted;
 
 /// Watched in every step that has them, unless the file has `watch`.
@@ -211,7 +211,14 @@ impl Change {
             false => now.margin_against(&before, 0.025),
         };
         let interval = margin.map_or("one run gives no interval".into(), |margin| {
-            format!("interval {} to {}", show(is - was - margin), show(is - was + margin))
+            let (low, high) = (is - was - margin, is - was + margin);
+            // Outwards, to the tenth of a percent that is shown.
+            let unit = was.abs() / 1000.0;
+            let (low, high) = match was {
+                0.0 => outwards((low, high), 4),
+                _ => ((low / unit + 1e-9).floor() * unit, (high / unit - 1e-9).ceil() * unit),
+            };
+            format!("interval {} to {}", show(low), show(high))
         });
         let [from, to] = [was, is].map(|value| rounded(Some(value)));
         format!("{metric} {from} -> {to}: {} ({interval})", show(is - was))

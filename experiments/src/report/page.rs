@@ -3,7 +3,7 @@
 use super::{Drawing, Section, Sheet, overlay};
 use crate::file::schema::Stat;
 use crate::report::svg::escape;
-use crate::results::{PointResults, Release, rounded};
+use crate::results::{PointResults, Release, outwards, rounded};
 use crate::run::{Frame, MOST_IN_FLIGHT, MOST_PICTURED};
 
 /// Beyond this the tables are left to `summary.csv`.
@@ -96,7 +96,7 @@ impl Sheet<'_> {
                 let values = point.distribution(metric);
                 let [min, median, max] =
                     [Stat::Min, Stat::Median, Stat::Max].map(|stat| values.stat(stat));
-                let (low, high) = values.interval().unzip();
+                let (low, high) = values.interval().map(|ends| outwards(ends, 4)).unzip();
                 let cells =
                     [values.mean(), low, high, min, median, max, Some(values.missing as f64)];
                 format!(

@@ -27,7 +27,7 @@ pub(crate) use choice::{differs, stands_out};
 pub(crate) use file::write_whole;
 pub(crate) use folder::{Extras, Folder, Manifest, Shard};
 pub(crate) use journal::{Entry, Journal, PROGRAM};
-pub(crate) use numbers::{at_least, estimate, rounded, with_digits};
+pub(crate) use numbers::{estimate, outwards, rounded, with_digits};
 pub(crate) use overview::Overview;
 pub(crate) use release::Release;
 pub(crate) use tables::{cell, plain};
@@ -91,7 +91,10 @@ impl PointResults<'_> {
     }
 
     pub fn values(&self, expectation: &Expectation) -> Distribution {
-        self.runs.iter().map(|run| self.value(expectation, run)).collect()
+        match expectation.is_relative() {
+            true => self.runs.iter().map(|run| self.value(expectation, run)).collect(),
+            false => self.distribution(&expectation.metric),
+        }
     }
 
     /// As in " over that at nodes = 100", for an expectation that compares sweep points.

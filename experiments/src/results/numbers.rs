@@ -37,10 +37,13 @@ fn directed(value: f64, decimals: usize, round: fn(f64) -> f64) -> f64 {
     (if (scaled - nearest).abs() < 1e-9 { nearest } else { round(scaled) }) / scale
 }
 
-/// Two digits, rounded outwards.
-fn end_of_share(end: f64, round: fn(f64) -> f64) -> String {
-    let decimals = if end > 0.0 { 1.0 - libm::log10(end).floor() } else { 0.0 };
-    with_digits(directed(end, decimals as usize, round), 2)
+/// An interval that covers this one, with ends of so many digits.
+pub(crate) fn outwards((low, high): (f64, f64), digits: u8) -> (f64, f64) {
+    let round = |end: f64, round| {
+        let decimals = f64::from(digits) - 1.0 - libm::log10(end.abs()).floor();
+        if end == 0.0 { end } else { directed(end, decimals.max(0.0) as usize, round) }
+    };
+    (round(low, f64::floor), round(high, f64::ceil))
 }
 
 /// The mean has no more digits than its interval supports: one, or two if that is 1 or 2. What is
@@ -50,12 +53,6 @@ fn plus_or_minus(mean: f64, reach: f64, (low, high): (f64, f64)) -> String {
     let mean = directed(mean, decimals, f64::round);
     let margin = directed((mean - low).max(high - mean), decimals, f64::ceil);
     format!("{mean:.decimals$} ± {margin:.decimals$}")
-}
-
-/// Rounded up to so many digits.
-pub(crate) fn at_least(margin: f64, digits: u8) -> f64 {
-    let decimals = f64::from(digits) - 1.0 - libm::log10(margin).floor();
-    if margin > 0.0 { directed(margin, decimals.max(0.0) as usize, f64::ceil) } else { margin }
 }
 
 /// The mean with its 95% interval, as one cell of a table.
@@ -70,11 +67,8 @@ pub(crate) fn estimate(values: &Distribution) -> String {
             format!("{:.0} of {}", mean * values.count() as f64, values.count())
         }
         Some((reach, (low, high))) if values.unit.is_share() && reach > mean.min(1.0 - mean) => {
-            format!(
-                "{shown} ({} to {})",
-                end_of_share(low, f64::floor),
-                end_of_share(high, f64::ceil)
-            )
+            let (low, high) = outwards((low, high), 2);
+            format!("{shown} ({} to {})", with_digits(low, 2), with_digits(high, 2))
         }
         Some((reach, ends)) => plus_or_minus(mean, reach, ends),
         None => shown,

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use peerloop_protocols::Stance;
 
-use super::{PointResults, Results, Run, at_least, rounded};
+use super::{PointResults, Results, Run, outwards, rounded};
 use crate::file::schema::Stat;
 use crate::results::expect::{self, Verdict};
 use crate::words::counted;
@@ -183,7 +183,7 @@ fn table(point: &PointResults<'_>) -> String {
         } else {
             String::new()
         };
-        let reach = values.reach().map(|reach| at_least(reach, 4));
+        let reach = values.reach().map(|reach| outwards((0.0, reach), 4).1);
         text += &line(name, &[values.mean(), reach, min, median, max].map(rounded), &note);
     }
     text

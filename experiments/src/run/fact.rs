@@ -102,6 +102,8 @@ pub(super) struct Request {
     pub clock: u64,
     /// The least that a search may find: the latest that had been confirmed.
     pub version: u32,
+    /// It is a deletion of an item that some node stored.
+    pub had_target: bool,
     /// As the scene had it.
     pub spell: Option<(u64, u64)>,
 }

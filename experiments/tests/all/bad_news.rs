@@ -87,3 +87,14 @@ fn a_probed_trace_gets_a_warning_and_smearing_spreads_its_changes() {
     cuts.iter_mut().for_each(Vec::dedup);
     assert_eq!(cuts[0], cuts[1]);
 }
+
+#[test]
+fn a_claim_has_the_interval_that_the_summary_has() {
+    // Four successes in four runs leave anything from 0.51 open.
+    let desk = Desk::with(
+        r#"runs: 4, nodes: 3, protocol: Chord, steps: [Lookup(count: 5, of: Points)],
+        expect: [(metric: "lookup.success", stat: Mean, at_least: 0.9, claim: "Lookups succeed")]"#,
+    );
+    let page = desk.peerloop("claims x.ron", 0).out;
+    assert!(page.contains("| 1 (0.51 to 1) | mean ≥ 0.9 | yes, narrowly |"), "{page}");
+}

@@ -173,3 +173,12 @@ fn nodes_faults_strike_at_their_moments_and_are_counted() {
         assert!(err.contains(cause), "{err}");
     }
 }
+
+#[test]
+fn every_node_has_a_turn_to_crash_in_each_step() {
+    let desk = Desk::with(
+        r#"nodes: 4, protocol: Cone, steps: [Hold(name: "a", time: "500ms"), Hold(name: "b", time: "200ms")],
+        expect: [(metric: "b.edge_changes", at_most: 2)]"#,
+    );
+    desk.peerloop("hunt x.ron --exhaustive 1 --kinds crash --out h", 1);
+}

@@ -116,6 +116,12 @@ pub trait Legality<N> {
     fn redundancy(&self) -> u32 {
         self.copies()
     }
+
+    /// The most nodes that an item needs. Any further copy is a spare one.
+    #[doc(hidden)]
+    fn most_holders(&self) -> u32 {
+        self.redundancy().max(self.copies())
+    }
 }
 
 /// The [`Legality`] of a protocol that has no legal state, such as a random overlay. Every state

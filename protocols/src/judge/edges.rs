@@ -60,6 +60,10 @@ impl Edges {
         self.with_itself(id).map_or(0, |links| links.len() - 1)
     }
 
+    pub(super) fn has(&self, from: NodeId, to: NodeId) -> bool {
+        self.with_itself(from).is_some_and(|links| links.binary_search(&to).is_ok())
+    }
+
     fn with_itself(&self, id: NodeId) -> Option<&[NodeId]> {
         self.nodes.get(id.index())?.now.as_deref()
     }

@@ -27,7 +27,18 @@ pub struct Past {
     /// When it was last given up though it ran, and by whom.
     pub given_up: Option<(Time, NodeId)>,
     /// Oldest first: peers that it has given up, and members that knew it and have departed.
-    pub losses: VecDeque<(Time, NodeId)>,
+    pub losses: VecDeque<Loss>,
+}
+
+/// A peer that a node has lost.
+#[derive(Clone, Copy)]
+pub struct Loss {
+    /// When.
+    pub time: Time,
+    /// Whom.
+    pub peer: NodeId,
+    /// The node linked to it, or has given it up. It may never miss any other.
+    pub is_felt: bool,
 }
 
 impl Past {
@@ -73,30 +84,35 @@ impl Lately {
 
     /// `id` has given up `peer`.
     pub fn gives_up(&mut self, id: NodeId, peer: NodeId, is_running: bool, now: Time) {
-        self.loses(id, peer, now);
+        self.loses(id, Loss { time: now, peer, is_felt: true });
         if is_running {
             self.change(id, |past| past.misled = Some(now));
             self.change(peer, |past| past.given_up = Some((now, id)));
         }
     }
 
-    /// `id` is no member any more, and knew the members `known`.
-    pub(super) fn departs(&mut self, id: NodeId, known: impl Iterator<Item = NodeId>, now: Time) {
+    /// `id` is no member any more, and knew the members `known`. With each, whether that links to it.
+    pub(super) fn departs(
+        &mut self,
+        id: NodeId,
+        known: impl Iterator<Item = (NodeId, bool)>,
+        now: Time,
+    ) {
         let is_visitor = self
             .of(id)
             .is_some_and(|past| past.spell.1 > now && past.claimed >= Some(past.spell.0));
         self.judge(id, false, now);
-        for other in known {
-            self.loses(other, id, now);
+        for (other, is_felt) in known {
+            self.loses(other, Loss { time: now, peer: id, is_felt });
             self.change(other, |past| past.misled = past.misled.max(is_visitor.then_some(now)));
         }
     }
 
-    fn loses(&mut self, id: NodeId, peer: NodeId, now: Time) {
+    fn loses(&mut self, id: NodeId, loss: Loss) {
         self.change(id, |Past { losses, .. }| {
-            losses.retain(|loss| loss.1 != peer);
+            losses.retain(|old| old.peer != loss.peer);
             losses.drain(..(losses.len() + 1).saturating_sub(MOST_LOSSES));
-            losses.push_back((now, peer));
+            losses.push_back(loss);
         });
     }
 

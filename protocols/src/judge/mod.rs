@@ -28,7 +28,7 @@ pub use copies::{Copies, CopyChange, Fate};
 pub use diagnosis::Diagnosis;
 pub use edges::Edges;
 pub use history::History;
-pub use lately::{Lately, MOST_LOSSES, Past};
+pub use lately::{Lately, Loss, MOST_LOSSES, Past};
 pub use ledger::{Ledger, Whereabouts};
 use necessity::Necessity;
 pub use publications::{Publications, Reach};
@@ -183,6 +183,13 @@ impl<L: ?Sized> Judge<L> {
         }
     }
 
+    fn remove_copy(&mut self, key: u64, id: NodeId, has_cargo: bool) {
+        self.copies.remove(key, id, self.now);
+        if has_cargo {
+            self.necessity.may_carry(id, key);
+        }
+    }
+
     /// See [`Ledger::doom`].
     pub fn doom(&mut self, key: u64, exists: bool) {
         self.ledger.doom(key, exists);
@@ -292,6 +299,7 @@ impl<L: ?Sized> Judge<L> {
                 self.lately.judge(id, legal || self.legality.is_sound(id, node), self.now);
             }
         }
+        let has_cargo = node.has_cargo();
         if let Some(store) = node.store() {
             store.take_changes(|item, change| {
                 self.legality.observe_item(id, node, item);
@@ -311,7 +319,7 @@ impl<L: ?Sized> Judge<L> {
                     if change == Change::Expired {
                         self.copies.note(item.key, Fate::Ended);
                     }
-                    self.copies.remove(item.key, id, self.now);
+                    self.remove_copy(item.key, id, has_cargo);
                     let was_misplaced = self.misplaced.remove(&(id, item));
                     self.ledger.remove(item.key, id, Some(change), was_misplaced);
                 }
@@ -320,16 +328,16 @@ impl<L: ?Sized> Judge<L> {
         let compared = (!N::JOURNALS_REPLICAS).then(|| self.copies.compare(id, node.replicas()));
         let mut follow = |item: Item, came| match came {
             true => self.add_copy(item, id, self.legality.redundancy()),
-            false => self.copies.remove(item.key, id, self.now),
+            false => self.remove_copy(item.key, id, has_cargo),
         };
         node.take_replica_changes(&mut follow);
         compared.into_iter().flatten().for_each(|(item, came)| follow(item, came));
         self.ask_for_flaws::<N>();
-        if node.has_cargo() {
+        if has_cargo {
             self.carriers.insert(id);
             self.ledger.see_cargo();
-        } else {
-            self.carriers.remove(&id);
+        } else if self.carriers.remove(&id) {
+            self.necessity.carries_nothing(id);
         }
         self.count_flaws();
     }

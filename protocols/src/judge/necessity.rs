@@ -2,6 +2,8 @@
 //! those that replace a copy whose holder has departed. Data counts replicas too, and only what
 //! comes to a node that had the item in no form.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use peerloop_core::{Item, NodeId};
 
 use super::grown;
@@ -33,6 +35,8 @@ pub(super) struct Necessity {
     pub moves: u64,
     /// By key, from an item's first copy on.
     contents: Vec<Option<History>>,
+    /// The keys that each node has ceased to keep since it last had no cargo. They may be its cargo.
+    let_go: BTreeMap<NodeId, BTreeSet<u64>>,
     /// In units of size.
     pub data: u128,
 }
@@ -65,8 +69,19 @@ impl Necessity {
         history.for_each(|history| history.orphans = history.orphans.saturating_sub(1));
     }
 
-    /// `node` had `item` in no form before.
+    pub fn may_carry(&mut self, node: NodeId, key: u64) {
+        self.let_go.entry(node).or_default().insert(key);
+    }
+
+    pub fn carries_nothing(&mut self, node: NodeId) {
+        self.let_go.remove(&node);
+    }
+
+    /// `node` had neither a copy nor a replica of `item` before.
     pub fn data_arrives(&mut self, item: Item, node: NodeId) {
+        if self.let_go.get_mut(&node).is_some_and(|keys| keys.remove(&item.key)) {
+            return;
+        }
         let first = History { settled: self.arrivals, orphans: 0 };
         let history = grown(&mut self.contents, item.key as usize).get_or_insert(first);
         if self.nodes[node.index()].number > history.settled || history.orphans > 0 {

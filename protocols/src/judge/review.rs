@@ -33,10 +33,10 @@ impl AnyJudge {
         host: Host,
         crash: bool,
         node: &dyn AnyNode,
-        (copies, redundancy): (u32, u32),
+        (copies, holders): (u32, u32),
     ) {
         let kept = node.kept().into_iter();
-        kept.for_each(|item| self.necessity.data_departs(item, redundancy.max(copies)));
+        kept.for_each(|item| self.necessity.data_departs(item, holders));
         stored(node.store()).for_each(|item| self.necessity.holder_departs(item, copies));
         stored(node.store()).for_each(|item| self.copies.note(item.key, Fate::Touched));
         self.history.departs(host.id);
@@ -44,6 +44,7 @@ impl AnyJudge {
             let is_member =
                 |id: &NodeId| self.standings.get(id.index()) > Some(&Standing::Outsider);
             let known = BTreeSet::from_iter(node.acquaintances()).into_iter().filter(is_member);
+            let known = known.map(|id| (id, self.edges.has(id, host.id)));
             self.lately.departs(host.id, known, self.now);
         }
         self.publications.departs(host.id);
@@ -60,6 +61,7 @@ impl AnyJudge {
         self.leavers.remove(&id);
         self.lately.judge(id, true, self.now);
         self.carriers.remove(&id);
+        self.necessity.carries_nothing(id);
         for item in stored(node.store()) {
             self.ledger.remove(item.key, id, None, false);
             self.misplaced.remove(&(id, item));
@@ -118,7 +120,7 @@ impl<L: 'static> Judge<L> {
     where
         L: Legality<N>,
     {
-        let copies = (self.legality.copies(), self.legality.redundancy());
+        let copies = (self.legality.copies(), self.legality.most_holders());
         self.now = now;
         AnyJudge::note_departure(self, host, crash, node, copies);
     }
@@ -132,7 +134,7 @@ impl<L: 'static> Judge<L> {
         self.recheck(id, sim.node(id));
         self.legality.observe(id, sim.node(id), Look::Gone);
         self.ask_for_flaws::<N>();
-        let wanted = self.legality.redundancy().max(self.legality.copies());
+        let wanted = self.legality.most_holders();
         AnyJudge::note_stop(self, id, crash, wanted, sim);
     }
 

@@ -237,4 +237,8 @@ impl<O: Overlay, L: Legality<O>> Legality<Dht<O>> for PlacementRules<L> {
     fn redundancy(&self) -> u32 {
         1 + u32::from(self.placement.replicas)
     }
+
+    fn most_holders(&self) -> u32 {
+        u32::from(self.placement.copies) * (1 + u32::from(self.placement.replicas))
+    }
 }

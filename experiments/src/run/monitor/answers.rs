@@ -2,6 +2,7 @@
 
 use peerloop_core::{Answer, Item, NodeId, Operation, Point};
 use peerloop_protocols::Span;
+use peerloop_protocols::judge::MOST_LOSSES;
 
 use super::sheet::{Monitor, Of, Sheet, Tables, When};
 use crate::metrics::{metrics, ratio};
@@ -49,11 +50,14 @@ impl Case<'_, '_> {
                     && !judge.copies().has_seen_crash(item.key)
             }
             // Its own success has changed the item.
-            Operation::Update(..) | Operation::Delete(_) if is_right => true,
+            Operation::Update(..) if is_right => true,
             Operation::Search(item) | Operation::Update(item, _) => {
                 judge.copies().has_rested(item.key, request.clock)
             }
-            Operation::Delete(item) => judge.ledger().is_stored(item.key),
+            // It may have overtaken the insertion.
+            Operation::Delete(item) => {
+                request.had_target && (is_right || judge.ledger().is_stored(item.key))
+            }
             _ => true,
         };
         match scene.was_legal_throughout(request) {
@@ -112,7 +116,10 @@ impl Case<'_, '_> {
     /// only those can have had it. Before any blame, all steady members get their turn too.
     fn has_kept(&self, owner: NodeId, point: Point, near: &Vicinity<'_, '_>) -> bool {
         let members = &self.scene.members;
-        let mut rivals = Vec::from_iter(near.losses(owner).chain([owner]));
+        let mut rivals = Vec::from_iter(near.losses(owner).map(|loss| loss.peer).chain([owner]));
+        if rivals.len() > MOST_LOSSES {
+            return false;
+        }
         if !self.is_right {
             rivals.extend(members.ids().iter().filter(|&&id| !near.has_claimed(id)));
         }

@@ -34,7 +34,7 @@ metrics! {
     joins: Count = spent.joins;
     /// nodes that left or crashed
     departures: Count = spent.departures;
-    /// nodes that left, and did not crash
+    /// departures in which the node was told to leave
     leaves: Count = spent.leaves;
     /// members, on average over time
     nodes_mean: Number = spent.mean_members();

@@ -20,16 +20,9 @@ metrics! {
 }
 
 metrics! {
-    MISSING = missing(all: &Restoration, scene: &Scene<'_>) {
-        let (copies, is_legal) = (scene.judge().copies(), scene.judge().is_legal());
-        let of = move |(&key, losses): (&u64, &Vec<(Time, u32)>)| {
-            // In a legal state, two copies on one node are meant to be there.
-            let kept = if is_legal { copies.holders(key).len() as u32 } else { 0 };
-            losses.iter().filter(|loss| loss.1 > kept && copies.has_rested(key, u64::MAX)).count()
-        };
-    }
+    MISSING = missing(all: &Restoration) {}
     /// copies that crashes took of surviving items, and that are still missing
-    copies_unrestored: Count = all.missing.iter().map(of).sum::<usize>();
+    copies_unrestored: Count = all.missing.values().map(Vec::len).sum::<usize>();
 }
 
 #[derive(Default)]
@@ -64,6 +57,17 @@ impl Restoration {
             _ => {}
         }
     }
+
+    /// Nothing is missing of an item that is gone. In a legal state, two copies on one node are
+    /// meant to be there.
+    fn forget_needless(&mut self, scene: &Scene<'_>, is_end: bool) {
+        let (copies, is_legal) = (scene.judge().copies(), scene.judge().is_legal());
+        self.missing.retain(|&key, losses| {
+            let kept = copies.holders(key).len() as u32;
+            losses.retain(|loss| !is_legal || loss.1 > kept);
+            !losses.is_empty() && (kept > 0 || !is_end)
+        });
+    }
 }
 
 impl Monitor for Restoration {
@@ -74,7 +78,11 @@ impl Monitor for Restoration {
             Fact::Copies(changes) => changes.iter().for_each(|&change| self.follow(change)),
             Fact::Measured => sheet.set(scene.step, times(self)),
             Fact::StepEnded => (self.count, self.micros, self.longest) = (0, 0, None),
-            Fact::Ended => sheet.set("final", missing(self, scene)),
+            Fact::WillSettle => self.forget_needless(scene, false),
+            Fact::Ended => {
+                self.forget_needless(scene, true);
+                sheet.set("final", missing(self));
+            }
             _ => {}
         }
     }

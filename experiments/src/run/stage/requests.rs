@@ -41,6 +41,7 @@ impl Stage<'_> {
             } else {
                 0
             },
+            had_target: matches!(operation, Operation::Delete(item) if self.judge().ledger().is_stored(item.key)),
             spell: self.spell(),
         };
         self.workload.open(request);

@@ -45,7 +45,10 @@ impl Scripts<'_> {
                     Deed::Search => Operation::Search(item),
                     Deed::Delete => Operation::Delete(item),
                 };
-                stage.issue(playing.batch, operation, &mut playing.random);
+                // A `Delete` step may have taken the key, and no other step asks for such a one.
+                if !stage.judge().ledger().is_doomed(key) {
+                    stage.issue(playing.batch, operation, &mut playing.random);
+                }
                 playing.next += 1;
             }
         }

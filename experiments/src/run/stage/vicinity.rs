@@ -1,7 +1,7 @@
 //! What has lately happened near one request. Nothing else excuses a protocol.
 
 use peerloop_core::{NodeId, Time};
-use peerloop_protocols::judge::{MOST_LOSSES, Past, Trail};
+use peerloop_protocols::judge::{Loss, MOST_LOSSES, Past, Trail};
 
 use super::scene::Scene;
 use crate::run::fact::Request;
@@ -50,12 +50,12 @@ impl Vicinity<'_, '_> {
     }
 
     /// The peers that it has lately lost.
-    pub fn losses(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+    pub fn losses(&self, id: NodeId) -> impl Iterator<Item = &Loss> {
         let past = self.past(id);
         let own = past.and_then(|past| past.unsettled_since(self.issued));
         let since = own.map_or(self.since, |own| own.min(self.since));
         let all = past.into_iter().flat_map(|past| past.losses.iter().rev());
-        all.take_while(move |loss| loss.0 >= since).map(|loss| loss.1)
+        all.take_while(move |loss| loss.time >= since)
     }
 
     /// Whether it has been a settled member ever since the question.
@@ -79,6 +79,8 @@ impl Vicinity<'_, '_> {
         let mut shaky = near.filter(|&id| !is_whole || !self.is_settled(id));
         !self.is_recent(self.scene.judge().lately.shaken)
             && !self.nodes.iter().filter_map(|&id| self.past(id)).any(doubts)
-            && shaky.all(|id| self.losses(id).count() <= borne.min(MOST_LOSSES - 1))
+            && shaky.all(|id| {
+                self.losses(id).filter(|loss| loss.is_felt).count() <= borne.min(MOST_LOSSES - 1)
+            })
     }
 }
