@@ -35,6 +35,12 @@ struct Job {
     found: bool,
 }
 
+impl Job {
+    fn inserts(&self, key: u64) -> bool {
+        matches!(self.operation, Operation::Insert(item) if item.key == key)
+    }
+}
+
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Client {
     /// By the number of their present round, so that late replies to an earlier one find nothing.
@@ -51,8 +57,7 @@ impl Client {
 
     /// Whether its user has given it the contents of this item.
     pub fn inserts(&self, key: u64) -> bool {
-        let mut all = self.jobs.values();
-        all.any(|job| matches!(job.operation, Operation::Insert(item) if item.key == key))
+        self.jobs.values().any(|job| job.inserts(key))
     }
 }
 
@@ -275,10 +280,13 @@ impl<O: Overlay> Dht<O> {
         let best = least_loaded(&mut job.replies, before.len(), self.placement.ties);
         let first = 1 + job.request.map_or(0, |_| u32::from(job.tries - 1) * VERSIONS_PER_TRY);
         let copies = relocate(&before, best, first);
+        let is_holder = |reply: &Reply| copies.iter().any(|it| it.choice == reply.ticket.choice);
+        // A copy that moves stays where it is until its new holder has it, and tells the others.
+        let exists = job.replies.iter().any(|reply| reply.found);
+        let moves = exists && job.replies.iter().any(|reply| is_holder(reply) && !reply.found);
         let is_concerned = |reply: &&Reply| {
-            self.placement.search == Search::Redirect
-                || reply.found
-                || copies.iter().any(|copy| copy.choice == reply.ticket.choice)
+            is_holder(reply)
+                || (!moves && (self.placement.search == Search::Redirect || reply.found))
         };
         let choices: Vec<u8> =
             job.replies.iter().filter(is_concerned).map(|reply| reply.ticket.choice).collect();
@@ -325,7 +333,11 @@ impl<O: Overlay> Dht<O> {
             self.client.provided.pop_front_if(|(due, _)| *due <= now && !self.leaving)
         {
             self.provide(item, now);
-            self.attempt(None, Operation::Insert(item), MOST_TRIES, false, ctx);
+            // It would find no copy yet, and replace the one on its way by a pointer.
+            let is_first = |job: &Job| job.request.is_some() && job.inserts(item.key);
+            if !self.client.jobs.values().any(is_first) {
+                self.attempt(None, Operation::Insert(item), MOST_TRIES, false, ctx);
+            }
         }
     }
 }

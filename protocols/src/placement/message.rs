@@ -130,7 +130,7 @@ pub(super) struct Write {
 pub struct Reply {
     pub(super) ticket: Ticket,
     pub(super) owner: NodeId,
-    /// The point's owner has, or for a deletion had, a copy.
+    /// The point's owner has a copy, or for a deletion had any record.
     pub(super) found: bool,
     pub(super) path: Path,
     pub(super) load: Option<Load>,

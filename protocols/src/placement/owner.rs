@@ -18,6 +18,7 @@ impl<O: Overlay> Dht<O> {
         let (ticket, found, load) = match errand {
             Errand::Locate(ticket) => (ticket, true, None),
             Errand::AskLoad(ticket, item) => {
+                self.renew(item, ctx.now());
                 (ticket, self.store.contains(item), Some(self.load_for(item, ticket)))
             }
             Errand::Search(ticket, item) => return self.search(ticket, item, path, ctx),
@@ -25,15 +26,17 @@ impl<O: Overlay> Dht<O> {
             Errand::Offer(item) => return self.steal(item, ctx),
             Errand::Entrust(entrust) => return self.on_entrust(entrust, ctx),
             Errand::Write(Write { record, lifetime, confirm, moves }) => {
-                // An earlier try of this very deletion may have got here first.
-                let is_deleted = self.records.get(&record.item).is_some_and(Record::is_deleted);
-                let had_copy = self.store.contains(record.item) || is_deleted;
+                // A deletion may find only pointers while the copy moves, or its own earlier try.
+                let was_known = self.records.contains_key(&record.item);
                 self.write(record.clone(), lifetime, ctx);
                 if moves && let Some(moved) = self.overtaken(&record) {
                     self.let_go(moved, lifetime, None, ctx);
                 }
                 let Some(ticket) = confirm else { return };
-                (ticket, had_copy, None)
+                if moves {
+                    self.release_old_holder(record.item, ctx);
+                }
+                (ticket, was_known, None)
             }
         };
         self.reply(Reply { ticket, owner: self.me.id, found, path, load, contents: 0 }, ctx);
@@ -41,6 +44,22 @@ impl<O: Overlay> Dht<O> {
 
     fn reply(&mut self, reply: Reply, ctx: &mut impl Context<Self>) {
         self.send(reply.ticket.origin, Body::Reply(Box::new(reply)), ctx);
+    }
+
+    /// The record must last until the re-insertion has written it, however long a move takes.
+    fn renew(&mut self, item: Item, now: Time) {
+        if let Some((expiry, lifetime)) =
+            self.expiries.get_mut(&item).zip(self.placement.lifetime())
+        {
+            *expiry = (now + lifetime).max(*expiry);
+        }
+    }
+
+    /// An insertion has moved a copy here. Only now do the item's other points hear of it.
+    fn release_old_holder(&mut self, item: Item, ctx: &mut impl Context<Self>) {
+        if let Some(copy) = self.records.get(&item).filter(|record| record.is_copy()).cloned() {
+            self.announce(&copy, None, Errand::Repair, ctx);
+        }
     }
 
     /// A re-insertion compares the levels with its item. By those without, it would go back and
