@@ -99,6 +99,13 @@ impl GroupPeer {
                 return self.channel.post(from, Body::Beat(self.items.entries.digest()), ctx);
             }
         }
+        // After a split this view must not overtake the one for the other half. The sender would
+        // ask to be taken in here, and as a coordinator bring its whole group along.
+        let is_its_view =
+            |(to, body): (NodeId, &Body)| to == from && matches!(body, Body::View(..));
+        if !view.has(from) && self.channel.unacknowledged().any(is_its_view) {
+            return;
+        }
         if heartbeat.stamp < view.stamp() {
             self.channel.post(from, Body::View(view, Cause::Repair), ctx);
         } else if heartbeat.stamp > view.stamp() && heartbeat.stamp.1 == self.id {
@@ -145,6 +152,8 @@ impl GroupPeer {
                 self.on_card(&view, from, group, epoch, reply, ctx)
             }
             Business::Coalesce(other) => self.on_coalesce(&view, other, hops, ctx),
+            Business::Overlap(inner) => self.on_overlap(&view, inner, ctx),
+            Business::Offer(offer) => self.on_offer(offer, ctx),
         }
     }
 
@@ -249,12 +258,11 @@ impl GroupPeer {
         ctx: &mut impl Context<Self>,
     ) {
         if origin != self.id {
-            self.send_business(
-                origin,
-                Business::Card(view.group.clone(), view.epoch, false),
-                0,
-                ctx,
-            );
+            // The origin may be across a bit where all the peers that this one knows have gone.
+            let mut unanswered = self.office.iter().flat_map(|office| office.unanswered.values());
+            let reply = unanswered.any(|&since| ctx.now() - since >= LATE_AFTER);
+            let card = Business::Card(view.group.clone(), view.epoch, reply);
+            self.send_business(origin, card, 0, ctx);
         }
         self.forward_message(parcel, ctx);
     }

@@ -27,7 +27,8 @@ impl GroupPeer {
         match parcel.content {
             // Every group on its way shows that it lives, in case the point's owner does not.
             Content::Query(origin) if let Some(view) = self.view.clone() => {
-                if self.silence > DOUBT_AFTER && origin != self.id {
+                // A period before it probes its coordinator, in case an earlier query was lost.
+                if self.silence >= DOUBT_AFTER && origin != self.id {
                     let card = Business::Card(view.group.clone(), view.epoch, false);
                     self.send_business(origin, card, 0, ctx);
                 }

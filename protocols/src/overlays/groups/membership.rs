@@ -62,14 +62,21 @@ impl GroupPeer {
         }
     }
 
-    pub(super) fn heartbeat(&mut self, ctx: &mut impl Context<Self>) {
-        let Some((view, coordinator)) = self.view.clone().zip(self.coordinator()) else { return };
+    fn post_heartbeat(&self, ctx: &mut impl Context<Self>) {
+        let coordinator = self.coordinator().filter(|&id| id != self.id);
+        let Some((view, coordinator)) = self.view.as_ref().zip(coordinator) else { return };
         let heartbeat = Heartbeat {
             stamp: view.stamp(),
             digest: self.items.entries.digest(),
             leaving: self.leaving,
         };
         self.channel.post(coordinator, Body::Heartbeat(heartbeat), ctx);
+    }
+
+    /// Each period.
+    pub(super) fn heartbeat(&mut self, ctx: &mut impl Context<Self>) {
+        let Some((view, coordinator)) = self.view.clone().zip(self.coordinator()) else { return };
+        self.post_heartbeat(ctx);
         self.silence = self.silence.saturating_add(1);
         if self.silence > DOUBT_AFTER {
             // Its successors may be gone too; their time-outs run side by side.
@@ -112,7 +119,11 @@ impl GroupPeer {
         let is_newer = own.as_ref().is_none_or(|own| new.stamp() >= own.stamp());
         let is_released = self.leaving && own.is_none() && !self.guides.is_empty();
         if new.has(self.id) && is_newer && !is_released {
-            return self.adopt(new, cause, ctx);
+            // Made from an old view of this coordinator's, it would leave the rest of the range empty.
+            return match self.own_view().filter(|own| self.is_remnant(&new, own)) {
+                Some(own) => self.coalesce(&own, &new, ctx),
+                None => self.adopt(new, cause, ctx),
+            };
         }
         match own {
             // The sender counts on this peer, and must learn better.
@@ -171,10 +182,13 @@ impl GroupPeer {
 
     /// A coordinator that disowns this peer may have a group that never heard of it.
     pub(super) fn on_outside(&mut self, from: NodeId, ctx: &mut impl Context<Self>) {
-        if self.coordinator() == Some(from) {
-            self.query_later(from, ctx);
-        }
+        let was_coordinator = self.coordinator() == Some(from);
         self.drop_peer(from, ctx);
+        if was_coordinator && self.config.maintenance {
+            self.query_later(from, ctx);
+            // At one a period, all the others of an old view could have left before their turn.
+            ctx.repairing(|ctx| self.post_heartbeat(ctx));
+        }
     }
 
     /// `peer` is dead, or has said that it is not in this group.

@@ -111,6 +111,10 @@ pub enum Business {
     Card(Group, u64, bool),
     /// This group has too few peers, or shares its prefix with the receiver's.
     Coalesce(Rc<View>),
+    /// An offer to a sole group that is too small to name `min` witnesses.
+    Offer(Offer),
+    /// This group lies within the receiver's range.
+    Overlap(Rc<View>),
 }
 
 /// The kind of [`Body::Answer`].
@@ -163,8 +167,9 @@ impl Message for Body {
             Self::Heartbeat(_) | Self::Beat(_) => 7,
             Self::ToCoordinator(business, _) => match **business {
                 Business::Admit(_, _, cause) => cause as u8,
-                Business::Query(..) | Business::Card(..) => 8,
+                Business::Query(..) | Business::Card(..) | Business::Overlap(_) => 8,
                 Business::Coalesce(_) => Cause::Coalesce as u8,
+                Business::Offer(offer) => offer.cause as u8,
             },
         }
     }
@@ -223,7 +228,8 @@ impl Message for Body {
                 Business::Admit(ids, ..) => 9 + 8 * ids.len() as u32,
                 Business::Query(..) => 1 + 25,
                 Business::Card(group, ..) => 10 + group.bytes(),
-                Business::Coalesce(view) => 1 + view.bytes(),
+                Business::Coalesce(view) | Business::Overlap(view) => 1 + view.bytes(),
+                Business::Offer(_) => 17 + Prefix::BYTES,
             },
         }
     }

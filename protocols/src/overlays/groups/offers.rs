@@ -6,7 +6,7 @@ use std::rc::Rc;
 use peerloop_core::{Context, NodeId};
 
 use super::GroupPeer;
-use super::message::{Body, Cause, Content, Offer};
+use super::message::{Body, Business, Cause, Content, Offer};
 use crate::basics::{Prefix, Span};
 use crate::parts::Entry;
 
@@ -58,9 +58,10 @@ impl GroupPeer {
         let (own, least) = (view.group.prefix, self.config.min.into());
         let peers = view.stayers().into_iter().filter(|&id| id != offer.holder);
         let peers: Box<[NodeId]> = peers.take(least).collect();
-        // While copies are slow, a peer with an old view could name fewer than have to confirm.
-        let knows_all = !ctx.contents_weigh() || self.coordinator() == Some(self.id);
-        if peers.len() == least || (own == Prefix::ROOT && knows_all && !peers.is_empty()) {
+        if peers.len() < least && own == Prefix::ROOT && self.own_view().is_none() {
+            // A peer with an old view could name fewer than have to confirm.
+            self.bring_to_coordinator(self.id, Business::Offer(offer), 0, ctx);
+        } else if peers.len() == least || (own == Prefix::ROOT && !peers.is_empty()) {
             let range = if own.depth() > offer.range.depth() { own } else { offer.range };
             self.channel.send(
                 offer.holder,

@@ -84,7 +84,7 @@ impl GroupPeer {
         if view.has(needy.group.peers[0]) && needy.stamp() <= view.stamp() {
             return;
         }
-        if theirs == own || Some(theirs) == own.sibling() {
+        if theirs == own || Some(theirs) == own.sibling() || self.is_remnant(&needy, view) {
             return self.coalesce(view, &needy, ctx);
         }
         if own.parts_from(theirs).is_none() || own.depth() < theirs.depth() {
@@ -111,7 +111,14 @@ impl GroupPeer {
         }
     }
 
-    fn coalesce(&mut self, view: &View, other: &View, ctx: &mut impl Context<Self>) {
+    /// Whether `inner` is only what racing changes have left behind within `outer`: too few peers of
+    /// its own stay to keep up its range. Giving way to it would leave a gap.
+    pub(super) fn is_remnant(&self, inner: &View, outer: &View) -> bool {
+        let own_peers = inner.stayers().into_iter().filter(|&id| !outer.has(id)).count();
+        outer.encloses(inner) && own_peers < outer.group.peers.len().min(self.config.min.into())
+    }
+
+    pub(super) fn coalesce(&mut self, view: &View, other: &View, ctx: &mut impl Context<Self>) {
         let own = view.group.prefix;
         let both = View {
             leaving: [&view.leaving[..], &other.leaving].concat(),
@@ -121,7 +128,7 @@ impl GroupPeer {
         let both = both
             .with_peers(view.group.peers.iter().chain(other.group.peers.iter()).copied())
             .expect("this peer is in it");
-        let prefix = if own == other.group.prefix { own } else { own.parent() };
+        let prefix = if own.sibling() == Some(other.group.prefix) { own.parent() } else { own };
         ctx.report(Report::Count(Count::Coalesce as u8));
         self.commit(both.moved(prefix, other.table.iter().flatten()), Some(Cause::Coalesce), ctx);
     }
@@ -156,8 +163,24 @@ impl GroupPeer {
         }
     }
 
-    /// The larger claim gives way, since it is the one that a mistaken takeover or a split cut short
-    /// leaves. Equal ones coalesce. `answered` says that the other is getting this group's card.
+    /// The larger claim gives way to all but a remnant, since it is the one that a mistaken takeover
+    /// or a split cut short leaves.
+    pub(super) fn on_overlap(
+        &mut self,
+        view: &Rc<View>,
+        inner: Rc<View>,
+        ctx: &mut impl Context<Self>,
+    ) {
+        if self.is_remnant(&inner, view) {
+            self.on_coalesce(view, inner, 0, ctx);
+        } else if view.encloses(&inner) {
+            let clear = view.group.prefix.half_without(inner.group.prefix);
+            self.commit(view.moved(clear, [&inner.group]), Some(Cause::Repair), ctx);
+        }
+    }
+
+    /// Equal claims coalesce. Otherwise the larger one decides, from the other's whole view.
+    /// `answered` says that the other is getting this group's card.
     pub(super) fn resolve_overlap(
         &mut self,
         view: &Rc<View>,
@@ -166,12 +189,8 @@ impl GroupPeer {
         ctx: &mut impl Context<Self>,
     ) {
         let own = view.group.prefix;
-        if own.depth() < other.prefix.depth() {
-            self.commit(
-                view.moved(own.half_without(other.prefix), [other]),
-                Some(Cause::Repair),
-                ctx,
-            );
+        if own.depth() > other.prefix.depth() {
+            self.send_business(other.peers[0], Business::Overlap(view.clone()), 0, ctx);
         } else if own == other.prefix {
             self.send_business(other.peers[0], Business::Coalesce(view.clone()), 0, ctx);
         } else if !answered {

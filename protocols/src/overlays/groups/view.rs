@@ -53,6 +53,12 @@ impl View {
         self.group.peers.contains(&id)
     }
 
+    /// Whether the range of `other` is a part of this one's, and not all of it.
+    pub(super) fn encloses(&self, other: &Self) -> bool {
+        let (own, theirs) = (self.group.prefix, other.group.prefix);
+        own.depth() < theirs.depth() && own.parts_from(theirs).is_none()
+    }
+
     pub(super) fn stayers(&self) -> Vec<NodeId> {
         self.group.peers.iter().copied().filter(|id| !self.leaving.contains(id)).collect()
     }
