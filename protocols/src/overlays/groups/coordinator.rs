@@ -23,20 +23,33 @@ const LATE_AFTER: Duration = Duration::from_millis(900);
 /// What a coordinator keeps, for as long as its prefix stays the same.
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Office {
-    /// Periods since each peer's last heartbeat, by id.
-    silence: Vec<(NodeId, u8)>,
+    /// By id.
+    followers: Vec<Follower>,
     next_refresh: Time,
     /// For each bit, since when a query has had no answer from across it.
     unanswered: BTreeMap<u8, Time>,
 }
 
+#[derive(Debug, Serialize)]
+struct Follower {
+    id: NodeId,
+    /// Periods since its last heartbeat.
+    silence: u8,
+    /// Whether it has sent any.
+    is_heard: bool,
+}
+
 impl Office {
-    fn silence_of(&mut self, peer: NodeId) -> &mut u8 {
-        let place = self.silence.partition_point(|&(id, _)| id < peer);
-        if self.silence.get(place).is_none_or(|&(id, _)| id != peer) {
-            self.silence.insert(place, (peer, 0));
+    fn follower(&mut self, id: NodeId) -> &mut Follower {
+        let place = self.followers.partition_point(|follower| follower.id < id);
+        if self.followers.get(place).is_none_or(|follower| follower.id != id) {
+            self.followers.insert(place, Follower { id, silence: 0, is_heard: false });
         }
-        &mut self.silence[place].1
+        &mut self.followers[place]
+    }
+
+    pub fn has_heard(&self, id: NodeId) -> bool {
+        self.followers.iter().any(|follower| follower.id == id && follower.is_heard)
     }
 }
 
@@ -62,9 +75,9 @@ impl GroupPeer {
     /// Each period.
     pub(super) fn coordinate(&mut self, view: &Rc<View>, ctx: &mut impl Context<Self>) {
         let office = self.office.get_or_insert_default();
-        office.silence.retain(|&(id, _)| view.has(id));
+        office.followers.retain(|follower| view.has(follower.id));
         for &id in &view.group.peers[1..] {
-            let silence = office.silence_of(id);
+            let silence = &mut office.follower(id).silence;
             *silence = silence.saturating_add(1);
             // Unlike a probe, the view also gets an answer from a peer that now follows another.
             if *silence > DOUBT_AFTER && !self.channel.suspects(id) {
@@ -91,7 +104,8 @@ impl GroupPeer {
             return self.channel.post(from, Body::Outside, ctx);
         };
         if view.group.peers[0] == self.id && view.has(from) {
-            *self.office.get_or_insert_default().silence_of(from) = 0;
+            let follower = self.office.get_or_insert_default().follower(from);
+            (follower.silence, follower.is_heard) = (0, true);
             if heartbeat.leaving {
                 self.note_leaving(from, ctx);
             }

@@ -179,6 +179,17 @@ impl GroupPeer {
         }
     }
 
+    /// Whether this may be a remnant that would pass for a group: its view reaches `min` only with
+    /// peers that have yet to show that they follow it and stay.
+    fn may_seem_larger(&self, view: &View) -> bool {
+        let is_sure = |&&id: &&NodeId| match id == self.id {
+            true => !self.leaving,
+            false => self.office.as_ref().is_some_and(|office| office.has_heard(id)),
+        };
+        let (stayers, min) = (view.stayers(), self.config.min.into());
+        stayers.len() >= min && stayers.iter().filter(is_sure).count() < min
+    }
+
     /// Equal claims coalesce. Otherwise the larger one decides, from the other's whole view.
     /// `answered` says that the other is getting this group's card.
     pub(super) fn resolve_overlap(
@@ -190,7 +201,9 @@ impl GroupPeer {
     ) {
         let own = view.group.prefix;
         if own.depth() > other.prefix.depth() {
-            self.send_business(other.peers[0], Business::Overlap(view.clone()), 0, ctx);
+            if !self.may_seem_larger(view) {
+                self.send_business(other.peers[0], Business::Overlap(view.clone()), 0, ctx);
+            }
         } else if own == other.prefix {
             self.send_business(other.peers[0], Business::Coalesce(view.clone()), 0, ctx);
         } else if !answered {
