@@ -23,20 +23,33 @@ const LATE_AFTER: Duration = Duration::from_millis(900);
 /// What a coordinator keeps, for as long as its prefix stays the same.
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Office {
-    /// Periods since each peer's last heartbeat, by id.
-    silence: Vec<(NodeId, u8)>,
+    /// By id.
+    followers: Vec<Follower>,
     next_refresh: Time,
     /// For each bit, since when a query has had no answer from across it.
     unanswered: BTreeMap<u8, Time>,
 }
 
+#[derive(Debug, Serialize)]
+struct Follower {
+    id: NodeId,
+    /// Periods since its last heartbeat.
+    silence: u8,
+    /// Whether it has sent any.
+    is_heard: bool,
+}
+
 impl Office {
-    fn silence_of(&mut self, peer: NodeId) -> &mut u8 {
-        let place = self.silence.partition_point(|&(id, _)| id < peer);
-        if self.silence.get(place).is_none_or(|&(id, _)| id != peer) {
-            self.silence.insert(place, (peer, 0));
+    fn follower(&mut self, id: NodeId) -> &mut Follower {
+        let place = self.followers.partition_point(|follower| follower.id < id);
+        if self.followers.get(place).is_none_or(|follower| follower.id != id) {
+            self.followers.insert(place, Follower { id, silence: 0, is_heard: false });
         }
-        &mut self.silence[place].1
+        &mut self.followers[place]
+    }
+
+    pub fn has_heard(&self, id: NodeId) -> bool {
+        self.followers.iter().any(|follower| follower.id == id && follower.is_heard)
     }
 }
 
@@ -62,9 +75,9 @@ impl GroupPeer {
     /// Each period.
     pub(super) fn coordinate(&mut self, view: &Rc<View>, ctx: &mut impl Context<Self>) {
         let office = self.office.get_or_insert_default();
-        office.silence.retain(|&(id, _)| view.has(id));
+        office.followers.retain(|follower| view.has(follower.id));
         for &id in &view.group.peers[1..] {
-            let silence = office.silence_of(id);
+            let silence = &mut office.follower(id).silence;
             *silence = silence.saturating_add(1);
             // Unlike a probe, the view also gets an answer from a peer that now follows another.
             if *silence > DOUBT_AFTER && !self.channel.suspects(id) {
@@ -91,13 +104,21 @@ impl GroupPeer {
             return self.channel.post(from, Body::Outside, ctx);
         };
         if view.group.peers[0] == self.id && view.has(from) {
-            *self.office.get_or_insert_default().silence_of(from) = 0;
+            let follower = self.office.get_or_insert_default().follower(from);
+            (follower.silence, follower.is_heard) = (0, true);
             if heartbeat.leaving {
                 self.note_leaving(from, ctx);
             }
             if heartbeat.stamp == view.stamp() {
                 return self.channel.post(from, Body::Beat(self.items.entries.digest()), ctx);
             }
+        }
+        // After a split this view must not overtake the one for the other half. The sender would
+        // ask to be taken in here, and as a coordinator bring its whole group along.
+        let is_its_view =
+            |(to, body): (NodeId, &Body)| to == from && matches!(body, Body::View(..));
+        if !view.has(from) && self.channel.unacknowledged().any(is_its_view) {
+            return;
         }
         if heartbeat.stamp < view.stamp() {
             self.channel.post(from, Body::View(view, Cause::Repair), ctx);
@@ -145,6 +166,8 @@ impl GroupPeer {
                 self.on_card(&view, from, group, epoch, reply, ctx)
             }
             Business::Coalesce(other) => self.on_coalesce(&view, other, hops, ctx),
+            Business::Overlap(inner) => self.on_overlap(&view, inner, ctx),
+            Business::Offer(offer) => self.on_offer(offer, ctx),
         }
     }
 
@@ -249,12 +272,11 @@ impl GroupPeer {
         ctx: &mut impl Context<Self>,
     ) {
         if origin != self.id {
-            self.send_business(
-                origin,
-                Business::Card(view.group.clone(), view.epoch, false),
-                0,
-                ctx,
-            );
+            // The origin may be across a bit where all the peers that this one knows have gone.
+            let mut unanswered = self.office.iter().flat_map(|office| office.unanswered.values());
+            let reply = unanswered.any(|&since| ctx.now() - since >= LATE_AFTER);
+            let card = Business::Card(view.group.clone(), view.epoch, reply);
+            self.send_business(origin, card, 0, ctx);
         }
         self.forward_message(parcel, ctx);
     }
