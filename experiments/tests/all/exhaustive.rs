@@ -175,7 +175,7 @@ fn nodes_faults_strike_at_their_moments_and_are_counted() {
 }
 
 #[test]
-fn every_node_has_a_turn_to_crash_in_each_step() {
+fn pruning_loses_no_crash_that_only_a_steps_metric_tells_apart() {
     let desk = Desk::with(
         r#"nodes: 4, protocol: Cone, steps: [Hold(name: "a", time: "500ms"), Hold(name: "b", time: "200ms")],
         expect: [(metric: "b.edge_changes", at_most: 2)]"#,

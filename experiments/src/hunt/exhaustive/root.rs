@@ -64,7 +64,9 @@ impl Root {
             from,
             until: bounds.until.map_or_else(usual_end, |until| Time::ZERO + until),
             any_node: bounds.any_node,
-            is_pruned: bounds.is_pruned,
+            // A step's metrics can tell crashes apart that no node can, by the clock.
+            is_pruned: bounds.is_pruned
+                && plain.expect.iter().all(|one| one.metric.starts_with("final.")),
         };
         // A fault may end the file's steps early, though not before it strikes.
         let rest_of_window = choices.until - from.min(busy);

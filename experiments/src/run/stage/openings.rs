@@ -17,8 +17,6 @@ pub(in crate::run) struct Listing {
     from: Option<Time>,
     /// The events at the last opening, and its node.
     last: Option<(u64, Option<NodeId>)>,
-    /// The step of that opening.
-    step: String,
     /// The event loop has handled the last event, with nothing else since.
     pub(super) is_undisturbed: bool,
     /// The last fault has just struck, so its moment is open again.
@@ -61,17 +59,12 @@ impl Listing {
             Some((before, node)) if before == events => node,
             // A node's next event may lie beyond the window, so at its beginning all have a turn.
             _ if self.from.take_if(|from| *from <= sim.now()).is_some() => None,
-            // A step's metrics tell a crash in it from one before it.
-            _ if self.step != stage.step => None,
             Some((before, _)) if before + 1 == events && is_undisturbed => {
                 Some(sim.pulse().last_node())
             }
             _ => None,
         };
         let is_new = self.last.replace((events, node)).is_none_or(|last| last.0 != events);
-        if is_new {
-            stage.step.clone_into(&mut self.step);
-        }
         if let Some(moment) = self.reopened.take().or(is_new.then_some(Moment::AfterEvents(events)))
         {
             let node = node.filter(|_| matches!(moment, Moment::AfterEvents(_)));
