@@ -18,6 +18,12 @@ impl Checker<'_> {
                 self.idle(&format!("placement.{field}"), "with `d: 1` an item has one point");
             }
         }
+        if placement.refresh.is_some_and(|refresh| refresh < scenario.period()) {
+            self.idle(
+                "placement.refresh",
+                "items are inserted again at most once a period, and may expire before that",
+            );
+        }
         let others = ids.map(|ids| ids - 1);
         if let Some(others) = others.filter(|&others| others < placement.replicas.into()) {
             self.warn(

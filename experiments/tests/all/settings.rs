@@ -52,6 +52,11 @@ fn an_idle_setting_is_named_and_the_same_one_in_use_is_not() {
             alone(r#"Groups(maintenance: false, refresh: "9s")"#),
             alone(r#"Groups(refresh: "9s")"#),
         ),
+        (
+            "refresh",
+            chord(r#"placement: Single(refresh: "900ms"), steps: []"#),
+            chord(r#"placement: Single(refresh: "1s"), steps: []"#),
+        ),
         ("alpha", alone("Kademlia(k: 2, alpha: 3)"), alone("Kademlia(k: 3, alpha: 3)")),
     ] {
         assert!(warnings(&idle).contains(&format!("`{field}` is capped")), "{idle}");

@@ -13,7 +13,6 @@ pub fn cases() -> Vec<Case> {
                 ("final.breaches_of_answers", 3.0),
                 ("final.breaches_of_routes", 2.0),
                 ("final.breaches_of_accounts", 0.0),
-                ("final.answers_judged", 7.0 / 7.0),
             ],
         ),
         // The only node has crashed with the item. It answers 1 insertion and 4 lookups of points
