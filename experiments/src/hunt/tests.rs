@@ -246,3 +246,12 @@ fn a_fault_is_written_as_a_person_would() {
         "SetNetwork(loss: 0.3, duplicate: 0.0, reorder: 0.0, burst: None)"
     );
 }
+
+/// Node 2 has handed the id of node 1 to node 0, and forgets it when the acknowledgement comes.
+#[test]
+fn a_crash_cuts_the_overlay_though_its_last_acknowledgement_is_still_on_its_way() {
+    let fields = r#"nodes: 4, protocol: Cone, capacity: Uniform(min: 1, max: 10), start: Arbitrary,
+        steps: [Insert(items: 36, per_second: 100, timeout: "200ms"), Crash(ids: [3]), Crash(ids: [0]),
+        Join(count: 3), Converge(within: "5m")]"#;
+    assert!(is_severed(&probe(&plan(fields).unwrap().0, 536, None, &|| false)));
+}

@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use peerloop_core::NodeId;
+use peerloop_core::{Duration, NodeId, Status, Time};
 use peerloop_protocols::{Law, Stance};
 
 use super::sheet::{Monitor, Sheet};
@@ -22,6 +22,22 @@ pub(super) struct Cuts {
     unaware: BTreeSet<NodeId>,
     /// The parts before the present change of members.
     before: Vec<Vec<NodeId>>,
+    wake: Option<Wake>,
+}
+
+/// Messages of departed nodes are on their way. One may be the acknowledgement on which its receiver
+/// drops the last copy of an id, which has then gone with the sender.
+struct Wake {
+    since: Time,
+    next_look: Time,
+    /// At the last look.
+    messages: usize,
+    parts: Vec<Vec<NodeId>>,
+}
+
+fn last_words(scene: &Scene<'_>) -> usize {
+    let all = scene.sim().in_flight().into_iter();
+    all.filter(|&(from, ..)| scene.sim().status(from) == Status::Down).count()
 }
 
 impl Cuts {
@@ -62,6 +78,22 @@ impl Cuts {
         self.keep_only(after);
     }
 
+    fn follow_wake(&mut self, since: Time, parts: Vec<Vec<NodeId>>, scene: &Scene<'_>) {
+        let (messages, now) = (last_words(scene), scene.now());
+        let next_look = now + Duration((now - since).0 / 4).max(Duration::from_millis(10));
+        self.wake = (messages > 0).then_some(Wake { since, next_look, messages, parts });
+    }
+
+    /// A split is the departure's if one of those messages has landed since the last look.
+    fn look_at_wake(&mut self, parts: &[Vec<NodeId>], scene: &Scene<'_>) {
+        let Some(wake) = self.wake.take() else { return };
+        if last_words(scene) < wake.messages {
+            self.unite(&wake.parts);
+            self.cut(&wake.parts, parts);
+        }
+        self.follow_wake(wake.since, parts.into(), scene);
+    }
+
     fn explain(&mut self, parts: &[Vec<NodeId>]) -> bool {
         parts.len() > 1 && BTreeSet::from_iter(self.unite(parts)).len() == parts.len()
     }
@@ -78,6 +110,7 @@ impl Monitor for Cuts {
             // Leavers belong to no part, so those who joined through them must have a side by now.
             Fact::MembersWillChange => {
                 let before = parts();
+                self.look_at_wake(&before, scene);
                 self.unite(&before);
                 self.before = before;
             }
@@ -92,6 +125,10 @@ impl Monitor for Cuts {
                         self.unaware.insert(id);
                     }
                 }
+                self.follow_wake(scene.now(), after, scene);
+            }
+            Fact::Look if self.next_look() == Some(scene.now()) => {
+                self.look_at_wake(&parts(), scene)
             }
             // What is left of the old overlay need not learn of the new one.
             Fact::WillFound(id) if scene.totals().departures > 0 => {
@@ -117,6 +154,10 @@ impl Monitor for Cuts {
             }
             _ => {}
         }
+    }
+
+    fn next_look(&self) -> Option<Time> {
+        self.wake.as_ref().map(|wake| wake.next_look)
     }
 }
 
