@@ -40,10 +40,11 @@ fn shortfall(run: &Run, share: &str) -> Worst {
 impl Results<'_> {
     /// A line for each kind that some run has.
     pub fn bad_news(&self) -> Vec<String> {
-        let kinds: [(&str, Kind); 6] = [
+        let kinds: [(&str, Kind); 7] = [
             ("Lost items", |run| items(run, "_lost")),
             ("Expired items", |run| items(run, "_expired")),
             ("Items never stored", |run| items(run, "_never_stored")),
+            ("Deleted items that came back", |run| items(run, "_revived")),
             ("Failed requests", |run| shortfall(run, "success")),
             ("Unreached members", |run| shortfall(run, "coverage")),
             ("Unrestored copies", unrestored_copies),

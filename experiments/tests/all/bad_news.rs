@@ -35,6 +35,9 @@ fn unreached_members_and_unrestored_copies_are_bad_news_and_a_good_run_has_none(
     assert_eq!(first_line(&bereft), "Unrestored copies: 7");
     let soft = r#"nodes: 2, protocol: Chord, placement: Single(expiry: "5s"), steps: [Insert(items: 3), Hold(time: "9s")]"#;
     assert_eq!(first_line(soft), "Expired items: 3 of 3");
+    let back = r#"Restart(ids: [0], time: "15m", keep_state: true, background: true), Hold(time: "1m"),
+        Delete(items: 3), Hold(time: "20m")"#;
+    assert_eq!(first_line(&format!("{pair}, {back}]")), "Deleted items that came back: 3 of 7");
     assert!(!first_line(&format!("{pair}]")).contains(':'));
 }
 

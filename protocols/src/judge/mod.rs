@@ -178,7 +178,8 @@ impl<L: ?Sized> Judge<L> {
     }
 
     fn add_copy(&mut self, item: Item, id: NodeId, redundancy: u32) {
-        if self.copies.add(item.key, id, self.now, redundancy) {
+        // What comes to a leaver has yet to move again.
+        if self.copies.add(item.key, id, self.now, redundancy) && !self.leavers.contains(&id) {
             self.necessity.data_arrives(item, id);
         }
     }

@@ -80,10 +80,9 @@ impl<O: Overlay> Dht<O> {
         let Some(pointer) = self.records.get(&item).filter(|record| record.is_pointer()) else {
             return;
         };
-        let Some(&copy) = ctx.random().pick(&pointer.copies).filter(|copy| copy.node != self.me.id)
-        else {
-            return;
-        };
+        // A second copy here would be worth nothing, and a re-insertion would move it away again.
+        let has_none = |_: &_| pointer.copies.iter().all(|copy| copy.node != self.me.id);
+        let Some(&copy) = ctx.random().pick(&pointer.copies).filter(has_none) else { return };
         let steal = Steal {
             item: self.at_choice(item, copy.choice),
             choice: pointer.choice,

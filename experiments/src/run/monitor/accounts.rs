@@ -92,7 +92,7 @@ const ORDERS: [&[&str]; 14] = [
 pub(super) struct Accounts {
     /// Keys that were lost at the end of some step, and have not turned up since.
     lost: BTreeSet<u64>,
-    /// The most nodes that ran before any crash. Leavers hold copies too.
+    /// The most that there were before any crash.
     members_before: usize,
 }
 
@@ -188,10 +188,7 @@ impl Monitor for Accounts {
 
     fn hear(&mut self, fact: &Fact<'_>, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
         match *fact {
-            Fact::WillCrash => {
-                self.members_before =
-                    self.members_before.max(scene.members.len() + scene.judge().leavers().len())
-            }
+            Fact::WillCrash => self.members_before = self.members_before.max(scene.members.len()),
             Fact::Copies(changes) if !self.lost.is_empty() => {
                 let back = changes.iter().filter(|change| change.nodes > 0);
                 back.for_each(|change| _ = self.lost.remove(&change.key));

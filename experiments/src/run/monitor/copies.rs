@@ -10,7 +10,7 @@
 
 use std::collections::BTreeSet;
 
-use peerloop_core::{Item, NodeId, Time};
+use peerloop_core::{Item, NodeId, Operation, Time};
 use peerloop_protocols::judge::{CopyChange, Fate, Whereabouts, grown};
 
 use super::rest::aftermath;
@@ -27,7 +27,7 @@ law! {
 }
 
 metrics! {
-    ITEMS = items(all: &[(u64, Whereabouts)], scene: &Scene<'_>) {
+    ITEMS = items(all: &[(u64, Whereabouts)], margins: &[Margin], scene: &Scene<'_>) {
         let count = |place| all.iter().filter(|item| item.1 == place).count();
         let ledger = scene.judge().ledger();
     }
@@ -48,6 +48,9 @@ metrics! {
     /// items whose insertion or preload has reached no node, and whose deletion nobody asked for
     items_never_stored: Count = (0..scene.workload.sizes.len() as u64)
         .filter(|&key| !ledger.was_stored(key) && !ledger.is_doomed(key)).count();
+    /// items that are stored, though their deletion was rightly confirmed
+    items_revived: Count = all.iter()
+        .filter(|item| item.1 == Whereabouts::Stored && margins[item.0 as usize].was_deleted).count();
     /// stored items that are not at their owner
     items_misplaced: Count.kept() = scene.judge().misplaced_items();
 }
@@ -67,6 +70,7 @@ struct Margin {
     /// The last to have had it, latest first, and whether they crashed.
     former: [Option<(NodeId, bool)>; 3],
     has_ended: bool,
+    was_deleted: bool,
 }
 
 impl Margin {
@@ -177,7 +181,7 @@ impl Copies {
             _ => (key, place),
         };
         let all = Vec::from_iter(scene.judge().ledger().account(scene.sim()).map(blame));
-        sheet.set("final", items(&all, scene));
+        sheet.set("final", items(&all, &self.items, scene));
         for place in [Whereabouts::Lost, Whereabouts::LostAfterCrash] {
             let first = all.iter().filter(|item| item.1 == place).take(EXAMPLES);
             let lines = first.map(|&(key, _)| self.items[key as usize].explain(key, 0));
@@ -208,6 +212,20 @@ impl Monitor for Copies {
                 if has_leavers() && members_in_reach(scene).unwrap_or(0) == 0 =>
             {
                 self.count_on_alone(id, scene)
+            }
+            // A node may have let go of an item while it was a member, and have kept it in custody.
+            Fact::MembersChanged => {
+                for &key in &self.short {
+                    let item = &mut self.items[key as usize];
+                    let mut former = item.former.iter().flatten();
+                    let has_leaver = former.any(|old| scene.judge().leavers().contains(&old.0));
+                    item.left = has_leaver.then(|| scene.now()).or(item.left);
+                }
+            }
+            Fact::Answered { request, is_right: true, .. }
+                if let Operation::Delete(item) = request.operation =>
+            {
+                grown(&mut self.items, item.key as usize).was_deleted = true
             }
             // Copies that the corruption has put on one node are not the protocol's doing.
             Fact::Corrupted => _ = self.audit(|_| 1, scene),

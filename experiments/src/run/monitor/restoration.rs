@@ -1,8 +1,8 @@
 //! How long an item that has lost a copy in a crash stays on too few nodes.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use peerloop_core::{Duration, Time};
+use peerloop_core::{Duration, NodeId, Time};
 use peerloop_protocols::judge::{CopyChange, Fate};
 
 use super::sheet::{Monitor, Of, Sheet, Tables, When};
@@ -30,6 +30,8 @@ pub(super) struct Restoration {
     /// By key, for each copy that is still missing: when it was lost, and on how many nodes the
     /// item was before. Those numbers fall.
     missing: BTreeMap<u64, Vec<(Time, u32)>>,
+    /// The leavers and the number of members before the last crash.
+    before: (BTreeSet<NodeId>, usize),
     /// Of those that were made good in the present step.
     count: u64,
     micros: u128,
@@ -37,17 +39,26 @@ pub(super) struct Restoration {
 }
 
 impl Restoration {
-    fn follow(&mut self, CopyChange { key, nodes, fate }: CopyChange) {
+    fn follow(&mut self, CopyChange { key, nodes, fate }: CopyChange, scene: &Scene<'_>) {
+        // A leaver's copy would have gone anyway.
+        let staying = |leavers: &BTreeSet<NodeId>| {
+            let holders = scene.judge().copies().holders(key).chunk_by(PartialEq::eq);
+            nodes.saturating_sub(holders.filter(|same| leavers.contains(&same[0])).count() as u32)
+        };
         match fate {
             // Spare copies need no replacement.
             Fate::Crashed(_, now, wanted) if (1..wanted).contains(&nodes) => {
-                let losses = self.missing.entry(key).or_default();
+                let (losses, before) =
+                    (self.missing.entry(key).or_default(), staying(&self.before.0) + 1);
                 // A node that only carried it has taken no copy along.
-                if losses.last().is_none_or(|last| last.1 > nodes + 1) {
-                    losses.push((now, nodes + 1));
+                if losses.last().is_none_or(|last| last.1 > before)
+                    && before as usize <= self.before.1
+                {
+                    losses.push((now, before));
                 }
             }
             Fate::Gained(now, _) if let Some(losses) = self.missing.get_mut(&key) => {
+                let nodes = staying(scene.judge().leavers());
                 while let Some((lost, _)) = losses.pop_if(|loss| loss.1 <= nodes) {
                     self.count += 1;
                     self.micros += u128::from((now - lost).0);
@@ -75,7 +86,8 @@ impl Monitor for Restoration {
 
     fn hear(&mut self, fact: &Fact<'_>, scene: &Scene<'_>, sheet: &mut Sheet<'_>) {
         match *fact {
-            Fact::Copies(changes) => changes.iter().for_each(|&change| self.follow(change)),
+            Fact::Copies(changes) => changes.iter().for_each(|&change| self.follow(change, scene)),
+            Fact::WillCrash => self.before = (scene.judge().leavers().clone(), scene.members.len()),
             Fact::Measured => sheet.set(scene.step, times(self)),
             Fact::StepEnded => (self.count, self.micros, self.longest) = (0, 0, None),
             Fact::WillSettle => self.forget_needless(scene, false),

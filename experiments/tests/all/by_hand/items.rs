@@ -1,9 +1,19 @@
 //! Loads, and what becomes of items.
 
-use super::{Case, play};
+use super::{Case, case, play};
 
 pub fn cases() -> Vec<Case> {
-    vec![loads(), fates()]
+    vec![loads(), fates(), revival()]
+}
+
+/// Both nodes have all 7 items. One sleeps through 3 deletions and their records, and wakes with its copies.
+fn revival() -> Case {
+    case(
+        r#"nodes: 2, protocol: Chord, placement: Single(replicas: 1), steps: [Insert(items: 7), Hold(time: "5s"),
+        Restart(ids: [0], time: "15m", keep_state: true, background: true), Hold(time: "1m"),
+        Delete(items: 3), Hold(time: "20m")]"#,
+        &[("final.items_revived", 3.0), ("final.items", 7.0)],
+    )
 }
 
 /// Items of size 2: one at node 0, two at node 1, four at node 99, six at node 100, and three at each

@@ -78,7 +78,7 @@ fn row_time(step: &str) -> Option<f64> {
 enum Place<'a> {
     Step,
     Series,
-    /// At the end of a run of [`Puppet`].
+    /// At the end of a run of [`Puppet`] or Chord, which have no metrics of their own.
     Final,
     /// After the name of a class, which is `server` or `home` in all cases.
     Class,
@@ -118,7 +118,7 @@ impl Case {
     /// The metrics that it gives a value.
     fn covers(&self) -> impl Iterator<Item = (Place<'_>, &str)> {
         let mut words = self.fields.split(|letter: char| !letter.is_alphanumeric());
-        let key = words.find(|word| matches!(*word, "protocol" | "model")).unwrap();
+        words.find(|word| matches!(*word, "protocol" | "model")).unwrap();
         let subject = words.find(|word| !word.is_empty()).unwrap();
         self.values.iter().filter(|value| !value.1.is_nan()).map(move |(metric, _)| {
             let (step, name) = metric.split_once('.').unwrap();
@@ -126,7 +126,7 @@ impl Case {
                 _ if row_time(step).is_some() => (Place::Series, name),
                 (_, Some(("age", name))) => (Place::Value, name),
                 ("final", Some(("server" | "home", name))) => (Place::Class, name),
-                ("final", _) if (key, subject) == ("protocol", "Puppet") => (Place::Final, name),
+                ("final", _) if matches!(subject, "Puppet" | "Chord") => (Place::Final, name),
                 ("final", _) => (Place::Own(subject), name),
                 _ => (Place::Step, name),
             }
