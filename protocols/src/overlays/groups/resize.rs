@@ -15,7 +15,7 @@ impl GroupPeer {
         let Some(view) = self.own_view() else { return };
         let (stayers, is_root) = (view.stayers().len(), view.group.prefix == Prefix::ROOT);
         if stayers < self.config.min.into() && !is_root {
-            self.ask_to_coalesce(&view, view.clone(), 0, ctx);
+            self.ask_to_coalesce(&view, [view.clone()], 0, ctx);
         } else if !view.leaving.is_empty() {
             self.release(&view, ctx);
         } else if stayers > self.config.max.into()
@@ -57,17 +57,19 @@ impl GroupPeer {
         self.commit(first.moved(prefixes[0], [&second.group]), Some(cause), ctx);
     }
 
-    /// Asks across the last bit for `needy`, which is this group or one that it cannot help.
+    /// Asks across the last bit for each of `needy`: this group, or one that it cannot help.
     fn ask_to_coalesce(
         &mut self,
         view: &View,
-        needy: Rc<View>,
+        needy: impl IntoIterator<Item = Rc<View>>,
         hops: u8,
         ctx: &mut impl Context<Self>,
     ) {
         let entry = view.table.last().and_then(Option::as_ref);
         if let Some(&peer) = entry.and_then(|entry| ctx.random().pick(&entry.peers)) {
-            self.send_business(peer, Business::Coalesce(needy), hops, ctx);
+            needy
+                .into_iter()
+                .for_each(|one| self.send_business(peer, Business::Coalesce(one), hops, ctx));
         }
     }
 
@@ -102,12 +104,16 @@ impl GroupPeer {
                 0,
                 ctx,
             );
-        } else if view.table.last().and_then(Option::as_ref).map(|entry| entry.prefix)
-            == own.sibling()
+        } else if let Some(Some(entry)) = view.table.last()
+            && Some(entry.prefix) == own.sibling()
         {
-            self.ask_to_coalesce(view, view.clone(), 0, ctx);
+            // The two may be too many, and split again before the needy one next asks.
+            let splits = view.group.peers.len() + entry.peers.len() > self.config.max.into();
+            let follower = (splits && hops < 64).then_some(needy);
+            let hops = if follower.is_some() { hops + 1 } else { 0 };
+            self.ask_to_coalesce(view, [view.clone()].into_iter().chain(follower), hops, ctx);
         } else if hops < 64 {
-            self.ask_to_coalesce(view, needy, hops + 1, ctx);
+            self.ask_to_coalesce(view, [needy], hops + 1, ctx);
         }
     }
 
@@ -150,7 +156,7 @@ impl GroupPeer {
     pub(super) fn take_over(&mut self, view: &Rc<View>, bit: u8, ctx: &mut impl Context<Self>) {
         let own = view.group.prefix;
         if bit + 1 < own.depth() && view.group.peers.len() < 2 {
-            return self.ask_to_coalesce(view, view.clone(), 0, ctx);
+            return self.ask_to_coalesce(view, [view.clone()], 0, ctx);
         }
         tracing::info!(range = ?own.across(bit), "takes over");
         ctx.report(Report::Count(Count::Takeover as u8));

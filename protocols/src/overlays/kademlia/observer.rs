@@ -151,8 +151,13 @@ impl Legality<KademliaNode> for XorTree {
             let shared_bits = (self.hashes.position(other).0 ^ position.0).leading_zeros();
             held[shared_bits as usize][usize::from(self.is_member(other))] += 1;
         }
-        let mut buckets = self.subtrees_beside(position).zip(held);
-        buckets.all(|((_, all), [dead, live])| all.is_empty() || (live > 0 && dead < self.reply))
+        // A reply may name the dead of buckets without any member before those of another.
+        let buckets =
+            || self.subtrees_beside(position).zip(held).filter(|((_, all), _)| !all.is_empty());
+        let of = |dead: [usize; 2]| dead[0];
+        let stray =
+            held.into_iter().map(of).sum::<usize>() - buckets().map(|all| of(all.1)).sum::<usize>();
+        buckets().all(|(_, [dead, live])| live > 0 && stray + dead < self.reply)
     }
 
     fn owner(&self, point: Point) -> Option<NodeId> {

@@ -55,7 +55,13 @@ impl<S: Shortcuts> RingNode<S> {
             }
             self.channel.header = false;
         }
-        self.continue_joining(ctx);
+        // A gateway that is outside refuses each peer's search, and may be named again for each
+        // refusal. Searching anew every time would multiply them without bound.
+        let is_search =
+            |(to, body): (NodeId, &Body<_>)| to == gateway && matches!(body, Body::Find(_));
+        if !self.channel.unacknowledged().any(is_search) {
+            self.continue_joining(ctx);
+        }
     }
 
     pub(super) fn found(&mut self, ctx: &mut impl Context<Self>) {
