@@ -255,3 +255,10 @@ fn a_crash_cuts_the_overlay_though_its_last_acknowledgement_is_still_on_its_way(
         Join(count: 3), Converge(within: "5m")]"#;
     assert!(is_severed(&probe(&plan(fields).unwrap().0, 536, None, &|| false)));
 }
+
+#[test]
+fn a_cut_still_explains_a_split_whose_parts_have_settled() {
+    let fields = r#"nodes: 2, protocol: Gossipsub(d: 2, d_low: 1, d_high: 4), steps: [Join(count: 4),
+        Hold(time: "60ms"), Crash(ids: [0, 1]), Converge(within: "5m")]"#;
+    assert!(is_severed(&probe(&plan(fields).unwrap().0, 15, None, &|| false)));
+}

@@ -139,8 +139,8 @@ impl Monitor for Cuts {
                     .filter(|part| part.contains(&id))
                     .for_each(|part| self.set_apart(part));
             }
-            // The overlay is whole, so no earlier cut explains a later split.
-            Fact::WillSettle => *self = Self::default(),
+            // The overlay is whole, so no earlier cut explains a later split. Gossipsub's settles in parts too.
+            Fact::WillSettle if parts().len() <= 1 => *self = Self::default(),
             // A node that has lost all others can tell, and can ask for a gateway. That is expected
             // of protocols which claim to come to rest.
             Fact::Unconverged => {

@@ -32,6 +32,8 @@ pub(super) struct Restoration {
     missing: BTreeMap<u64, Vec<(Time, u32)>>,
     /// The leavers and the number of members before the last crash.
     before: (BTreeSet<NodeId>, usize),
+    /// The copies, by key, that leavers had at a crash and still have.
+    going: BTreeSet<(u64, NodeId)>,
     /// Of those that were made good in the present step.
     count: u64,
     micros: u128,
@@ -40,16 +42,22 @@ pub(super) struct Restoration {
 
 impl Restoration {
     fn follow(&mut self, CopyChange { key, nodes, fate }: CopyChange, scene: &Scene<'_>) {
-        // A leaver's copy would have gone anyway.
-        let staying = |leavers: &BTreeSet<NodeId>| {
-            let holders = scene.judge().copies().holders(key).chunk_by(PartialEq::eq);
-            nodes.saturating_sub(holders.filter(|same| leavers.contains(&same[0])).count() as u32)
-        };
+        // A leaver's copy would have gone anyway. Only a crash is told at once, so the scene is of its time.
+        match fate {
+            Fate::Crashed(..) => {
+                let holders = scene.judge().copies().holders(key).iter();
+                self.going
+                    .extend(holders.filter(|id| self.before.0.contains(id)).map(|&id| (key, id)));
+            }
+            Fate::Dropped(id, _) => _ = self.going.remove(&(key, id)),
+            _ => {}
+        }
+        let going = self.going.range((key, NodeId(0))..=(key, NodeId(u32::MAX))).count();
+        let staying = nodes.saturating_sub(going as u32);
         match fate {
             // Spare copies need no replacement.
             Fate::Crashed(_, now, wanted) if (1..wanted).contains(&nodes) => {
-                let (losses, before) =
-                    (self.missing.entry(key).or_default(), staying(&self.before.0) + 1);
+                let (losses, before) = (self.missing.entry(key).or_default(), staying + 1);
                 // A node that only carried it has taken no copy along.
                 if losses.last().is_none_or(|last| last.1 > before)
                     && before as usize <= self.before.1
@@ -58,8 +66,7 @@ impl Restoration {
                 }
             }
             Fate::Gained(now, _) if let Some(losses) = self.missing.get_mut(&key) => {
-                let nodes = staying(scene.judge().leavers());
-                while let Some((lost, _)) = losses.pop_if(|loss| loss.1 <= nodes) {
+                while let Some((lost, _)) = losses.pop_if(|loss| loss.1 <= staying) {
                     self.count += 1;
                     self.micros += u128::from((now - lost).0);
                     self.longest = self.longest.max(Some(now - lost));
