@@ -133,10 +133,8 @@ impl KademliaNode {
             Goal::Join => self.finish_joining(closest.is_some(), ctx),
             Goal::Refresh => {}
             Goal::Republish(item) => self.republish_to(item, lookup, ctx),
-            // A joiner that has reached nobody is no network of its own.
-            Goal::Request(request) if closest.is_none() && self.is_joining() => {
-                self.postponed.push(request);
-            }
+            // A joiner may have reached nobody, or only joiners that know as little.
+            Goal::Request(request) if self.is_joining() => self.postponed.push(request),
             Goal::Request(Request { id, operation }) => {
                 let other = closest.filter(|other| other.distance < self.me.distance(target));
                 let (owner, hops) = other.map_or((self.me.id, 0), |other| (other.id, other.hops));
